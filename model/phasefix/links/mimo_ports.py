@@ -32,23 +32,34 @@ def port_values(
     link: MimoLink, snr_db: float, rx: Samples, known: Samples, own: Samples, from_start: bool = True
 ) -> NDArray[np.float64]:
     """From `[frame, symbol, antenna]` at unit symbol power to `[input, symbol, frame]` on the grid."""
-    frames, symbols, receivers = rx.shape
+    frames, symbols, _ = rx.shape
     values = np.zeros((len(input_names(link)), symbols, frames))
-    sizes = [2 * receivers, 2 * link.transmitters, 2 * own.shape[-1], 2 * receivers, 2 * receivers]
-    *samples, channel, weight, flags = np.split(values, np.cumsum(sizes))
+    *samples, _, _, flags = _ports(link, values)
     is_data = np.isnan(known)
     for rows, given in zip(samples, (rx, np.where(is_data, 0, known), own), strict=True):
-        rows[:] = _axes(given * link.qam.grid_scale)
+        rows[:] = axes(given * link.qam.grid_scale)
     flags[:-1] = ~is_data.T
     if from_start:
-        end, estimate = link.training, estimate_channel(link, rx, known, own)
-        wanted = estimate[..., : link.transmitters]
-        gram = wanted.conj().mT @ wanted + 10 ** (-snr_db / 10) * np.eye(link.transmitters)
-        values[:, :end], flags[:, :end] = 0, 1
-        channel[:, end - link.columns : end] = _axes(estimate.mT)
-        weight[:, end - link.transmitters : end] = _axes(np.linalg.solve(gram, wanted.conj().mT))
+        write_load_beats(link, snr_db, estimate_channel(link, rx, known, own), values)
     return values
 
 
-def _axes(samples: ArrayLike) -> NDArray[np.float64]:
+def write_load_beats(link: MimoLink, snr_db: float, estimate: Samples, values: NDArray[np.float64]) -> None:
+    """Over the training at the start of `values`."""
+    *_, channel, weight, flags = _ports(link, values)
+    end, wanted = link.training, estimate[..., : link.transmitters]
+    gram = wanted.conj().mT @ wanted + 10 ** (-snr_db / 10) * np.eye(link.transmitters)
+    values[:, :end], flags[:, :end] = 0, 1
+    channel[:, end - link.columns : end] = axes(estimate.mT)
+    weight[:, end - link.transmitters : end] = axes(np.linalg.solve(gram, wanted.conj().mT))
+
+
+def axes(samples: ArrayLike) -> NDArray[np.float64]:
+    """From `[frame, symbol, antenna]` to `[real part, symbol, frame]`."""
     return np.ascontiguousarray(samples, np.complex128).view(np.float64).T
+
+
+def _ports(link: MimoLink, values: NDArray[np.float64]) -> list[NDArray[np.float64]]:
+    """Views of rx, known, own, channel, weight and the flags."""
+    counts = [link.receivers, link.transmitters, link.columns - link.transmitters, *[link.receivers] * 2]
+    return np.split(values, 2 * np.cumsum(counts))

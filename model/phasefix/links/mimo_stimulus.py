@@ -11,9 +11,12 @@ from numpy.typing import NDArray
 from scipy.special import expit
 
 from phasefix.captures.capture import Capture, Samples
+from phasefix.compiled import compiled
+from phasefix.datapath.kernels import sine_of_turns
 from phasefix.links.bit_errors import count_bit_errors
 from phasefix.links.mimo import MimoLink
-from phasefix.links.mimo_ports import port_values
+from phasefix.links.mimo_ports import axes, estimate_channel, port_values, write_load_beats
+from phasefix.links.sources import Sources
 
 BLOCK_SYMBOLS = 250  # no shorter than the longest training
 DOPPLER_RAYS = 16
@@ -56,11 +59,19 @@ class Block:
     def noiseless(self) -> Samples:
         return self.rx_phasors * np.einsum("...kl,...l->...k", self.fading, self.tx_phasors * self.symbols)
 
-    def rx(self, snr_db: float) -> Samples:
-        return self.noiseless + 10 ** (-snr_db / 20) * self.noise
+    def rx(self, snr_db: float, symbols: int | None = None) -> Samples:
+        return self.noiseless[:, :symbols] + 10 ** (-snr_db / 20) * self.noise[:, :symbols]
 
     def inputs(self, snr_db: float) -> NDArray[np.float64]:
-        return port_values(self.link, snr_db, self.rx(snr_db), self.known, self.own, self.start == 0)
+        """The next call overwrites the result."""
+        link, values, (noiseless, noise) = self.link, self._ports, self._rx_ports
+        rx = np.multiply(noise, 10 ** (-snr_db / 20), out=values[: len(noise)])
+        rx += noiseless
+        rx *= link.qam.grid_scale
+        if self.start == 0:
+            estimate = estimate_channel(link, self.rx(snr_db, link.training), self.known, self.own)
+            write_load_beats(link, snr_db, estimate, values)
+        return values
 
     def bit_errors(self, decisions: NDArray[Any], lsb: float, late: int = 0) -> NDArray[np.int64]:
         assert not late, "no MIMO tracker looks ahead"
@@ -73,31 +84,32 @@ class Block:
 
     @cached_property
     def _levels(self) -> NDArray[np.uint8]:
-        axes = np.ascontiguousarray(self.sent).view(np.float64)
-        return np.ascontiguousarray(self.link.qam.level_index(axes).T, np.uint8)
+        return np.ascontiguousarray(self.link.qam.level_index(axes(self.sent)), np.uint8)
+
+    @cached_property
+    def _ports(self) -> NDArray[np.float64]:
+        return port_values(self.link, 0, self.noiseless, self.known, self.own, from_start=False)
+
+    @cached_property
+    def _rx_ports(self) -> list[NDArray[np.float64]]:
+        return [np.ascontiguousarray(axes(part)) for part in (self.noiseless, self.noise)]
 
 
 def blocks(
     link: MimoLink, seed: int, frames: Sequence[int], symbols: int, block_symbols: int | None = None
 ) -> Iterator[Block]:
     """The first `symbols` of each of `frames`. A frame depends only on the seed and its number."""
-    noise_sources = [np.random.Generator(np.random.SFC64([seed, frame, 0])) for frame in frames]
-    data_sources = [np.random.SFC64([seed, frame, 1]) for frame in frames]
+    sources = Sources(seed, frames)
     receivers, points, step = link.receivers, link.qam.points, block_symbols or BLOCK_SYMBOLS
-    phases = np.array([rng.uniform(0, math.tau, (1, receivers + link.columns)) for rng in noise_sources])
-    fading = _Fading(link, noise_sources)
+    turns = np.array([rng.random(receivers + link.columns) for rng in sources.noise])
+    fading = _Fading(link, sources.noise)
     for start in range(0, symbols, step):
         length = min(step, symbols - start)
-        normals = np.array(
-            [rng.standard_normal((length, 3 * receivers + link.columns)) for rng in noise_sources]
-        )
+        normals = np.empty((len(frames), length, 3 * receivers + link.columns))
+        sources.fill_normals(normals)
         noise = (normals[..., : 2 * receivers] / math.sqrt(2)).view(np.complex128)
-        steps = math.sqrt(link.step_variance) * normals[..., 2 * receivers :]
-        phases = np.cumsum(np.concatenate([phases[:, -1:], steps], axis=1), axis=1)[:, 1:]
-        phasors = np.exp(1j * phases)
-
-        words = np.array([source.random_raw((length, link.columns)) for source in data_sources])
-        sent = points[words & np.uint64(len(points) - 1)]
+        phasors = _walk_oscillators(turns, normals[..., 2 * receivers :], math.sqrt(link.step_variance))
+        sent = points[sources.words(length, link.columns).view(np.int64) & (len(points) - 1)]
         if start == 0:
             sent[:, : link.training] = link.training_code[:length]
         rx_phasors, tx_phasors = np.split(phasors, [receivers], axis=-1)
@@ -114,6 +126,21 @@ def capture(link: MimoLink, snr_db: float, symbols: int, seed: int) -> Capture:
     return (
         next(blocks(link, seed, range(-(-symbols // length)), length, length)).capture(snr_db).first(symbols)
     )
+
+
+@compiled
+def _walk_oscillators(turns: NDArray[np.float64], normals: NDArray[np.float64], step_rad: float) -> Samples:
+    """Moves `turns[frame, oscillator]` on, and gives its phasor after each step."""
+    frames, length, oscillators = normals.shape
+    phasors, walk = np.empty((frames, length * oscillators), np.complex128), np.empty(length * oscillators)
+    for frame in range(frames):
+        for t in range(length):
+            for k in range(oscillators):
+                turns[frame, k] += step_rad / math.tau * normals[frame, t, k]
+                walk[t * oscillators + k] = turns[frame, k]
+        for index in range(len(walk)):  # on its own, so that it vectorises
+            phasors[frame, index] = complex(sine_of_turns(walk[index] + 0.25), sine_of_turns(walk[index]))
+    return phasors.reshape(normals.shape)
 
 
 class _Fading:

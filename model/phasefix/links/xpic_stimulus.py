@@ -11,6 +11,7 @@ from phasefix.captures.capture import Capture
 from phasefix.compiled import compiled
 from phasefix.datapath.kernels import sine_of_turns
 from phasefix.links.bit_errors import count_bit_errors
+from phasefix.links.sources import Sources
 from phasefix.links.xpic import XpicLink, noise_variance
 
 INPUTS = ("rx_re", "rx_im", "cross_re", "cross_im", "known_re", "known_im", "pilot")
@@ -29,18 +30,18 @@ class Block:
         self.next_carriers = carriers  # theta, its drift rate, phi and its, after the block
         self.history = np.zeros((2, MAX_LOOK_AHEAD + symbols, lanes), np.uint8)  # ends with `sent`
         self.link, self.start, self.symbols = link, 0, symbols
-        self.noiseless = np.empty((len(INPUTS), symbols, lanes))
+        self.noiseless = np.empty((4, symbols, lanes))  # rx and cross, ahead of any converter
+        self.ports = np.empty((len(INPUTS), symbols, lanes))
         self.noise = np.empty((2, symbols, lanes))  # re and im, of unit variance
         self.sent = np.empty((2, symbols, lanes), np.uint8)  # level index of re and im
         self.turns = np.empty((2, symbols, lanes))  # true theta and phi
-        self._inputs = np.empty_like(self.noiseless)
 
     def inputs(self, snr_db: float) -> NDArray[np.float64]:
         """Every one of INPUTS. The next call overwrites the result."""
-        link, inputs = self.link, self._inputs
+        link, inputs = self.link, self.ports
         np.multiply(self.noise, math.sqrt(noise_variance(snr_db)) * link.qam.grid_scale, out=inputs[:2])
         inputs[:2] += self.noiseless[:2]
-        inputs[2:] = self.noiseless[2:]
+        inputs[2:4] = self.noiseless[2:]
         if link.adc_bits:
             top = 2 ** (link.adc_bits - 1)
             lsb = link.adc_full_scale * link.qam.grid_scale / top
@@ -59,8 +60,7 @@ def blocks(
     link: XpicLink, seed: int, frames: Sequence[int], symbols: int, block_symbols: int | None = None
 ) -> Iterator[Block]:
     """`symbols` of each of `frames`, one to a lane. A frame depends only on the seed and its number."""
-    noise_sources = [np.random.Generator(np.random.SFC64([seed, frame, 0])) for frame in frames]
-    data_sources = [np.random.SFC64([seed, frame, 1]) for frame in frames]
+    sources = Sources(seed, frames)
     step_turns = np.sqrt(link.step_variances) / math.tau
     retained = math.exp(-math.tau * link.frequency_leak_hz / link.symbol_rate)
     offset_turns = link.frequency_offset_hz / link.symbol_rate
@@ -74,16 +74,15 @@ def blocks(
     for start in range(0, symbols, step):
         length = min(step, symbols - start)
         if start == 0 or length < step:
-            block = Block(link, length, carriers)
-            normals, words = np.empty((len(frames), length, 6)), np.empty((length, len(frames)), np.uint64)
-        for lane in range(len(frames)):
-            noise_sources[lane].standard_normal(out=normals[lane])
-            words[:, lane] = data_sources[lane].random_raw(length)
+            block, normals = Block(link, length, carriers), np.empty((len(frames), length, 6))
+        sources.fill_normals(normals)
+        words = np.ascontiguousarray(sources.words(length).T)
         block.start, known = start, link.is_known(start, start + length)
         _walk_carriers(
             normals, carriers, step_turns, link.correlation, retained, offset_turns, block.turns, block.noise
         )
         _modulate(words, known, block.turns, link.qam.levels, link.cross_gain, block.noiseless, block.sent)
+        block.ports[4:6], block.ports[6] = known[:, None] * (1 - 1 / link.qam.levels), known[:, None]
         block.history = np.concatenate([earlier, block.sent], axis=1)
         earlier = block.history[:, length:]
         yield block
@@ -146,8 +145,6 @@ def _modulate(
                 word = np.int64(words[t, n]) >> (8 * part)
                 sent[part, t, n] = top if known[t] else word & top
                 inputs[2 + part, t, n] = cross_gain * ((((word >> 16) & top) + 0.5) * spacing - 1)
-            inputs[4 + part, t] = known[t] * (1 - spacing / 2)
-        inputs[6, t] = known[t]
         for n in range(lanes):
             main_re, main_im = (sent[0, t, n] + 0.5) * spacing - 1, (sent[1, t, n] + 0.5) * spacing - 1
             cosine, sine = sine_of_turns(turns[0, t, n] + 0.25), sine_of_turns(turns[0, t, n])
