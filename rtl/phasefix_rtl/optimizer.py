@@ -148,12 +148,19 @@ class _Search:
         return cost
 
     def measure(self, formats: Formats, label: str) -> Candidate:
-        key = self.estimator.key(formats)
-        if key not in self.measured:
-            design = self.estimator.variant(formats)
-            losses = self.judge.measure(design, self.seed, label)
-            self.measured[key] = Candidate(design, estimate_area(design), losses, self.seed)
-        return self.measured[key]
+        design = self.estimator.variant(formats)
+        return self._note(design, self.judge.measure(design, self.seed, label))
+
+    def holds(self, design: Design, label: str, margins: int, bits: int | None = None) -> Candidate | None:
+        """None if it fails."""
+        if losses := self.judge.screen(design, self.seed, label, margins):
+            candidate = self._note(design, losses, bits)
+            return candidate if self.judge.passes(losses, margins) else None
+        return None
+
+    def _note(self, design: Design, losses: tuple[CornerLoss, ...], bits: int | None = None) -> Candidate:
+        candidate = Candidate(design, estimate_area(design), losses, self.seed, bits)
+        return self.measured.setdefault(self.estimator.key(design.formats, bits), candidate)
 
     def generous(self, formats: Formats) -> Step:
         """The descent only takes bits away, so it has to start with enough."""
@@ -176,10 +183,7 @@ class _Search:
             if estimated_db > UNIFORM_SPAN * self.judge.budget_db:
                 continue
             design = _slowed_to_fit(self.estimator.variant(formats))
-            losses = self.judge.measure(design, self.seed, f"Measuring {bits} bits throughout")
-            candidate = Candidate(design, estimate_area(design), losses, self.seed, bits)
-            self.measured[f"{bits} bits"] = candidate
-            if self.judge.passes(losses):
+            if candidate := self.holds(design, f"Measuring {bits} bits throughout", 1, bits):
                 return candidate
         return None
 
@@ -194,8 +198,8 @@ class _Search:
                 return
 
             def fails(step: Step, number: int = number) -> bool:
-                candidate = self.measure(step.formats, f"Round {number}, measuring at cost {step.cost:,}")
-                return not self.judge.passes(candidate.losses, SEARCH_MARGINS)
+                label = f"Round {number}, measuring at cost {step.cost:,}"
+                return not self.holds(self.estimator.variant(step.formats), label, SEARCH_MARGINS)
 
             first_bad = bisect_left(path, True, lo=1, key=fails)
             if first_bad == len(path):

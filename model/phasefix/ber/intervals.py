@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 from scipy.special import betaincinv, ndtri, stdtrit
 
 TAIL = 0.025
+UNSEEN_FRAMES = 4  # a run may lack one of the rare frames with a slip; this many typical frames stand for it
 
 
 def ber_interval(frame_errors: NDArray[np.int64], bits_per_frame: int) -> tuple[float, float]:
@@ -23,4 +24,6 @@ def ber_interval(frame_errors: NDArray[np.int64], bits_per_frame: int) -> tuple[
     burstiness = max(float(frame_errors.var(ddof=1)) / (bits_per_frame * ber * (1 - ber)), 1.0)
     few_frames = (stdtrit(frames - 1, TAIL) / ndtri(TAIL)) ** 2
     wrong, right = np.array([errors, bits - errors]) / (burstiness * few_frames)
-    return float(betaincinv(wrong, right + 1, TAIL)), float(betaincinv(wrong + 1, right, 1 - TAIL))
+    low, high = betaincinv(wrong, right + 1, TAIL), betaincinv(wrong + 1, right, 1 - TAIL)
+    unseen_errors = UNSEEN_FRAMES * np.hypot(frame_errors.mean(), frame_errors.std())
+    return float(low), min(float(high + unseen_errors / bits), 1.0)

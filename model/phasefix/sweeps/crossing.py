@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,54 +11,62 @@ from scipy.special import ndtri, stdtrit
 
 from phasefix.ber.intervals import TAIL
 
-RESAMPLES = 2000
+# A run may lack one of the rare frames in which only one reading slips. So many typical frames stand for it.
+UNSEEN_FRAMES = 10
 
 
 @dataclass(frozen=True)
 class Curve:
-    """Errors in the same frames at two or more SNRs."""
+    """Errors in the same frames at two or more SNRs, among which the BER falls to the target."""
 
     frame_errors: Mapping[float, NDArray[np.int64]]  # by SNR in dB
     bits_per_frame: int
 
-    def crossing_db(self, target_ber: float, frames: NDArray[np.int64] | slice = slice(None)) -> float:
-        """Where the BER of `frames` first falls to the target. Infinite if it is not heading there."""
-        snr_db = sorted(self.frame_errors)
-        picked = [self.frame_errors[snr][frames] for snr in snr_db]
-        bits = len(picked[0]) * self.bits_per_frame
-        # Half an error stands in for none, which has no place on this axis.
-        quality = [_q_factor_db(max(int(errors.sum()), 0.5) / bits) for errors in picked]
-        goal = _q_factor_db(target_ber)
-        reached = next((i for i, q in enumerate(quality) if q >= goal), len(quality) - 1)
-        after = max(reached, 1)
-        rise = quality[after] - quality[after - 1]
-        if rise <= 0:
-            return snr_db[0] if quality[0] >= goal else math.inf
-        return snr_db[after] + (goal - quality[after]) / rise * (snr_db[after] - snr_db[after - 1])
+    def crossing_db(self, target_ber: float) -> float:
+        """Where the BER first falls to the target."""
+        below_db, above_db, share, _ = self._segment(target_ber)
+        return below_db + share * (above_db - below_db)
+
+    def pulls_db(self, target_ber: float) -> NDArray[np.float64]:
+        """To first order, the crossing moves by the mean of these over whichever frames are drawn."""
+        below_db, above_db, share, slope = self._segment(target_ber)
+        return ((1 - share) * self._q_drops_db(below_db) + share * self._q_drops_db(above_db)) / slope
+
+    def _segment(self, target_ber: float) -> tuple[float, float, float, float]:
+        """The SNRs on either side, how far between them the crossing is, and the slope of the Q-factor."""
+        pairs = list(pairwise(sorted(self.frame_errors)))
+        below_db, above_db = next((pair for pair in pairs if self._ber(pair[1]) <= target_ber), pairs[-1])
+        start_db = _q_factor_db(self._ber(below_db))
+        rise_db = _q_factor_db(self._ber(above_db)) - start_db
+        share = (_q_factor_db(target_ber) - start_db) / rise_db
+        return below_db, above_db, share, rise_db / (above_db - below_db)
+
+    def _ber(self, snr_db: float) -> float:
+        """Half an error stands in for none, which has no Q-factor."""
+        errors = self.frame_errors[snr_db]
+        return max(int(errors.sum()), 0.5) / (len(errors) * self.bits_per_frame)
+
+    def _q_drops_db(self, snr_db: float) -> NDArray[np.float64]:
+        errors, ber, nudge = self.frame_errors[snr_db], self._ber(snr_db), 1e-6
+        db_per_ber = (_q_factor_db(ber * (1 - nudge)) - _q_factor_db(ber)) / (ber * nudge)
+        return (errors - errors.mean()) / self.bits_per_frame * db_per_ber
 
 
-def loss_interval(
-    fixed: Curve, baseline: Curve, target_ber: float, seed: int
-) -> tuple[float | None, float | None]:
-    """A 95% interval for the distance between the crossings. An end that the data do not bound is None.
+def loss_interval(fixed: Curve, baseline: Curve, target_ber: float) -> tuple[float | None, float | None]:
+    """A 95% interval for the distance between the crossings. One frame bounds nothing.
 
-    Both curves are resampled with the same frames, which keeps their errors paired and their bursts whole.
+    It comes from the scatter between frames, which keeps the curves' errors paired and their bursts whole.
     """
-    frames = len(next(iter(fixed.frame_errors.values())))
-    if frames < 2:
+    pulls_db = fixed.pulls_db(target_ber) - baseline.pulls_db(target_ber)
+    if (frames := len(pulls_db)) < 2:
         return None, None
-    rng = np.random.default_rng(seed)
-    picks = (rng.integers(frames, size=frames) for _ in range(RESAMPLES))
-    losses = np.array([fixed.crossing_db(target_ber, p) - baseline.crossing_db(target_ber, p) for p in picks])
-    undefined = np.isnan(losses)  # neither curve reached the target: counts against both ends
-    low = np.quantile(np.where(undefined, -np.inf, losses), TAIL, method="lower")
-    high = np.quantile(np.where(undefined, np.inf, losses), 1 - TAIL, method="higher")
-    # A bootstrap of few frames is too narrow by about this much.
-    widening = stdtrit(frames - 1, TAIL) / ndtri(TAIL) * math.sqrt(frames / (frames - 1))
-    loss = fixed.crossing_db(target_ber) - baseline.crossing_db(target_ber)
-    ends = loss - widening * max(loss - low, 0), loss + widening * max(high - loss, 0)
-    low_db, high_db = (float(end) if math.isfinite(end) else None for end in ends)
-    return low_db, high_db
+    loss_db = fixed.crossing_db(target_ber) - baseline.crossing_db(target_ber)
+    scatter_db = float(pulls_db.std(ddof=1))
+    half_db = float(stdtrit(frames - 1, 1 - TAIL)) * scatter_db / math.sqrt(frames)
+    # Fixed point is always suspected of slips, and the baseline only if it is the worse.
+    up_db = UNSEEN_FRAMES / frames * math.hypot(scatter_db, max(loss_db, 0))
+    down_db = UNSEEN_FRAMES / frames * max(-loss_db, 0)
+    return loss_db - half_db - down_db, loss_db + half_db + up_db
 
 
 def _q_factor_db(ber: float) -> float:

@@ -21,9 +21,9 @@ SURVEY_FRAMES = 32
 class Loss:
     """How much more SNR a design needs than its float reading to reach the target BER.
 
-    If it never does, the loss is None and `floor_ber` is the lowest BER found. An end of the 95% interval
-    that the data do not bound is None. `saturations` and `ranges` are from the first SNR past the crossing,
-    or from the lowest point of a floor.
+    If it never does, the loss is None and `floor_ber` is the lowest BER found. With only one frame,
+    the ends of the 95% interval are None. `saturations` and `ranges` are from the first SNR past the
+    crossing, or from the lowest point of a floor.
 
     The total loss is against `Sweep.rival`, where there is one. It is negative if the design does better.
     """
@@ -52,10 +52,14 @@ class Baseline:
 
 @dataclass(eq=False)
 class _Search:
-    """One curve: a coarse survey on a few frames, then steps on all of them until two straddle the target."""
+    """One curve: a coarse survey on a few frames, then steps on all of them until two straddle the target.
+
+    With `span_db` there is no survey. The steps start at its first SNR, and give up past its second.
+    """
 
     design: Design
     exact: bool
+    span_db: tuple[float, float] | None = None
     survey: dict[float, Tally] = field(default_factory=dict)
     full: dict[float, Tally] = field(default_factory=dict)
 
@@ -72,15 +76,21 @@ class _Search:
         return Curve({snr: t.frame_errors for snr, t in tallies.items()}, self.design.link.bits_per_frame)
 
     def next_snrs(self) -> list[float]:
-        target, step, top = self.design.link.target_ber, self.design.link.SNR_STEP_DB, max(self.survey)
+        target, step = self.design.link.target_ber, self.design.link.SNR_STEP_DB
+        top = max(self.span_db or self.survey)
         if not self.full:
-            if not self.passing(self.survey):
+            if self.span_db:
+                start_db = self.span_db[0]
+            elif not (passing := self.passing(self.survey)):
                 return [self.lowest(self.survey)]
-            above = min(math.ceil(self.curve(self.survey).crossing_db(target) / step) * step, top)
+            elif (start_db := passing[0]) > min(self.survey):
+                start_db = self.curve(self.survey).crossing_db(target)
+            above = math.ceil(start_db / step) * step
             return [above - step, above]
         if passing := self.passing(self.full):
             return [] if passing[0] - step in self.full else [passing[0] - step]
-        hopeless = self.ber(self.full[self.lowest(self.full)]) > 3 * target and not self.passing(self.survey)
+        surveyed_floor = self.survey and not self.passing(self.survey)
+        hopeless = surveyed_floor and self.ber(self.full[self.lowest(self.full)]) > 3 * target
         return [] if hopeless or max(self.full) >= top else [max(self.full) + step]
 
     def point(self, snr_db: float) -> BerPoint:
@@ -98,18 +108,21 @@ def measure_losses(
     simulator: Simulator,
     label: str = "",
     twin: Design | None = None,
+    span_db: tuple[float, float] | None = None,
 ) -> tuple[Baseline, Baseline | None, list[Loss]]:
     """The float curves of the last candidate and of `rival`, and each candidate's losses, on one link.
 
     `label` is the stage to report progress under, if this is part of a longer job. `twin` is a design
     that differs from the candidates only in its formats: its float curve, which may be stored, is theirs.
+    `span_db` spares the candidates their survey. It is where they should cross, and the highest SNR of
+    interest; one that crosses above that looks like a floor.
     """
     design = twin or candidates[-1]
     design.link.check_fixed_point()
     link, frames = design.link, frame_budget(design, symbols)
     floats = {candidate.options: _Search(candidate, True) for candidate in ([twin] if twin else candidates)}
     searches, versus = (
-        [_Search(candidate, False) for candidate in candidates],
+        [_Search(candidate, False, span_db) for candidate in candidates],
         _Search(rival, True) if rival else None,
     )
     everything = [*floats.values(), *searches, *([versus] if versus else [])]
@@ -118,7 +131,7 @@ def measure_losses(
         trials = [Trial(search.design, search.exact, snr) for search, snr in wanted]
         return simulator.tallies(trials, count, seed, label or step)
 
-    wanted = [(search, float(snr_db)) for search in everything for snr_db in link.survey_snrs_db]
+    wanted = [(s, float(snr_db)) for s in everything if not s.span_db for snr_db in link.survey_snrs_db]
     survey_frames = min(frames, max(SURVEY_FRAMES, frames // 8))
     for (search, snr_db), tally in zip(
         wanted, measure(wanted, survey_frames, "Surveying the curves"), strict=True
@@ -129,7 +142,7 @@ def measure_losses(
         for (search, snr_db), tally in zip(wanted, tallies, strict=True):
             search.full[snr_db] = tally
 
-    losses = [_loss(search, floats[search.design.options], versus, seed) for search in searches]
+    losses = [_loss(search, floats[search.design.options], versus) for search in searches]
     reached = versus and versus.passing(versus.full)
     return _baseline(floats[design.options]), _baseline(versus) if versus and reached else None, losses
 
@@ -144,7 +157,7 @@ def _baseline(search: _Search) -> Baseline:
     return Baseline(search.curve(search.full).crossing_db(target), search.points())
 
 
-def _loss(search: _Search, own_float: _Search, rival: _Search | None, seed: int) -> Loss:
+def _loss(search: _Search, own_float: _Search, rival: _Search | None) -> Loss:
     target, passing = search.design.link.target_ber, search.passing(search.full)
     point = search.point(passing[0] if passing else search.lowest(search.full))
 
@@ -152,9 +165,8 @@ def _loss(search: _Search, own_float: _Search, rival: _Search | None, seed: int)
         if not (passing and other and other.passing(other.full)):
             return None, None, None
         curve, reference = search.curve(search.full), other.curve(other.full)
-        return curve.crossing_db(target) - reference.crossing_db(target), *loss_interval(
-            curve, reference, target, seed
-        )
+        loss_db = curve.crossing_db(target) - reference.crossing_db(target)
+        return loss_db, *loss_interval(curve, reference, target)
 
     floor_ber = None if passing else point.ber
     return Loss(

@@ -8,7 +8,7 @@ from phasefix.ber.simulation import Simulator
 from phasefix.designs.design import Design
 from phasefix.designs.files import with_link
 from phasefix.errors import PhasefixError
-from phasefix.sweeps.loss import Baseline, Loss, measure_losses
+from phasefix.sweeps.loss import Baseline, measure_losses
 
 Changes = Mapping[str, Any]  # like {"link.xpd_db": 25}
 
@@ -18,13 +18,6 @@ class Corner:
     changes: Changes  # empty for the design's own link
     design: Design
     baseline: Baseline  # its float reading
-
-    def losses(
-        self, candidates: Iterable[Design], symbols: int | None, seed: int, simulator: Simulator, label: str
-    ) -> tuple[Baseline, list[Loss]]:
-        here = [candidate.on(self.design.link) for candidate in candidates]
-        baseline, _, losses = measure_losses(here, None, symbols, seed, simulator, label, self.design)
-        return baseline, losses
 
 
 def find_corners(

@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from phasefix.ber.simulation import Simulator
 from phasefix.designs.design import Design
 from phasefix.links.link import Link
-from phasefix.sweeps.loss import Baseline, Loss
+from phasefix.sweeps.loss import Baseline, Loss, measure_losses
 from phasefix.tuning.corners import Changes, Corner, describe
+
+SCREENED_BUDGETS = 2  # a greater loss is not followed up
 
 
 @dataclass(frozen=True)
@@ -26,20 +28,40 @@ class CornerLoss:
         return loss_db + margins * ((high_db or 0) - loss_db)
 
 
-@dataclass(frozen=True)
+@dataclass
 class Judge:
     corners: Sequence[Corner]
     budget_db: float
     symbols: int | None
     simulator: Simulator
+    _failures: list[int] = field(default_factory=list)  # corners by index, the latest first
 
     def measure(self, design: Design, seed: int, label: str) -> tuple[CornerLoss, ...]:
-        found = []
-        for corner in self.corners:
-            where = f"{label}, on {describe(corner.changes)}" if len(self.corners) > 1 else label
-            baseline, (loss,) = corner.losses([design], self.symbols, seed, self.simulator, where)
-            found.append(CornerLoss(corner.changes, corner.design.link, baseline, loss))
-        return tuple(found)
+        """Whole curves."""
+        return tuple(self._at(corner, design, seed, label, None) for corner in self.corners)
+
+    def screen(self, design: Design, seed: int, label: str, margins: int) -> tuple[CornerLoss, ...] | None:
+        """Only near the target, for the seed of the corners' baselines. None if a failure cuts it short."""
+        found = {}
+        for index in dict.fromkeys([*self._failures, *range(len(self.corners))]):
+            start_db = self.corners[index].baseline.snr_db
+            span_db = start_db, start_db + SCREENED_BUDGETS * self.budget_db
+            found[index] = there = self._at(self.corners[index], design, seed, label, span_db)
+            if not self.passes([there], margins):
+                self._failures.insert(0, index)
+                if len(found) < len(self.corners) or there.loss.loss_db is None:
+                    return None
+        return tuple(found[index] for index in sorted(found))
+
+    def _at(
+        self, corner: Corner, design: Design, seed: int, label: str, span_db: tuple[float, float] | None
+    ) -> CornerLoss:
+        link = corner.design.link
+        label += f", on {describe(corner.changes)}" if len(self.corners) > 1 else ""
+        baseline, _, (loss,) = measure_losses(
+            [design.on(link)], None, self.symbols, seed, self.simulator, label, corner.design, span_db
+        )
+        return CornerLoss(corner.changes, link, baseline, loss)
 
     def passes(self, losses: Sequence[CornerLoss], margins: int = 1) -> bool:
         return worst(losses, margins).bound_db(margins) <= self.budget_db

@@ -7,6 +7,7 @@ from phasefix.ber.batch import Tally, Trial
 from phasefix.ber.intervals import ber_interval
 from phasefix.ber.simulation import Simulator
 from phasefix.links import xpic_stimulus
+from support.slips import SLIP_ERRORS, SLIP_SHARE, with_slips
 
 SHORT = {"link.frame_symbols": 3000, "link.settle_symbols": 0}
 
@@ -53,9 +54,17 @@ def test_no_errors_give_an_upper_bound():
     assert point.ber_high == pytest.approx(3.69 / point.bits, rel=1e-3)
 
 
-def test_evenly_spread_errors_give_the_binomial_interval():
-    expected = binomtest(2000, 2_000_000).proportion_ci()
-    assert ber_interval(np.ones(2000, int), 1000) == pytest.approx(expected, rel=1e-4)
+def test_evenly_spread_errors_give_the_binomial_interval_and_room_for_four_more_frames():
+    low, high = binomtest(2000, 2_000_000).proportion_ci()
+    assert ber_interval(np.ones(2000, int), 1000) == pytest.approx((low, high + 4 / 2_000_000), rel=1e-4)
+
+
+@pytest.mark.parametrize("frames", [16, 64, 256])
+def test_intervals_cover_slips_that_a_run_may_not_have_met(frames):
+    rng = np.random.default_rng(0)
+    intervals = [ber_interval(with_slips(rng, 70, frames), 10**6) for _ in range(1000)]
+    coverage = np.mean([low <= (70 + SLIP_SHARE * SLIP_ERRORS) / 10**6 <= high for low, high in intervals])
+    assert coverage >= 0.925
 
 
 @pytest.mark.parametrize(("frames", "burst"), [(8, 1), (8, 20), (100, 50)])
