@@ -5,7 +5,9 @@
 
 from collections import Counter, defaultdict
 from dataclasses import dataclass
+from functools import reduce
 from itertools import pairwise
+from operator import or_
 
 from phasefix import Design
 from phasefix.datapath.graph import Node, Op
@@ -81,18 +83,20 @@ def _count_operation(node: Node, parts: Counter[str]) -> None:
             if node.can_overflow and fmt.overflow is Overflow.SATURATE:
                 parts["select"] += node.word_bits + max(rounded_bits - fmt.word_bits, 0) // 2
         case Op.LOOKUP:
-            _count_memory("rom", len(node.table), node.word_bits, parts)
+            varying = reduce(or_, (word ^ node.table[0] for word in node.table)) % (1 << node.word_bits)
+            _count_memory("rom", len(node.table), varying.bit_count(), parts)
         case Op.MULTIPLY if (index := row_factor(node)) is not None:
             parts["rows"] += max(len(row_bits(node.args[index])) - 1, 0) * node.args[1 - index].word_bits
         case Op.MULTIPLY:
             signed = any(arg.signed for arg in node.args)
             a, b = (signed_bits(arg) if signed else arg.word_bits for arg in node.args)
-            _count_multiplier(a, b, signed, parts)
+            _count_multiplier(a, b, parts)
 
 
-def _count_multiplier(a_bits: int, b_bits: int, signed: bool, parts: Counter[str]) -> None:
-    """Each piece of a signed factor but the top one spends a bit on a sign of its own."""
-    a_pieces, b_pieces = (max((bits - 2) // (DSP_BITS - signed), 0) + 1 for bits in (a_bits, b_bits))
+def _count_multiplier(a_bits: int, b_bits: int, parts: Counter[str]) -> None:
+    """Yosys cuts a factor into pieces that fit a DSP. One bit left over is added in logic."""
+    a_pieces, b_pieces = (max((bits - 2) // DSP_BITS, 0) + 1 for bits in (a_bits, b_bits))
+    parts["rows"] += b_bits * (a_bits > a_pieces * DSP_BITS) + a_bits * (b_bits > b_pieces * DSP_BITS)
     parts["dsps"] += a_pieces * b_pieces
     parts["carry"] += (a_pieces * b_pieces - 1) * (a_bits + b_bits - DSP_BITS)
 
@@ -107,23 +111,15 @@ def _count_memory(kind: str, words: int, bits: int, parts: Counter[str]) -> None
 
 def _count_shared(plan: Schedule, parts: Counter[str]) -> list[Node]:
     """Gives the nodes that have logic of their own."""
-    unit_of = {node: unit for unit in plan.units for node in unit.jobs}
     for unit in plan.units:
-        _count_multiplier(unit.wide_bits, unit.narrow_bits, True, parts)
+        _count_multiplier(unit.wide_bits, unit.narrow_bits, parts)
         terms = [term for job in unit.jobs.values() for term in job]
         for side in ({source(term.wide) for term in terms}, {source(term.narrow) for term in terms}):
             parts["operands"] += sum(node.word_bits for node in side)
         sum_bits = max(node.word_bits for node in unit.jobs)
         parts["carry"] += sum_bits
         parts["select"] += 2 * sum_bits
-    own: dict[object, Node] = {}
-    for node, slot in plan.slots.items():
-        total = node.args[0] if node.op is Op.QUANTISE else None
-        if total in unit_of and slot.start == plan.slots[total].ready:  # alike quantisers share their logic
-            own[unit_of[total], total.low, total.high, total.frac_bits, node.format, node.quantiser] = node
-        elif node not in unit_of:
-            own[node] = node
-    return list(own.values())
+    return list({plan.kind(node) or node: node for node in plan.slots if node not in plan.unit_of}.values())
 
 
 def _count_delay_lines(core: Core, plan: PipelineSchedule, parts: Counter[str]) -> None:

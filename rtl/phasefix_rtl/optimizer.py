@@ -11,6 +11,7 @@ from pathlib import Path
 from phasefix import Design, PhasefixError, Range
 from phasefix.ber.simulation import Progress, Simulator, StorePath, no_progress
 from phasefix.ber.store import code_digest
+from phasefix.formats.format import Rounding
 from phasefix.tuning.corners import Changes, find_corners
 from phasefix.tuning.descent import SPAN, Descent, Move, Step
 from phasefix.tuning.estimate import Estimator, Formats
@@ -20,7 +21,7 @@ from phasefix.tuning.sensitivity import Sensitivity, survey
 from phasefix_rtl.area import Area, estimate_area
 from phasefix_rtl.pipeline_schedule import fewest_clocks
 
-ROUNDS, LEAST_GAIN = 4, 0.005  # a further round must promise this share of the cost
+ROUNDS, LEAST_GAIN = 4, 0.02  # a further round must promise this share of the cost
 START_SHARE, MOST_EXTRA_BITS = 0.1, 8  # the start is widened until it loses this share of the budget
 OFF_TARGET_DB = (-2, 5)
 SEARCH_MARGINS = 2  # half-intervals of room, so that another run of the same size is likely to pass as well
@@ -73,6 +74,7 @@ def optimize(
     *,
     corners: Iterable[Changes] = (),
     keep: Iterable[str] = (),
+    lengths_only: bool = False,
     headroom: float = HEADROOM,
     symbols: int | None = None,
     seed: int = 0,
@@ -82,6 +84,8 @@ def optimize(
     progress: Progress = no_progress,
 ) -> Optimum:
     """Choose each quantiser's range, word length and rounding mode, but for those named in `keep`.
+
+    With `lengths_only`, every range and rounding mode stays as it is given.
 
     The budget is met if the upper end of the 95% interval is within it, on the design's link and at each of
     `corners`. The other arguments are as for `phasefix.analyse_ranges`.
@@ -94,11 +98,11 @@ def optimize(
     estimate_area(design)  # refuse a core that cannot be built before spending time on it
     with Simulator(workers, scheduler, store, progress) as simulator:
         found = find_corners(design, corners, symbols, seed, simulator)
-        search = _Search(Judge(found, max_loss_db, symbols, simulator), keep, seed)
-        analysis = propose(found, names, headroom, symbols, seed, simulator)
+        search = _Search(Judge(found, max_loss_db, symbols, simulator), keep, seed, lengths_only)
+        analysis = propose(found, [] if lengths_only else names, headroom, symbols, seed, simulator)
         given = search.measure(design.formats, "Measuring the design as given")
         start = search.generous(analysis.design.formats)
-        rows = survey(search.estimator, start.formats, names, SPAN * max_loss_db)
+        rows = survey(search.estimator, start.formats, names, SPAN * max_loss_db, search.descent.modes)
         uniform = search.shortest_uniform()
         if search.judge.passes(search.measure(start.formats, "Measuring the start").losses):
             search.descend(start, [(row.quantiser, row.format) for row in rows])
@@ -127,13 +131,16 @@ def _slowed_to_fit(design: Design) -> Design:
 
 
 class _Search:
-    def __init__(self, judge: Judge, keep: set[str], seed: int) -> None:
+    def __init__(self, judge: Judge, keep: set[str], seed: int, lengths_only: bool) -> None:
         corners = judge.corners
         self.judge, self.keep, self.seed, self.design = judge, keep, seed, corners[0].design
         self.names = self.design.adjustable(keep)
         self.estimator = Estimator(corners, seed, judge.simulator)
         off_target = Estimator(corners, seed, judge.simulator, OFF_TARGET_DB)
-        self.descent = Descent(self.estimator, off_target, self.cost, judge.budget_db, self.design.formats)
+        modes = () if lengths_only else tuple(Rounding)
+        self.descent = Descent(
+            self.estimator, off_target, self.cost, judge.budget_db, self.design.formats, modes
+        )
         self.measured: dict[str, Candidate] = {}
 
     def cost(self, formats: Formats) -> float:
@@ -194,15 +201,13 @@ class _Search:
                 move for name in self.names for move in self.descent.neighbours(name, start.formats[name])
             ]
             path = self.descent.path(start, [*moves, *near], f"Round {number}, shortening words")
-            if path[-1].cost > (1 - LEAST_GAIN) * start.cost:
-                return
 
             def fails(step: Step, number: int = number) -> bool:
                 label = f"Round {number}, measuring at cost {step.cost:,}"
                 return not self.holds(self.estimator.variant(step.formats), label, SEARCH_MARGINS)
 
             first_bad = bisect_left(path, True, lo=1, key=fails)
-            if first_bad == len(path):
+            if first_bad == len(path) or path[-1].cost > (1 - LEAST_GAIN) * path[first_bad].cost:
                 return
             start, culprit = path[first_bad - 1], path[first_bad].move
             assert culprit

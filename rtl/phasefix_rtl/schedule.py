@@ -2,6 +2,7 @@
 
 from bisect import bisect
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import accumulate
 
 from phasefix.datapath.graph import Graph, Node, Op
@@ -51,10 +52,21 @@ class Schedule:
     units: list[Unit]  # none if every product has a multiplier of its own
     cycles: int  # per symbol; also the latency
 
+    @cached_property
+    def unit_of(self) -> dict[Node, Unit]:
+        return {node: unit for unit in self.units for node in unit.jobs}
+
     @property
     def multipliers(self) -> int:
-        shared = {node for unit in self.units for node in unit.jobs}
-        return len(self.units) + sum(node.op is Op.MULTIPLY and node not in shared for node in self.slots)
+        return len(self.units) + sum(n.op is Op.MULTIPLY and n not in self.unit_of for n in self.slots)
+
+    def kind(self, node: Node) -> tuple[Unit, *tuple[object, ...]] | None:
+        """For a sum in an accumulator, or a quantiser right behind one. Nodes of a kind share their logic."""
+        behind = node.op is Op.QUANTISE and self.slots[node].start == self.slots[node.args[0]].ready
+        total = node.args[0] if behind else node
+        if total not in self.unit_of:
+            return None
+        return self.unit_of[total], total.low, total.high, total.frac_bits, node.format, node.quantiser
 
 
 def schedule(graph: Graph, hardware: Hardware) -> Schedule:

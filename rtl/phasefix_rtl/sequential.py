@@ -70,10 +70,9 @@ class _HeldLogic(Logic):
 
     def __init__(self, top: Module, graph: Graph, plan: Schedule, step: Signal, restart: Value) -> None:
         super().__init__(top, graph, plan.slots)
-        self.step = step
+        self.step, self.kind = step, plan.kind
         self.registered: dict[Node, Signal] = {}
         self.blocks = {unit: (f"multiplier_{index}",) for index, unit in enumerate(plan.units)}
-        self.unit_of = {node: unit for unit in plan.units for node in unit.jobs}
         self.multipliers = {unit: SharedMultiplier(unit, plan.slots) for unit in plan.units}
         self.first_alike: dict[object, Node] = {}
         for node in self.slots:
@@ -110,21 +109,16 @@ class _HeldLogic(Logic):
 
     def _share(self, node: Node) -> bool:
         """Sums that pass through one accumulator also share the quantiser behind it, if they are alike."""
-        direct = node.op is Op.QUANTISE and self.slots[node].start == self.slots[node.args[0]].ready
-        total = node.args[0] if direct else node
-        if total not in self.unit_of:
+        if not (kind := self.kind(node)):
             return False
-        unit = self.unit_of[total]
-        m, kind = (
-            self.module(self.blocks[unit]),
-            (unit, total.low, total.high, total.frac_bits, node.format, node.quantiser),
-        )
+        unit = kind[0]
+        m = self.module(self.blocks[unit])
         first = self.first_alike.setdefault(kind, node)
         if first is node:
             signal = self.signals[node] = Signal(
                 shape(node), name=f"{node.quantiser or 'sum'}_{len(self.first_alike)}"
             )
-            if direct:
+            if node.op is Op.QUANTISE:
                 self.drive(node, signal, m)
             else:
                 multiplier, early = self.multipliers[unit], self.slots[node].depth == ACCUMULATOR_LEVELS

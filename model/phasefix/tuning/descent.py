@@ -2,7 +2,7 @@
 
 import heapq
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field, replace
 from itertools import count
 
@@ -32,6 +32,7 @@ class Descent:
     cost: Callable[[Formats], float]  # infinite for a design that cannot be built
     budget_db: float
     given: Formats  # ranges may shrink back to these, which the user accepted
+    modes: Collection[Rounding] = tuple(Rounding)  # that a quantiser may be changed to
     banned: set[Move] = field(default_factory=set)
 
     def start(self, formats: Formats) -> Step:
@@ -65,7 +66,8 @@ class Descent:
 
     def neighbours(self, name: str, fmt: Format) -> list[Move]:
         """One bit off either end, or no rounding adder."""
-        formats, own = [replace(fmt, rounding=Rounding.FLOOR)], self.given[name]
+        own = self.given[name]
+        formats = [replace(fmt, rounding=Rounding.FLOOR)] if Rounding.FLOOR in self.modes else []
         if fmt.word_bits > 1 + fmt.signed:
             formats.append(fmt.with_bits(fmt.word_bits - 1))
             if fmt.word_bits - fmt.frac_bits > own.word_bits - own.frac_bits:

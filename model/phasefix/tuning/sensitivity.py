@@ -51,19 +51,24 @@ def at_lengths(estimator: Estimator, bits: Collection[int]) -> list[Sensitivity]
 
 
 def survey(
-    estimator: Estimator, formats: Formats, names: Collection[str], ruinous_db: float
+    estimator: Estimator,
+    formats: Formats,
+    names: Collection[str],
+    ruinous_db: float,
+    modes: Collection[Rounding] = tuple(Rounding),
 ) -> list[Sensitivity]:
+    """In each quantiser's own rounding mode, and in `modes`."""
     ladders = [
         (name, _ladder(replace(formats[name], rounding=mode), range(formats[name].word_bits, 0, -1)))
         for name in names
-        for mode in dict.fromkeys((formats[name].rounding, Rounding.FLOOR))
+        for mode in dict.fromkeys((formats[name].rounding, *{Rounding.FLOOR} & {*modes}))
     ]
     (own_db,) = estimator.losses_db([formats])
     rows = _climb(estimator, formats, ladders, lambda db: 2 if db < NEGLIGIBLE_DB else db < ruinous_db)
     tried, ladders = {(row.quantiser, row.format) for row in rows}, []
     for name in names:
         bits = knee_bits(rows, name, formats[name], own_db)
-        for mode in Rounding:
+        for mode in modes:
             near = _ladder(replace(formats[name], rounding=mode), [bits])
             ladders.append((name, iter([fmt for fmt in near if (name, fmt) not in tried])))
     rows += _climb(estimator, formats, ladders, lambda _: 1, "Trying rounding modes")

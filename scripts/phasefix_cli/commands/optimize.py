@@ -29,6 +29,9 @@ def optimize(
     keep: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="Leave this quantiser as it is. Repeatable.")
     ] = None,
+    lengths_only: Annotated[
+        bool, typer.Option("--lengths-only", help="Leave every range and rounding mode as it is.")
+    ] = False,
     headroom: options.Headroom = HEADROOM,
     symbols: options.PointSymbols = None,
     changes: options.Changes = None,
@@ -52,6 +55,7 @@ def optimize(
             max_loss_db,
             corners=links,
             keep=[name.strip() for names in keep or [] for name in names.split(",")],
+            lengths_only=lengths_only,
             headroom=headroom,
             symbols=symbols,
             seed=seed,
