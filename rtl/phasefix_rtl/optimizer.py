@@ -171,17 +171,20 @@ class _Search:
 
     def generous(self, formats: Formats) -> Step:
         """The descent only takes bits away, so it has to start with enough."""
-        start = self.descent.start(formats if math.isfinite(self.cost(formats)) else self.design.formats)
-        for _ in range(MOST_EXTRA_BITS):
-            if start.estimated_loss_db <= START_SHARE * self.judge.budget_db:
-                break
-            wider = dict(start.formats)
+        starts = [self.descent.start(formats if math.isfinite(self.cost(formats)) else self.design.formats)]
+        slack_db = START_SHARE * self.judge.budget_db
+        while starts[-1].estimated_loss_db > slack_db and len(starts) <= MOST_EXTRA_BITS:
+            wider = dict(starts[-1].formats)
             for name in self.names:
                 with suppress(PhasefixError):
                     trial = wider | {name: wider[name].with_bits(wider[name].word_bits + 1)}
                     wider = trial if math.isfinite(self.cost(trial)) else wider
-            start = self.descent.start(wider)
-        return start
+            starts.append(self.descent.start(wider))
+        least_db = min(start.estimated_loss_db for start in starts)
+        if least_db <= slack_db:
+            return starts[-1]
+        # What is left comes from words that may not change, and more bits would not mend it.
+        return next(start for start in starts if start.estimated_loss_db <= least_db + slack_db)
 
     def shortest_uniform(self) -> Candidate | None:
         for bits in UNIFORM_BITS:

@@ -1,0 +1,80 @@
+"""Sets presets' default word lengths with the optimiser: tune_presets.py PRESET...
+
+Ranges and rounding modes stay, because `--bits N` and the documented limits rest on them.
+"""
+
+import sys
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import tomlkit
+
+from phasefix import load_design
+from phasefix.files import write_text
+from phasefix.trackers import LENGTHS_FILE, UNTUNED
+from phasefix_cli.optimum_text import answer, candidate_table, corner_table
+from phasefix_cli.terminal import progress_bar, say, say_table
+from phasefix_rtl import optimize
+
+STORE = Path("phasefix-tune/resume.sqlite")
+
+
+class Brief(NamedTuple):
+    max_loss_db: float
+    corners: Sequence[Mapping[str, Any]]  # keys of `link`
+    keep: Sequence[str] = ()
+    symbols: int | None = None
+
+
+XPIC = Brief(
+    0.05,
+    [
+        {"modulation": "qam4096", "symbol_rate": 100e6},  # the finest grid
+        {"modulation": "qam16", "symbol_rate": 1e9},  # the smallest gains
+        {
+            "modulation": "qam64",
+            "xpd_db": 25,
+            "correlation": 0.9,
+            "frequency_offset_hz": 2e4,
+            "start_phase_deg": 30,
+        },
+    ],
+    symbols=1 << 24,
+)
+# BER cannot see whether the covariance stays positive, or how a nearly singular channel is solved.
+COVARIANCE = (
+    "noise_variance phase_variance covariance column innovation innovation_ratio innovation_inverse gain"
+)
+SOLVER = "gram gram_ratio gram_inverse matched"
+MIMO = Brief(0.1, [{"modulation": "qam64", "phase_variance": 1e-5}], f"{COVARIANCE} {SOLVER}".split())
+
+
+def tune(preset: str) -> bool:
+    brief = XPIC if preset.startswith("xpic") else MIMO
+    start = {name: signal.format for name, signal in UNTUNED[preset].signals.items()}
+    with progress_bar() as progress:
+        result = optimize(
+            load_design(preset).with_formats(start),
+            brief.max_loss_db,
+            corners=[{f"link.{key}": value for key, value in corner.items()} for corner in brief.corners],
+            keep=[name for name in brief.keep if name in start],
+            lengths_only=True,
+            symbols=brief.symbols,
+            store=STORE,
+            progress=progress,
+        )
+    say(f"{preset}: {answer(result)[0]}")
+    say_table(*candidate_table(result))
+    say_table(*corner_table(result.best))
+    if result.met:
+        lengths, chosen = tomlkit.parse(LENGTHS_FILE.read_text("utf-8")), result.best.design.formats
+        lengths[preset] = {name: fmt.word_bits for name, fmt in chosen.items() if fmt != start[name]}
+        write_text(LENGTHS_FILE, tomlkit.dumps(lengths))
+    return result.met
+
+
+if __name__ == "__main__":
+    if not sys.argv[1:] or not UNTUNED.keys() >= set(sys.argv[1:]):
+        sys.exit(f"{__doc__}\nThe presets are {', '.join(UNTUNED)}.")
+    sys.exit(sum(not tune(preset) for preset in sys.argv[1:]) > 0)
