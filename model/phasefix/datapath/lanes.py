@@ -1,6 +1,7 @@
 """The compiled readings: a datapath run on many independent frames at once."""
 
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,24 @@ from numpy.typing import NDArray
 
 from phasefix.datapath import kernels
 from phasefix.datapath.graph import Graph, Node, Op
-from phasefix.datapath.program import assemble
+from phasefix.datapath.program import Program, assemble
 from phasefix.datapath.ranges import Range, merge
 
 _CACHE_LINE_BYTES = 64
+
+
+@lru_cache(32)  # a sweep starts the same few graphs afresh for every batch and SNR
+def _assembled(
+    graph: Graph, inputs: tuple[str, ...], probes: tuple[Node, ...], exact: bool
+) -> tuple[Program, NDArray[np.int64], NDArray[np.float64], NDArray[Any], NDArray[np.int64]]:
+    program = assemble(graph, inputs, probes, exact)
+    return (
+        program,
+        np.array(program.code, np.int64).reshape(-1, 7),
+        np.array(program.factors, np.float64),
+        np.array(program.tables, np.float64 if exact else np.int64),
+        np.array(program.quantiser_lines(), np.int64).reshape(-1, 7),
+    )
 
 
 class Lanes:
@@ -31,15 +46,14 @@ class Lanes:
         inputs: Sequence[str] | None = None,
     ) -> None:
         inputs = inputs or list(graph.named(Op.INPUT))
-        program = assemble(graph, inputs, probes, exact)
+        program, self._code, self._factors, self._tables, quantisers = _assembled(
+            graph, tuple(inputs), tuple(probes), exact
+        )
         self._graph, self._program, self._exact = graph, program, exact
         self.lsbs = np.array([1.0 if exact else 2.0**-probe.frac_bits for probe in probes])  # of `run_raw`
         self._input_count = len(inputs)
         self._dtype = np.float64 if exact else np.int64
-        self._code = np.array(program.code, np.int64).reshape(-1, 7)
-        self._factors = np.array(program.factors, np.float64)
-        self._tables = np.array(program.tables, self._dtype)
-        self._quantisers = np.array(program.quantiser_lines(), np.int64).reshape(-1, 7)
+        self._quantisers = quantisers.copy()  # the kernel records ranges in it
         self._rows = _aligned_zeros((program.row_count, lanes), self._dtype)
         self._values = {n: settings[n.name] if n.op is Op.SETTING else n.value for n in program.resident}
         self._symbols = 0  # of each lane
