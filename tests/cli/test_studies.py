@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 from matplotlib.image import imread
 
-from phasefix_cli.studies.findings import Curve, Effort, Figure
+from phasefix_cli.studies import xpic
+from phasefix_cli.studies.findings import Claim, Curve, Effort, Figure
 from phasefix_cli.studies.mimo_receivers import DECIDED, KNOWN, TRUE, UNTRACKED, ber_curves
 
 # From a separate floating-point implementation, at 10 and 20 dB.
@@ -63,6 +64,33 @@ def test_xpic_study(cli):
     assert value(3, "PLL tuned for 29 dB", 60) < value(3, "PLL", 60)
     assert value(4, "PLL, main", 10) == pytest.approx((2 * np.pi * 50e3 / 25e6) ** 2, rel=0.25)
     assert value(4, "four-state, main", 200) < value(4, "PLL, main", 200)
+
+
+def test_an_interrupted_study_resumes(cli, monkeypatch):
+    runs = []
+
+    def figure(effort):
+        runs.append(effort.seed)
+        errors = [np.array([3, 5]), np.array([0, 0])]
+        yield Figure(1, "", "x", "y", range(2), {"b": Curve.of_errors(errors, 100), "a": Curve(np.ones(2))})
+        yield Claim(1, "said", "seen")
+
+    def interrupted(effort):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(xpic, "PARTS", [figure, interrupted])
+    cli("study", "xpic", "--out", "out", status=130)
+    first = Path("out/xpic-fig1.csv").read_text()
+    assert [row[:3] for row in csv.reader(first.splitlines())][1:4] == [
+        ["b", "0", "0.04"],
+        ["b", "1", ""],
+        ["a", "0", "1.0"],
+    ]
+    monkeypatch.setattr(xpic, "PARTS", [figure])
+    assert "Paper: said" in cli("study", "xpic", "--out", "out").out
+    assert Path("out/xpic-fig1.csv").read_text() == first
+    cli("study", "xpic", "--out", "out", "--seed", 1)
+    assert runs == [0, 1]
 
 
 def test_mimo_study(cli):

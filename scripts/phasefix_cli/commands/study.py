@@ -1,4 +1,5 @@
 import math
+from contextlib import closing
 from dataclasses import asdict
 from importlib import import_module
 from pathlib import Path
@@ -7,19 +8,20 @@ from typing import Annotated
 import typer
 
 from phasefix import PhasefixError
-from phasefix.ber.simulation import check_seed, worker_count
+from phasefix.ber.simulation import Progress, check_seed, worker_count
+from phasefix.ber.store import Store, code_digest, key_of
 from phasefix.errors import unknown_name
-from phasefix.files import make_folder, write_text
+from phasefix.files import write_text
 from phasefix_cli import options
 from phasefix_cli.records import VERSIONS, Record, write_csv
-from phasefix_cli.studies.findings import Claim, Effort, Figure, Values
+from phasefix_cli.studies.findings import Claim, Effort, Figure, Findings, Values, from_plain, to_plain
 from phasefix_cli.terminal import json_text, progress_bar, say, say_json
 
-FIGURES = {"xpic": range(1, 5), "mimo": range(3, 15), "full-duplex": range(3, 7)}
+STUDIES = "xpic", "mimo", "full-duplex"
 
 
 def study(
-    name: Annotated[str, typer.Argument(help=f"One of: {', '.join(FIGURES)}.")],
+    name: Annotated[str, typer.Argument(help=f"One of: {', '.join(STUDIES)}.")],
     out: Annotated[Path, typer.Option(metavar="DIR", help="For CSV and plots.")] = Path("phasefix-study"),
     full: Annotated[bool, typer.Option("--full", help="Many more frames: minutes, not seconds.")] = False,
     seed: options.Seed = 0,
@@ -30,13 +32,11 @@ def study(
     from phasefix_cli.plots.canvas import save
     from phasefix_cli.plots.curves import plot_figure
 
-    if name not in FIGURES:
-        raise PhasefixError(unknown_name("study", name, FIGURES))
+    if name not in STUDIES:
+        raise PhasefixError(unknown_name("study", name, STUDIES))
     effort, files, claims = Effort(full, check_seed(seed), worker_count(workers)), [], []
-    make_folder(out)
-    with progress_bar() as progress:
-        progress(f"Fig. {FIGURES[name][0]}", 0, len(FIGURES[name]))
-        for finding in import_module(f"phasefix_cli.studies.{name.replace('-', '_')}").study(effort):
+    with progress_bar() as progress, closing(Store(out / options.STORE_NAME)) as store:
+        for finding in _findings(name, effort, store, progress):
             if isinstance(finding, Claim):
                 claims.append(finding)
                 continue
@@ -45,8 +45,6 @@ def study(
                 write_csv(out / f"{stem}.csv", _records(finding)),
                 save(out / f"{stem}.png", plot_figure(finding)),
             ]
-            if finding.number + 1 in FIGURES[name]:
-                progress(f"Fig. {finding.number + 1}", len(files) / 2, len(FIGURES[name]))
     record = VERSIONS | {"study": name, "full": full, "seed": seed, "files": files}
     record["claims"] = [asdict(claim) for claim in claims]
     write_text(out / f"{name}.json", json_text(record))
@@ -56,6 +54,19 @@ def study(
     for claim in claims:
         say(f"Fig. {claim.figure}. Paper: {claim.paper}.\n    Here: {claim.measured}.")
     say(f"Wrote each figure as CSV and PNG in {out}" + ". These are rough: add --full." * (not full))
+
+
+def _findings(name: str, effort: Effort, store: Store, progress: Progress) -> Findings:
+    """Each part of the study is saved as it ends, and is not run again."""
+    parts = import_module(f"phasefix_cli.studies.{name.replace('-', '_')}").PARTS
+    source = code_digest(Path(__file__).parents[1])
+    for number, part in enumerate(parts):
+        progress("Repeating the paper's experiments", number, len(parts))
+        key = key_of(source, name, number, effort.full, effort.seed)
+        if (found := store.get(key)) is None:
+            found = [to_plain(finding) for finding in part(effort)]
+            store.put({key: found})
+        yield from map(from_plain, found)
 
 
 def _records(figure: Figure) -> list[Record]:

@@ -1,7 +1,8 @@
 """What a study is given, and what it yields."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -77,6 +78,24 @@ class Claim:
 
 Curves = dict[str, Curve]
 Findings = Iterator[Figure | Claim]
+
+
+def to_plain(finding: Figure | Claim) -> dict[str, Any]:
+    """As JSON can hold it."""
+    if isinstance(finding, Claim):
+        return asdict(finding)
+    rows = {
+        label: [values.tolist() for values in (curve.y, curve.low, curve.high) if values is not None]
+        for label, curve in finding.curves.items()
+    }
+    return vars(finding) | {"x": list(finding.x), "curves": rows}
+
+
+def from_plain(plain: dict[str, Any]) -> Figure | Claim:
+    if "curves" not in plain:
+        return Claim(**plain)
+    found = {label: Curve(*np.array(rows)) for label, rows in plain["curves"].items()}
+    return Figure(**plain | {"curves": found})
 
 
 def curves(points: Sequence[Mapping[str, float]]) -> Curves:

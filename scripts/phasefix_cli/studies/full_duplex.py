@@ -30,11 +30,6 @@ MODULATIONS = ("qam8", "qam16", "qam64")
 MSE = "summed squared phase error (rad^2)"
 
 
-def study(effort: Effort) -> Findings:
-    for part in (_mse, _unscented, _residual, _ber):
-        yield from part(effort)
-
-
 def packets(effort: Effort, **keys: Any) -> tuple[Design, Block]:
     design, link = design_for("fd-2x2", **PACKET, **keys)
     return design, whole_frames(link, effort.seed, range(effort.frames(300, 10_000)))
@@ -141,3 +136,6 @@ def _ber(effort: Effort) -> Findings:
     yield (figure := Figure(6, "Variance 1e-4", "SNR (dB)", "BER", SNR_DB, found))
     values = "; ".join(f"{label}: {figure.show(label, 30)}" for label in found)
     yield Claim(6, "higher SIR gives lower BER, and 8-QAM beats 64-QAM", f"BER at 30 dB, {values}")
+
+
+PARTS = _mse, _unscented, _residual, _ber

@@ -11,12 +11,6 @@ SNR_DB = range(0, 31, 5)
 DOPPLER_HZ = (0, 1000, 2000, 4000)  # at 1 MBd
 
 
-def study(effort: Effort) -> Findings:
-    yield from mimo_estimation.study(effort)
-    for part in (_phase_noise, _pilots, _modulation, _antennas, _fading, _strong_noise, _doppler):
-        yield from part(effort)
-
-
 def _figure(
     effort: Effort, number: int, title: str, receivers: Sequence[str], cases: Mapping[str, dict[str, Any]]
 ) -> Figure:
@@ -99,3 +93,15 @@ def _doppler(effort: Effort) -> Findings:
         14, "with 16.7% overhead, low Doppler is close to none", _each(figure, groups[1], DECIDED, 20)
     )
     yield Claim(14, "higher Doppler needs more overhead", _each(figure, groups[0], DECIDED, 20))
+
+
+PARTS = (
+    *mimo_estimation.PARTS,
+    _phase_noise,
+    _pilots,
+    _modulation,
+    _antennas,
+    _fading,
+    _strong_noise,
+    _doppler,
+)

@@ -17,12 +17,6 @@ TRACKED_SYMBOLS = 60  # the filters are judged on their prediction for the last 
 WEAKEST_PATH = 0.2
 
 
-def study(effort: Effort) -> Findings:
-    yield from _single_antenna()
-    yield from _data_aided(effort)
-    yield from _decision_directed(effort)
-
-
 def posterior_bound(length: int, noise_variance: float, step_variance: float) -> float:
     """For one antenna and a known magnitude: the variance that a linear Kalman filter reaches."""
     information = 2 / noise_variance
@@ -31,7 +25,7 @@ def posterior_bound(length: int, noise_variance: float, step_variance: float) ->
     return 1 / information
 
 
-def _single_antenna() -> Findings:
+def _single_antenna(_: Effort) -> Findings:
     def point(length: int) -> dict[str, float]:
         values = {}
         for name, variance in VARIANCES.items():
@@ -127,3 +121,6 @@ def _decision_directed(effort: Effort) -> Findings:
     yield (figure := Figure(7, "True against decided symbols", "SNR (dB)", "MSE (rad^2)", SNR_DB, both))
     ratios = figure.ratio_db("EKF with decisions, 1e-4", "EKF, 1e-4", 0, 10, 20, 30, 40, 50)
     yield Claim(7, "decisions cost little MSE", f"over true symbols at 0, 10 ... 50 dB: {ratios}")
+
+
+PARTS = _single_antenna, _data_aided, _decision_directed

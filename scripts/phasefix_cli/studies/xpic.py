@@ -21,11 +21,6 @@ TRACKERS = {"four-state": "xpic-4state", "two-state": "xpic-2state", "PLL": "xpi
 WINDOW_SYMBOLS, OFFSET_HZ = 500, 50e3
 
 
-def study(effort: Effort) -> Findings:
-    for part in (_tuned, _mistuned, _bursts, _convergence):
-        yield from part(effort)
-
-
 def _design(label: str, **link: Any) -> Design:
     """The paper's PLL keeps its gains from the start."""
     changes = {f"link.{key}": value for key, value in link.items()}
@@ -127,3 +122,6 @@ def _frequency_errors(effort: Effort, design: Design, at: Sequence[int]) -> Any:
         truth = block.next_carriers[1::2] + np.array([[OFFSET_HZ / link.symbol_rate], [0]])
         errors.append(np.mean((math.tau * (lanes.run(block.inputs(snr_db))[:, -1] - truth)) ** 2, axis=1))
     return np.transpose(errors)
+
+
+PARTS = _tuned, _mistuned, _bursts, _convergence
