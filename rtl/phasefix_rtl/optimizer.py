@@ -230,9 +230,11 @@ class _Search:
         ]
         passed = [c for c in eligible if self.judge.passes(c.losses)]
         passed.sort(key=lambda c: (not self.judge.passes(c.losses, SEARCH_MARGINS), c.area.cost))
-        seeds, failed, limit_db = count(self.seed + 1), [], math.inf
+        seeds, failed, limits_db = count(self.seed + 1), [], (math.inf, math.inf)
         for candidate in passed:
-            if candidate.worst.bound_db() > limit_db:
+            # By BER or by the estimate: on one seed, either can flatter a design.
+            risks_db = candidate.worst.bound_db(), self.estimator.losses_db([candidate.design.formats])[0]
+            if all(risk_db > limit_db for risk_db, limit_db in zip(risks_db, limits_db, strict=True)):
                 continue
             runs = []
             for seed in islice(seeds, CONFIRMING_SEEDS):
@@ -240,7 +242,7 @@ class _Search:
                 runs.append(replace(candidate, losses=losses, seed=seed))
                 if not self.judge.passes(losses):
                     failed.append(runs[-1])
-                    limit_db = BACK_OFF * candidate.worst.bound_db()
+                    limits_db = BACK_OFF * risks_db[0], BACK_OFF * risks_db[1]
                     break
             else:
                 return True, max(runs, key=lambda run: run.worst.bound_db())

@@ -4,8 +4,9 @@ from pathlib import Path
 
 import pytest
 
-from phasefix import PhasefixError, __version__, ber_curve, load_design, sweep
-from phasefix_rtl import estimate_area
+from phasefix import Loss, PhasefixError, __version__, ber_curve, load_design, sweep
+from phasefix.tuning.judge import CornerLoss, Judge
+from phasefix_rtl import estimate_area, optimize
 from phasefix_rtl.optimizer import _slowed_to_fit
 from support.reports import Report
 
@@ -73,6 +74,29 @@ def test_a_starved_design_is_given_the_bits_it_needs(cli, first_order):
     result = cli(*OPTIMIZE, "first-order", "--bits", 5, "--max-loss-db", 0.3, *QUICK, "--json").json
     assert result["given"]["floor_ber"] > 1e-3
     assert result["loss_high_db"] <= 0.3
+
+
+def test_lengths_only_keeps_every_range_and_rounding_mode(cli, first_order):
+    result = cli(*OPTIMIZE, "first-order", "--max-loss-db", 0.3, "--lengths-only", *QUICK, "--json").json
+    assert result["cost"] < result["given"]["cost"]
+    for name, fmt in load_design("out/design.toml").formats.items():
+        assert fmt == first_order.formats[name].with_bits(fmt.word_bits)
+
+
+def test_one_lucky_seed_does_not_make_a_budget_look_impossible(first_order, monkeypatch):
+    """Shortened designs look perfect on the search's seed and fail on the others. The given one holds."""
+
+    def losses(judge, design, seed, *_):
+        high_db = 0.05 if design.formats == first_order.formats else 1 if seed else 0.001
+        (corner,) = judge.corners
+        loss = Loss(None, 0, -high_db, high_db, None, 0, (), ())
+        return (CornerLoss({}, design.link, corner.baseline, loss),)
+
+    monkeypatch.setattr(Judge, "measure", losses)
+    monkeypatch.setattr(Judge, "screen", losses)
+    result = optimize(first_order, 0.3, lengths_only=True, symbols=500_000)
+    assert result.met
+    assert result.best.design.formats == first_order.formats
 
 
 def test_a_budget_that_cannot_be_met_gives_the_best_loss(cli, first_order):
