@@ -27,31 +27,30 @@ class Brief(NamedTuple):
     symbols: int | None = None
 
 
-XPIC = Brief(
-    0.05,
-    [
-        {"modulation": "qam4096", "symbol_rate": 100e6},  # the finest grid
-        {"modulation": "qam16", "symbol_rate": 1e9},  # the smallest gains
-        {
-            "modulation": "qam64",
-            "xpd_db": 25,
-            "correlation": 0.9,
-            "frequency_offset_hz": 2e4,
-            "start_phase_deg": 30,
-        },
-    ],
-    symbols=1 << 24,
+FINEST_GRID = {"modulation": "qam4096", "symbol_rate": 100e6}
+SMALLEST_GAINS = {"modulation": "qam16", "symbol_rate": 1e9}
+WEAK_LEAK = {"modulation": "qam64", "xpd_db": 25, "correlation": 0.9}
+ACQUIRING = WEAK_LEAK | {"frequency_offset_hz": 2e4, "start_phase_deg": 30}
+# Settings vary by orders of magnitude between links, so a few corners say little about their words.
+SETTINGS = ["phase_noise", "rate_noise"]
+EKF = Brief(0.05, [FINEST_GRID, SMALLEST_GAINS, ACQUIRING], SETTINGS, symbols=1 << 24)
+# The other two get gentler corners: where even the float reading slips, no run of this length bounds a loss.
+PLL = EKF._replace(
+    corners=[FINEST_GRID, SMALLEST_GAINS | {"symbol_rate": 250e6}, ACQUIRING],
+    keep=["gain_theta", "gain_dtheta", "gain_phi", "gain_dphi"],
 )
+PIPELINED = EKF._replace(corners=[FINEST_GRID | {"symbol_rate": 400e6}, SMALLEST_GAINS, WEAK_LEAK])
 # BER cannot see whether the covariance stays positive, or how a nearly singular channel is solved.
 COVARIANCE = (
     "noise_variance phase_variance covariance column innovation innovation_ratio innovation_inverse gain"
 )
 SOLVER = "gram gram_ratio gram_inverse matched"
 MIMO = Brief(0.1, [{"modulation": "qam64", "phase_variance": 1e-5}], f"{COVARIANCE} {SOLVER}".split())
+BRIEFS = {"xpic-pll": PLL, "xpic-pipelined": PIPELINED, "xpic": EKF, "": MIMO}  # by the start of a name
 
 
 def tune(preset: str) -> bool:
-    brief = XPIC if preset.startswith("xpic") else MIMO
+    brief = next(brief for prefix, brief in BRIEFS.items() if preset.startswith(prefix))
     start = {name: signal.format for name, signal in UNTUNED[preset].signals.items()}
     with progress_bar() as progress:
         result = optimize(
