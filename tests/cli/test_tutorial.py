@@ -73,3 +73,8 @@ def test_a_design_file_does_not_find_its_tracker_alone(cli):
     Path("mine.toml").write_text('format = 1\n[tracker]\nkind = "first-order"')
     assert "--trackers" in cli("designs", "mine.toml", status=2).err
     assert "cannot read tracker file" in cli("--trackers", "absent.py", "designs", status=2).err
+
+
+def test_a_tracker_saved_as_utf16_says_so(cli):
+    Path("mine.py").write_text(tutorial.TRACKER, "utf-16")
+    assert "Save it as UTF-8" in cli("--trackers", "mine.py", "designs", status=2).err
