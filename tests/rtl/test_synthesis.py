@@ -8,7 +8,7 @@ import pytest
 
 from phasefix import load_design
 from phasefix_cli.main import main
-from phasefix_rtl import synth, synthesis
+from phasefix_rtl import estimate_area, synth, synthesis
 from phasefix_tb.netlist import simulate_netlist
 from support.presets import LONG_TESTS
 
@@ -18,7 +18,9 @@ PRESET = "xpic-pipelined-100" if LONG_TESTS else "xpic-pll"
 def test_ecp5_routes_and_its_gates_pass_the_golden_vectors(icarus):
     design = load_design(PRESET)
     result = synth(design)
-    assert 16 <= result.dsps <= 48  # xpic-pll has 22 products, and six are narrow enough for adders
+    estimate = estimate_area(design)
+    assert 0 < result.dsps == estimate.dsps
+    assert result.luts == pytest.approx(estimate.luts, rel=0.25)
     assert result.brams > 0
     assert 80 < result.fmax_mhz < 400
     assert result.symbol_rate_mbd == result.fmax_mhz / result.cycles_per_symbol

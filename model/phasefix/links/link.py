@@ -28,6 +28,7 @@ class Link(Table):
     MODULATIONS: ClassVar[tuple[str, ...]]
     SNR_STEP_DB: ClassVar[float]  # between the points from which a sweep interpolates
     SWEEP_FRAMES: ClassVar[int]  # the fewest in a sweep's default budget
+    OFTEN_WRONG: ClassVar[bool] = False  # at the target BER, one wrong decision leads to more in most frames
 
     modulation: str
     symbol_rate: SymbolRate

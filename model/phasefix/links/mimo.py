@@ -23,6 +23,7 @@ class MimoLink(Link):
     MODULATIONS = ("bpsk", "qpsk", "qam4", "qam8", "qam16", "qam64")
     SNR_STEP_DB = 1.0
     SWEEP_FRAMES = 8192  # a few bad channels make most of the errors
+    OFTEN_WRONG = True
 
     modulation: str = "qpsk"
     """bpsk, qpsk, qam8 (4 by 2), qam16 or qam64; Gray coded"""

@@ -35,7 +35,10 @@ class _Yardstick:
 
     @cached_property
     def inputs(self) -> NDArray[np.float64]:
-        blocks = link_blocks(self.trial.design, self.seed, range(self.frames), self.symbols)
+        design = self.trial.design
+        if design.link.OFTEN_WRONG:  # known symbols, or the readings would part ways at any word length
+            design = design.on(design.link.model_copy(update={"pilot_spacing": 1}))
+        blocks = link_blocks(design, self.seed, range(self.frames), self.symbols)
         return np.concatenate([block.inputs(self.trial.snr_db).copy() for block in blocks], axis=1)
 
     @cached_property

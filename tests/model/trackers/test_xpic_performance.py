@@ -41,6 +41,13 @@ def test_default_formats_cost_little_and_fewer_bits_cost_more(preset):
     assert starved.floor_ber is not None or starved.loss_low_db > max(middling.loss_high_db, 0.1)
 
 
+@pytest.mark.parametrize("preset", XPIC_PRESETS)
+def test_default_formats_hold_on_a_link_that_they_were_not_tuned_for(preset):
+    """At this low SNR the noise settings are tiny, and short words for them would stop the frequency loop."""
+    result = sweep(load_design(preset, {"link.modulation": "qam16"}), symbols=4_000_000, workers=1)
+    assert result.as_designed.loss_high_db <= 0.05
+
+
 @pytest.mark.parametrize("factor", [0.5, 2])
 @pytest.mark.parametrize("gain", ["gain_theta", "gain_dtheta", "gain_phi", "gain_dphi"])
 def test_no_other_pll_gain_tracks_better(gain, factor):

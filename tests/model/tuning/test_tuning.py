@@ -4,8 +4,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from phasefix import analyse_ranges, load_design, sensitivity, sweep
+from phasefix import Baseline, analyse_ranges, load_design, sensitivity, sweep
+from phasefix.ber.simulation import Simulator
 from phasefix.links import xpic_stimulus
+from phasefix.tuning.corners import Corner
+from phasefix.tuning.estimate import Estimator
 
 SYMBOLS = 500_000
 
@@ -57,6 +60,14 @@ def test_the_estimate_agrees_with_theory_and_with_ber(first_order):
         "half-up",
         "half-even",
     }
+
+
+def test_wrong_decisions_do_not_pass_for_rounding_noise():
+    """Here a frame has hundreds of them at BER 1e-2. By BER, words this long lose under 0.1 dB."""
+    design = load_design("mimo-4x4", {"link.modulation": "qam64", "link.phase_variance": 1e-5})
+    with Simulator() as simulator:
+        estimator = Estimator([Corner({}, design, Baseline(28.4, ()))], 0, simulator)
+        assert 0 < estimator.losses_db([design.with_bits(22).formats])[0] < 0.1
 
 
 def test_start_phases_are_uniform_and_leave_the_rest_of_a_frame_alone():
