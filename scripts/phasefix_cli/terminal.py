@@ -11,6 +11,7 @@ from rich import box
 from rich import progress as bars
 from rich.console import Console
 from rich.table import Table
+from rich.text import Text
 
 from phasefix.ber.simulation import Progress
 
@@ -49,6 +50,11 @@ def say_json(result: Mapping[str, Any]) -> None:
     print(json_text(result), end="")
 
 
+class _TimeLeftColumn(bars.TimeRemainingColumn):
+    def render(self, task: bars.Task) -> Text:
+        return Text() if task.total is None else super().render(task) + " left"
+
+
 @contextmanager
 def progress_bar() -> Iterator[Progress]:
     """A live bar on a terminal. In a log, a line for each stage, and one every so often within a long stage.
@@ -60,8 +66,7 @@ def progress_bar() -> Iterator[Progress]:
         bars.TextColumn("{task.description}", markup=False),
         bars.BarColumn(),
         bars.TaskProgressColumn(),
-        bars.TimeRemainingColumn(),
-        "left",
+        _TimeLeftColumn(),
     )
     bar = bars.Progress(
         *columns, console=console, transient=True, disable=not console.is_terminal, speed_estimate_period=600
@@ -69,16 +74,27 @@ def progress_bar() -> Iterator[Progress]:
     with bar:
         task, stage, logged_s = bar.add_task("Starting", total=None), "", 0.0
 
-        def show(label: str, done: float, total: float) -> None:
-            nonlocal stage, logged_s
-            previous, stage, state = stage, label.partition(":")[0], bar.tasks[0]
-            if stage != previous or done < state.completed:
-                bar.reset(task)
+        def show(label: str, done: float, total: float | None) -> None:
+            nonlocal task, stage, logged_s
+            previous, stage = stage, label.partition(":")[0]
+            if stage != previous or done < bar.tasks[0].completed:
+                bar.remove_task(task)  # a reset cannot take a total away
+                task = bar.add_task(label, total=total)
             bar.update(task, description=label, completed=done, total=total)
-            is_due = time.monotonic() - logged_s >= LOG_INTERVAL_S and state.time_remaining
-            if not console.is_terminal and (stage != previous or is_due):
-                left = timedelta(seconds=state.time_remaining or 0)
-                console.print(f"{label}, {done / total:.0%} done, {left} left" if left else f"{stage} ...")
+            line = f"{stage} ..." if stage != previous else None
+            if not line and time.monotonic() - logged_s >= LOG_INTERVAL_S:
+                line = _log_line(bar.tasks[0])
+            if line and not console.is_terminal:
+                console.print(line)
                 logged_s = time.monotonic()
 
         yield show
+
+
+def _log_line(task: bars.Task) -> str | None:
+    """None while it is too soon to tell the time left."""
+    if task.total is None:
+        return task.description
+    if not task.time_remaining:
+        return None
+    return f"{task.description}, {task.percentage:.0f}% done, {timedelta(seconds=task.time_remaining)} left"

@@ -115,3 +115,13 @@ def test_a_killed_run_resumes_to_the_same_counts(cli, first_order, start, monkey
     afresh = cli(*COMMAND, "--workers", 1, "--json")
     assert resumed == afresh.json
     assert "% done, 0:00:0" in afresh.err
+
+
+def test_a_stage_of_unknown_length_promises_no_time(monkeypatch, capsys):
+    monkeypatch.setattr(terminal, "LOG_INTERVAL_S", 0)
+    with terminal.progress_bar() as progress:
+        progress("Measuring", 0, 10)
+        for step, cost in enumerate((900, 800, 700)):
+            progress(f"Shortening: at cost {cost}", step, None)
+    lines = ["Measuring ...", "Shortening ...", "Shortening: at cost 800", "Shortening: at cost 700"]
+    assert capsys.readouterr().err.splitlines() == lines

@@ -19,12 +19,12 @@ from phasefix.errors import PhasefixError
 
 LANES = 128
 
-# Called with a label, the work done and the work expected.
-Progress = Callable[[str, float, float], None]
+# Called with a label, the work done and the work expected, which is None if it cannot be known.
+Progress = Callable[[str, float, float | None], None]
 StorePath = str | PathLike[str] | None
 
 
-def no_progress(label: str, done: float, total: float) -> None:
+def no_progress(label: str, done: float, total: float | None) -> None:
     """For callers that show none."""
 
 

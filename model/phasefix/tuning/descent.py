@@ -51,7 +51,7 @@ class Descent:
                     added_db = max(step.estimated_loss_db - here.estimated_loss_db, 0)
                     price = (added_db + LEAST_SHARE * self.budget_db) / (here.cost - step.cost)
                     heapq.heappush(queue, (price, next(order), step.move, len(path), step))
-                self.estimator.simulator.progress(label, here.estimated_loss_db, SPAN * self.budget_db)
+                self.estimator.simulator.progress(f"{label}: at cost {here.cost:,}", len(path), None)
 
         rank(moves)
         while queue:
