@@ -13,7 +13,7 @@ from phasefix.ber.simulation import Progress, Simulator, StorePath, no_progress
 from phasefix.ber.store import code_digest
 from phasefix.formats.format import Rounding
 from phasefix.tuning.corners import Changes, find_corners
-from phasefix.tuning.descent import SPAN, Descent, Move, Step
+from phasefix.tuning.descent import ROUNDS, SPAN, Descent, Move, Step
 from phasefix.tuning.estimate import Estimator, Formats
 from phasefix.tuning.headroom import HEADROOM, check_headroom, propose
 from phasefix.tuning.judge import CornerLoss, Judge, worst
@@ -21,7 +21,7 @@ from phasefix.tuning.sensitivity import Sensitivity, survey
 from phasefix_rtl.area import Area, estimate_area
 from phasefix_rtl.pipeline_schedule import fewest_clocks
 
-ROUNDS, LEAST_GAIN = 4, 0.02  # a further round must promise this share of the cost
+LEAST_GAIN = 0.02  # a further round must promise this share of the cost
 START_SHARE, MOST_EXTRA_BITS = 0.1, 8  # the start is widened until it loses this share of the budget
 OFF_TARGET_DB = (-2, 5)
 SEARCH_MARGINS = 2  # half-intervals of room, so that another run of the same size is likely to pass as well
@@ -75,6 +75,7 @@ def optimize(
     corners: Iterable[Changes] = (),
     keep: Iterable[str] = (),
     lengths_only: bool = False,
+    rounds: int = ROUNDS,
     headroom: float = HEADROOM,
     symbols: int | None = None,
     seed: int = 0,
@@ -85,13 +86,16 @@ def optimize(
 ) -> Optimum:
     """Choose each quantiser's range, word length and rounding mode, but for those named in `keep`.
 
-    With `lengths_only`, every range and rounding mode stays as it is given.
+    With `lengths_only`, every range and rounding mode stays as it is given. Fewer `rounds` are quicker,
+    and may save less.
 
     The budget is met if the upper end of the 95% interval is within it, on the design's link and at each of
     `corners`. The other arguments are as for `phasefix.analyse_ranges`.
     """
     if not 0 < max_loss_db <= 10:
         raise PhasefixError(f"cannot use a loss budget of {max_loss_db:g} dB. Use above 0, and up to 10.")
+    if rounds < 1:
+        raise PhasefixError(f"cannot search in {rounds} rounds. Use 1 or more.")
     check_headroom(headroom)
     keep = set(keep)
     names = design.adjustable(keep)
@@ -105,7 +109,7 @@ def optimize(
         rows = survey(search.estimator, start.formats, names, SPAN * max_loss_db, search.descent.modes)
         uniform = search.shortest_uniform()
         if search.judge.passes(search.measure(start.formats, "Measuring the start").losses):
-            search.descend(start, [(row.quantiser, row.format) for row in rows])
+            search.descend(start, [(row.quantiser, row.format) for row in rows], rounds)
         met, best = search.confirm()
     measured = tuple(sorted(search.measured.values(), key=lambda candidate: candidate.area.cost))
     return Optimum(
@@ -197,9 +201,9 @@ class _Search:
                 return candidate
         return None
 
-    def descend(self, start: Step, moves: list[Move]) -> None:
+    def descend(self, start: Step, moves: list[Move], rounds: int) -> None:
         """BER finds where the path leaves the budget. That move is banned, and the search goes on."""
-        for number in range(1, ROUNDS + 1):
+        for number in range(1, rounds + 1):
             near = [
                 move for name in self.names for move in self.descent.neighbours(name, start.formats[name])
             ]

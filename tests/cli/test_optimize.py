@@ -83,17 +83,33 @@ def test_lengths_only_keeps_every_range_and_rounding_mode(cli, first_order):
         assert fmt == first_order.formats[name].with_bits(fmt.word_bits)
 
 
-def test_one_lucky_seed_does_not_make_a_budget_look_impossible(first_order, monkeypatch):
-    """Shortened designs look perfect on the search's seed and fail on the others. The given one holds."""
+def dictate_ber(monkeypatch, high_db):
+    """Every loss by BER is 0, with an interval that ends at `high_db(design, seed)`."""
 
     def losses(judge, design, seed, *_):
-        high_db = 0.05 if design.formats == first_order.formats else 1 if seed else 0.001
         (corner,) = judge.corners
-        loss = Loss(None, 0, -high_db, high_db, None, 0, (), ())
+        loss = Loss(None, 0, -high_db(design, seed), high_db(design, seed), None, 0, (), ())
         return (CornerLoss({}, design.link, corner.baseline, loss),)
 
     monkeypatch.setattr(Judge, "measure", losses)
     monkeypatch.setattr(Judge, "screen", losses)
+
+
+def test_later_rounds_get_past_a_word_that_only_ber_can_fault(first_order, monkeypatch):
+    given = first_order.formats
+    dictate_ber(monkeypatch, lambda design, _: 0.01 if design.formats["phasor"] == given["phasor"] else 1)
+    options = {"keep": set(given) - {"phasor", "gain"}, "symbols": 500_000, "store": "resume.sqlite"}
+    one, three = (optimize(first_order, 0.3, lengths_only=True, rounds=n, **options).best for n in (1, 3))
+    assert three.design.formats["phasor"] == given["phasor"]
+    assert three.area.cost < one.area.cost
+
+
+def test_one_lucky_seed_does_not_make_a_budget_look_impossible(first_order, monkeypatch):
+    """Shortened designs look perfect on the search's seed and fail on the others. The given one holds."""
+    dictate_ber(
+        monkeypatch,
+        lambda design, seed: 0.05 if design.formats == first_order.formats else 1 if seed else 0.001,
+    )
     result = optimize(first_order, 0.3, lengths_only=True, symbols=500_000)
     assert result.met
     assert result.best.design.formats == first_order.formats
@@ -127,6 +143,7 @@ def test_a_budget_that_cannot_be_met_gives_the_best_loss(cli, first_order):
     [
         ("xpic-pll --max-loss-db 0", "Use above 0"),
         ("xpic-pll --max-loss-db nan", "Use above 0"),
+        ("xpic-pll --max-loss-db 1 --rounds 0", "Use 1 or more"),
         ("xpic-pll --max-loss-db 1 --keep sfot", "Did you mean 'soft'"),
         ("xpic-pll --max-loss-db 1 --headroom 0.5", "use 1 to 1024"),
         ("xpic-pll --max-loss-db 1 --corner formats.rx=3", "It takes keys of `link`"),

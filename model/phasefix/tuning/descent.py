@@ -12,6 +12,7 @@ from phasefix.tuning.estimate import Estimator, Formats
 Move = tuple[str, Format]  # a quantiser, and the format to give it
 BATCH = 4  # moves estimated at once; fixed, so that the path does not depend on the workers
 LEAST_SHARE = 1 / 2000  # of the budget, charged for any move: of two free ones, the larger saving goes first
+ROUNDS = 4  # paths that a search takes at most, by default
 SPAN = 1.5  # times the budget; the path ends there, as the estimate may be too high
 
 
@@ -21,6 +22,10 @@ class Step:
     cost: float
     estimated_loss_db: float
     move: Move | None = None  # that led here
+
+
+def _fits_in(fmt: Format, other: Format) -> bool:
+    return fmt.frac_bits <= other.frac_bits and fmt.word_bits <= other.word_bits
 
 
 @dataclass
@@ -76,9 +81,12 @@ class Descent:
 
     def _is_open(self, move: Move, formats: Formats) -> bool:
         name, fmt = move
-        now = formats[name]
-        no_wider = fmt.word_bits <= now.word_bits and fmt.frac_bits <= now.frac_bits
-        return no_wider and fmt != now and move not in self.banned
+        # What is shorter than a banned format would fail as well, and waste a round.
+        banned = any(
+            other == name and bad.rounding is fmt.rounding and _fits_in(fmt, bad)
+            for other, bad in self.banned
+        )
+        return _fits_in(fmt, formats[name]) and fmt != formats[name] and not banned
 
     def _try(self, here: Step, moves: list[Move]) -> list[Step]:
         """Those that save something and stay on the path."""

@@ -5,6 +5,7 @@ import typer
 
 from phasefix.designs.files import save_design
 from phasefix.files import make_folder, write_text
+from phasefix.tuning.descent import ROUNDS
 from phasefix.tuning.headroom import HEADROOM
 from phasefix_cli import options
 from phasefix_cli.commands.cosim import CHECK_FAILED
@@ -32,6 +33,9 @@ def optimize(
     lengths_only: Annotated[
         bool, typer.Option("--lengths-only", help="Leave every range and rounding mode as it is.")
     ] = False,
+    rounds: Annotated[
+        int, typer.Option(metavar="N", help="The most times to search. Fewer are quicker, and may save less.")
+    ] = ROUNDS,
     headroom: options.Headroom = HEADROOM,
     symbols: options.PointSymbols = None,
     changes: options.Changes = None,
@@ -56,6 +60,7 @@ def optimize(
             corners=links,
             keep=[name.strip() for names in keep or [] for name in names.split(",")],
             lengths_only=lengths_only,
+            rounds=rounds,
             headroom=headroom,
             symbols=symbols,
             seed=seed,

@@ -1,13 +1,15 @@
 import math
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from phasefix import Baseline, analyse_ranges, load_design, sensitivity, sweep
-from phasefix.ber.simulation import Simulator
+from phasefix import Baseline, Format, analyse_ranges, load_design, sensitivity, sweep
+from phasefix.ber.simulation import Simulator, no_progress
 from phasefix.links import xpic_stimulus
 from phasefix.tuning.corners import Corner
+from phasefix.tuning.descent import Descent
 from phasefix.tuning.estimate import Estimator
 
 SYMBOLS = 500_000
@@ -68,6 +70,19 @@ def test_wrong_decisions_do_not_pass_for_rounding_noise():
     with Simulator() as simulator:
         estimator = Estimator([Corner({}, design, Baseline(28.4, ()))], 0, simulator)
         assert 0 < estimator.losses_db([design.with_bits(22).formats])[0] < 0.1
+
+
+def test_a_path_does_not_jump_over_a_banned_word_length():
+    given = {"word": Format.parse("fxp-s12/11")}
+    lossless = SimpleNamespace(
+        design=SimpleNamespace(formats=given),
+        simulator=SimpleNamespace(progress=no_progress),
+        losses_db=lambda variants: [0] * len(variants),
+    )
+    moves = {bits: ("word", given["word"].with_bits(bits)) for bits in (10, 8, 6)}
+    descent = Descent(lossless, lossless, lambda formats: formats["word"].word_bits, 0.1, given, modes=())
+    descent.banned.add(moves[8])
+    assert [step.cost for step in descent.path(descent.start(given), moves.values(), "")] == [12, 10, 9]
 
 
 def test_start_phases_are_uniform_and_leave_the_rest_of_a_frame_alone():
