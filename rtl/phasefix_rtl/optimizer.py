@@ -110,7 +110,7 @@ def optimize(
         uniform = search.shortest_uniform()
         if search.judge.passes(search.measure(start.formats, "Measuring the start").losses):
             search.descend(start, [(row.quantiser, row.format) for row in rows], rounds)
-        met, best = search.confirm()
+        met, best = search.confirm(given)
     measured = tuple(sorted(search.measured.values(), key=lambda candidate: candidate.area.cost))
     return Optimum(
         met,
@@ -221,10 +221,11 @@ class _Search:
             self.descent.banned.add(culprit)
             moves = [step.move for step in path[first_bad:] if step.move]
 
-    def confirm(self) -> tuple[bool, Candidate]:
+    def confirm(self, given: Candidate) -> tuple[bool, Candidate]:
         """Tries those that passed, cheapest first, on new seeds. Gives the run that reached highest.
 
         After a failure only a clearly safer one is tried, or luck alone would soon let a near twin through.
+        The `given` design was not picked for its luck, so it is always tried before a dearer one.
         """
         eligible = [
             candidate
@@ -233,12 +234,15 @@ class _Search:
             and all(candidate.design.formats[name] == self.design.formats[name] for name in self.keep)
         ]
         passed = [c for c in eligible if self.judge.passes(c.losses)]
-        passed.sort(key=lambda c: (not self.judge.passes(c.losses, SEARCH_MARGINS), c.area.cost))
+        passed.sort(
+            key=lambda c: (not (c is given or self.judge.passes(c.losses, SEARCH_MARGINS)), c.area.cost)
+        )
         seeds, failed, limits_db = count(self.seed + 1), [], (math.inf, math.inf)
         for candidate in passed:
             # By BER or by the estimate: on one seed, either can flatter a design.
             risks_db = candidate.worst.bound_db(), self.estimator.losses_db([candidate.design.formats])[0]
-            if all(risk_db > limit_db for risk_db, limit_db in zip(risks_db, limits_db, strict=True)):
+            safer = any(risk_db <= limit_db for risk_db, limit_db in zip(risks_db, limits_db, strict=True))
+            if not safer and candidate is not given:
                 continue
             runs = []
             for seed in islice(seeds, CONFIRMING_SEEDS):

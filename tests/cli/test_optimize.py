@@ -115,6 +115,23 @@ def test_one_lucky_seed_does_not_make_a_budget_look_impossible(first_order, monk
     assert result.best.design.formats == first_order.formats
 
 
+def test_a_design_that_holds_is_not_traded_for_a_dearer_one(first_order, monkeypatch):
+    """The estimate dislikes `rx`, so the start is wider. A shorter `gain` fails on new seeds."""
+    given = first_order.with_bits(8, "rx")
+
+    def high_db(design, seed):
+        if design.formats == given.formats:
+            return 0.02
+        shortened = design.formats["gain"].word_bits < given.formats["gain"].word_bits
+        return 0 if not shortened else 1 if seed else 0.001
+
+    dictate_ber(monkeypatch, high_db)
+    keep = set(given.formats) - {"rx", "gain"}
+    result = optimize(given, 0.05, keep=keep, lengths_only=True, rounds=1, symbols=500_000)
+    assert result.best.design.formats == given.formats
+    assert result.given.area.cost < estimate_area(result.start).cost
+
+
 def test_a_budget_that_cannot_be_met_gives_the_best_loss(cli, first_order):
     arguments = (
         *OPTIMIZE,
