@@ -58,7 +58,7 @@ _GAINS = {
     "gain_theta": signal("fxp-u16/15", "proportional gain of the main loop"),
     "gain_dtheta": signal("fxp-u18/23", "integral gain of the main loop"),
     "gain_phi": signal("fxp-u16/8", "proportional gain of the cross loop"),
-    "gain_dphi": signal("fxp-u18/19", "integral gain of the cross loop"),
+    "gain_dphi": signal("fxp-u21/19", "integral gain of the cross loop"),
 }
 PLL = Tracker(
     name="xpic-pll",
