@@ -3,6 +3,7 @@
 Ranges and rounding modes stay, because `--bits N` and the documented limits rest on them.
 """
 
+import fnmatch
 import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -23,30 +24,46 @@ STORE = Path("phasefix-tune/resume.sqlite")
 class Brief(NamedTuple):
     max_loss_db: float
     corners: Sequence[Mapping[str, Any]]  # keys of `link`
-    keep: Sequence[str] = ()
+    keep: str  # quantisers, as shell patterns with spaces between
     symbols: int | None = None
+    rounds: int = 1  # with many corners or a large core, more take long and save little
 
 
 FINEST_GRID = {"modulation": "qam4096", "symbol_rate": 100e6}
 SMALLEST_GAINS = {"modulation": "qam16", "symbol_rate": 1e9}
-WEAK_LEAK = {"modulation": "qam64", "xpd_db": 25, "correlation": 0.9}
-ACQUIRING = WEAK_LEAK | {"frequency_offset_hz": 2e4, "start_phase_deg": 30}
-# Settings vary by orders of magnitude between links, so a few corners say little about their words.
-SETTINGS = ["phase_noise", "rate_noise"]
-EKF = Brief(0.05, [FINEST_GRID, SMALLEST_GAINS, ACQUIRING], SETTINGS, symbols=1 << 24)
+WEAK_LEAK = {"xpd_db": 35}
+ACQUIRING = {"modulation": "qam64", "xpd_db": 25, "frequency_offset_hz": 2e4, "start_phase_deg": 30}
+# These vary by orders of magnitude between links, so a few corners say little about their words.
+WIDE_RANGING = "*_noise *energy"
+# A frequency loop that rounding has stopped costs no BER until the offset moves.
+FREQUENCY_LOOPS = "*dtheta* *dphi* rate_step *p01 p11"
+# BER cannot see whether a covariance stays positive and in range, or how a nearly singular channel is solved.
+XPIC_COVARIANCE = "p_* step"
+MIMO_COVARIANCE = "*_variance covariance column innovation* gain"
+SOLVER = "gram* matched"
+EKF = Brief(
+    0.05,
+    [FINEST_GRID, SMALLEST_GAINS, WEAK_LEAK, ACQUIRING],
+    f"{WIDE_RANGING} {FREQUENCY_LOOPS} {XPIC_COVARIANCE}",
+    symbols=1 << 24,
+)
 # The other two get gentler corners: where even the float reading slips, no run of this length bounds a loss.
 PLL = EKF._replace(
-    corners=[FINEST_GRID, SMALLEST_GAINS | {"symbol_rate": 250e6}, ACQUIRING],
-    keep=["gain_theta", "gain_dtheta", "gain_phi", "gain_dphi"],
+    corners=[FINEST_GRID, SMALLEST_GAINS | {"symbol_rate": 250e6}, WEAK_LEAK, ACQUIRING],
+    keep=f"{FREQUENCY_LOOPS} gain_*",
 )
-PIPELINED = EKF._replace(corners=[FINEST_GRID | {"symbol_rate": 400e6}, SMALLEST_GAINS, WEAK_LEAK])
-# BER cannot see whether the covariance stays positive, or how a nearly singular channel is solved.
-COVARIANCE = (
-    "noise_variance phase_variance covariance column innovation innovation_ratio innovation_inverse gain"
+PIPELINED = EKF._replace(
+    corners=[FINEST_GRID | {"symbol_rate": 400e6}, SMALLEST_GAINS, WEAK_LEAK],
+    keep=f"{WIDE_RANGING} {FREQUENCY_LOOPS} *gain* *p00 k_phase innovation inverse per_radian",
 )
-SOLVER = "gram gram_ratio gram_inverse matched"
-MIMO = Brief(0.1, [{"modulation": "qam64", "phase_variance": 1e-5}], f"{COVARIANCE} {SOLVER}".split())
-BRIEFS = {"xpic-pll": PLL, "xpic-pipelined": PIPELINED, "xpic": EKF, "": MIMO}  # by the start of a name
+MIMO = Brief(0.1, [{"modulation": "qam64", "phase_variance": 1e-5}], f"{MIMO_COVARIANCE} {SOLVER}")
+BRIEFS = {  # by the start of a name
+    "xpic-pll": PLL,
+    "xpic-pipelined": PIPELINED,
+    "xpic": EKF,
+    "mimo-2x2": MIMO._replace(rounds=4),
+    "": MIMO,
+}
 
 
 def tune(preset: str) -> bool:
@@ -57,8 +74,9 @@ def tune(preset: str) -> bool:
             load_design(preset).with_formats(start),
             brief.max_loss_db,
             corners=[{f"link.{key}": value for key, value in corner.items()} for corner in brief.corners],
-            keep=[name for name in brief.keep if name in start],
+            keep=[name for pattern in brief.keep.split() for name in fnmatch.filter(start, pattern)],
             lengths_only=True,
+            rounds=brief.rounds,
             symbols=brief.symbols,
             store=STORE,
             progress=progress,

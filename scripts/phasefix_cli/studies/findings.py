@@ -1,7 +1,7 @@
 """What a study is given, and what it yields."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -95,7 +95,7 @@ def from_plain(plain: dict[str, Any]) -> Figure | Claim:
     if "curves" not in plain:
         return Claim(**plain)
     found = {label: Curve(*np.array(rows)) for label, rows in plain["curves"].items()}
-    return Figure(**plain | {"curves": found})
+    return replace(Figure(**plain), curves=found)
 
 
 def curves(points: Sequence[Mapping[str, float]]) -> Curves:

@@ -48,6 +48,22 @@ def test_default_formats_hold_on_a_link_that_they_were_not_tuned_for(preset):
     assert result.as_designed.loss_high_db <= 0.05
 
 
+def test_the_joint_filter_does_not_diverge_at_a_high_symbol_rate():
+    design = load_design("xpic-joint", {"link.modulation": "qam16", "link.symbol_rate": 1e9})
+    assert sweep(design, symbols=4_000_000, workers=1).as_designed.loss_high_db <= 0.05
+
+
+@pytest.mark.parametrize("changes", [{"link.xpd_db": 30}, {"link.symbol_rate": 1e9}])
+@pytest.mark.parametrize("preset", XPIC_PRESETS)
+def test_default_formats_keep_every_loop_running(preset, changes):
+    """If a weak leak or a small covariance is rounded to zero, a variance grows until it overflows."""
+    design = load_design(preset, changes)
+    capture = simulate_capture(design, 200_000)
+    fixed, exact = (run(design, capture, arith=arith) for arith in ("fixed", "float"))
+    assert fixed.saturations == 0
+    assert fixed.evm_db < exact.evm_db + 0.05
+
+
 @pytest.mark.parametrize("factor", [0.5, 2])
 @pytest.mark.parametrize("gain", ["gain_theta", "gain_dtheta", "gain_phi", "gain_dphi"])
 def test_no_other_pll_gain_tracks_better(gain, factor):

@@ -46,7 +46,11 @@ _COLUMNS = {
 
 TWO_STATE = _FILTER | _SEPARATE_PHASES
 FOUR_STATE = TWO_STATE | _COUPLING
-JOINT = _FILTER | _COUPLING | _COLUMNS
+# With coarser words the joint filter diverges at 1 GBd, where its frequency variances are tiny.
+_FINE_COUPLING = {
+    name: signal("fxp-s22/24", _COUPLING[name].about) for name in ("p_theta_dphi", "p_dtheta_phi")
+}
+JOINT = _FILTER | _COUPLING | _FINE_COUPLING | _COLUMNS
 
 PORTS = receiver.PORTS | {
     "phase_noise": "variance of a phase step in rad^2, over that of one real part of the noise on the grid",
