@@ -1,7 +1,7 @@
 """The cheapest formats that meet a loss budget. An estimate steers the search, and BER decides."""
 
 import math
-from bisect import bisect_left
+from bisect import bisect_left, insort
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -146,6 +146,7 @@ class _Search:
             self.estimator, off_target, self.cost, judge.budget_db, self.design.formats, modes
         )
         self.measured: dict[str, Candidate] = {}
+        self.trail: list[Step] = []  # the steps that were kept, dearest first
 
     def cost(self, formats: Formats) -> float:
         store, hardware = self.judge.simulator.store, self.design.hardware.model_dump()
@@ -214,6 +215,7 @@ class _Search:
                 return not self.holds(self.estimator.variant(step.formats), label, SEARCH_MARGINS)
 
             first_bad = bisect_left(path, True, lo=1, key=fails)
+            self.trail += path[1:first_bad]
             if first_bad == len(path) or path[-1].cost > (1 - LEAST_GAIN) * path[first_bad].cost:
                 return
             start, culprit = path[first_bad - 1], path[first_bad].move
@@ -221,10 +223,22 @@ class _Search:
             self.descent.banned.add(culprit)
             moves = [step.move for step in path[first_bad:] if step.move]
 
+    def retreat(self, failed: Candidate) -> Candidate | None:
+        """A design that passes, halfway back along the trail or further. Bisection measured few there."""
+        self.trail = [step for step in self.trail if step.cost > failed.area.cost]
+        while self.trail:
+            step = self.trail[len(self.trail) // 2]
+            del self.trail[len(self.trail) // 2 :]
+            label = f"Going back to cost {step.cost:,}"
+            if candidate := self.holds(self.estimator.variant(step.formats), label, SEARCH_MARGINS):
+                return candidate
+        return None
+
     def confirm(self, given: Candidate) -> tuple[bool, Candidate]:
         """Tries those that passed, cheapest first, on new seeds. Gives the run that reached highest.
 
-        After a failure only a clearly safer one is tried, or luck alone would soon let a near twin through.
+        After a failure only a clearly safer one is tried, or one far back on the trail. Otherwise luck alone
+        would soon let a near twin through.
         The `given` design was not picked for its luck, so it is always tried before a dearer one.
         """
         eligible = [
@@ -233,16 +247,20 @@ class _Search:
             if candidate.design.hardware == self.design.hardware
             and all(candidate.design.formats[name] == self.design.formats[name] for name in self.keep)
         ]
-        passed = [c for c in eligible if self.judge.passes(c.losses)]
-        passed.sort(
-            key=lambda c: (not (c is given or self.judge.passes(c.losses, SEARCH_MARGINS)), c.area.cost)
-        )
+
+        def rank(candidate: Candidate) -> tuple[bool, float]:
+            has_room = candidate is given or self.judge.passes(candidate.losses, SEARCH_MARGINS)
+            return not has_room, candidate.area.cost
+
+        waiting = sorted((c for c in eligible if self.judge.passes(c.losses)), key=rank)
         seeds, failed, limits_db = count(self.seed + 1), [], (math.inf, math.inf)
-        for candidate in passed:
+        retreated = None
+        while waiting:
+            candidate = waiting.pop(0)
             # By BER or by the estimate: on one seed, either can flatter a design.
             risks_db = candidate.worst.bound_db(), self.estimator.losses_db([candidate.design.formats])[0]
             safer = any(risk_db <= limit_db for risk_db, limit_db in zip(risks_db, limits_db, strict=True))
-            if not safer and candidate is not given:
+            if not (safer or candidate is given or candidate is retreated):
                 continue
             runs = []
             for seed in islice(seeds, CONFIRMING_SEEDS):
@@ -251,6 +269,9 @@ class _Search:
                 if not self.judge.passes(losses):
                     failed.append(runs[-1])
                     limits_db = BACK_OFF * risks_db[0], BACK_OFF * risks_db[1]
+                    if retreated := self.retreat(candidate):
+                        waiting = [other for other in waiting if other is not retreated]
+                        insort(waiting, retreated, key=rank)
                     break
             else:
                 return True, max(runs, key=lambda run: run.worst.bound_db())

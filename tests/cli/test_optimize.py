@@ -6,7 +6,7 @@ import pytest
 
 from phasefix import Loss, PhasefixError, __version__, ber_curve, load_design, sweep
 from phasefix.tuning.judge import CornerLoss, Judge
-from phasefix_rtl import estimate_area, optimize
+from phasefix_rtl import estimate_area, optimize, optimizer
 from phasefix_rtl.optimizer import _slowed_to_fit
 from support.reports import Report
 
@@ -113,6 +113,21 @@ def test_one_lucky_seed_does_not_make_a_budget_look_impossible(first_order, monk
     result = optimize(first_order, 0.3, lengths_only=True, symbols=500_000)
     assert result.met
     assert result.best.design.formats == first_order.formats
+
+
+def test_a_failed_confirmation_keeps_part_of_the_saving(first_order, monkeypatch):
+    """No loss by BER tells the designs apart. The cheapest to be confirmed is the only one that fails."""
+    confirmed = []
+
+    def high_db(design, seed):
+        confirmed.extend([design] * bool(seed))
+        return 1 if seed and design.formats == confirmed[0].formats else 0.01
+
+    dictate_ber(monkeypatch, high_db)
+    monkeypatch.setattr(optimizer, "BACK_OFF", -1)  # so that no measured design counts as safer
+    result = optimize(first_order, 0.3, lengths_only=True, rounds=1, symbols=500_000)
+    assert result.met
+    assert estimate_area(confirmed[0]).cost < result.best.area.cost < result.given.area.cost
 
 
 def test_a_design_that_holds_is_not_traded_for_a_dearer_one(first_order, monkeypatch):
