@@ -34,7 +34,7 @@ SMALLEST_GAINS = {"modulation": "qam16", "symbol_rate": 1e9}
 WEAK_LEAK = {"xpd_db": 35}
 ACQUIRING = {"modulation": "qam64", "xpd_db": 25, "frequency_offset_hz": 2e4, "start_phase_deg": 30}
 # These vary by orders of magnitude between links, so a few corners say little about their words.
-WIDE_RANGING = "*_noise *energy"
+WIDE_RANGING = "*_noise *energy gain_phi weighted_phi column_phi"
 # A frequency loop that rounding has stopped costs no BER until the offset moves.
 FREQUENCY_LOOPS = "*dtheta* *dphi* rate_step *p01 p11"
 # BER cannot see whether a covariance stays positive and in range, or how a nearly singular channel is solved.
@@ -57,12 +57,15 @@ PIPELINED = EKF._replace(
     keep=f"{WIDE_RANGING} {FREQUENCY_LOOPS} *gain* *p00 k_phase innovation inverse per_radian",
 )
 MIMO = Brief(0.1, [{"modulation": "qam64", "phase_variance": 1e-5}], f"{MIMO_COVARIANCE} {SOLVER}")
+# Short frames see more channels, without which the larger cores' loss on 64-QAM is too rough to bound.
+LARGE_MIMO = MIMO._replace(corners=[{**MIMO.corners[0], "frame_symbols": 100}])
 BRIEFS = {  # by the start of a name
     "xpic-pll": PLL,
     "xpic-pipelined": PIPELINED,
     "xpic": EKF,
     "mimo-2x2": MIMO._replace(rounds=4),
-    "": MIMO,
+    "mimo-4x4": LARGE_MIMO,
+    "fd": LARGE_MIMO._replace(symbols=32_768_000),  # a few bad channels make most of its errors
 }
 
 

@@ -53,13 +53,20 @@ def test_the_joint_filter_does_not_diverge_at_a_high_symbol_rate():
     assert sweep(design, symbols=4_000_000, workers=1).as_designed.loss_high_db <= 0.05
 
 
-@pytest.mark.parametrize("changes", [{"link.xpd_db": 30}, {"link.symbol_rate": 1e9}])
+@pytest.mark.parametrize(
+    ("changes", "snr_db"),
+    [
+        ({"link.xpd_db": 30}, 36),
+        ({"link.symbol_rate": 1e9}, 36),
+        ({"link.modulation": "qpsk", "link.symbol_rate": 1e9}, 12),
+    ],
+)
 @pytest.mark.parametrize("preset", XPIC_PRESETS)
-def test_default_formats_keep_every_loop_running(preset, changes):
-    """If a weak leak or a small covariance is rounded to zero, a variance grows until it overflows."""
+def test_default_formats_keep_every_loop_running(preset, changes, snr_db):
+    """If a weak leak or a small gain is rounded to zero, a variance grows until it overflows."""
     design = load_design(preset, changes)
-    capture = simulate_capture(design, 200_000)
-    fixed, exact = (run(design, capture, arith=arith) for arith in ("fixed", "float"))
+    capture = simulate_capture(design, 300_000, snr_db=snr_db)
+    fixed, exact = (run(design, capture, snr_db=snr_db, arith=arith) for arith in ("fixed", "float"))
     assert fixed.saturations == 0
     assert fixed.evm_db < exact.evm_db + 0.05
 
