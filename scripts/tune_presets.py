@@ -64,7 +64,8 @@ BRIEFS = {  # by the start of a name
     "xpic-pipelined": PIPELINED,
     "xpic": EKF,
     "mimo-2x2": MIMO._replace(rounds=4),
-    "mimo-4x4": LARGE_MIMO,
+    "mimo-4x4-reduced": LARGE_MIMO,
+    "mimo-4x4": LARGE_MIMO._replace(symbols=4_096_000),
     "fd": LARGE_MIMO._replace(symbols=32_768_000),  # a few bad channels make most of its errors
 }
 
