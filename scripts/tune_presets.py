@@ -41,6 +41,8 @@ FREQUENCY_LOOPS = "*dtheta* *dphi* rate_step *p01 p11"
 XPIC_COVARIANCE = "p_* step"
 MIMO_COVARIANCE = "*_variance covariance column innovation* gain"
 SOLVER = "gram* matched"
+# These set the floor of the residual self-interference, far below the noise at the target BER.
+CANCELLER = "channel rotated path cleaned"
 EKF = Brief(
     0.05,
     [FINEST_GRID, SMALLEST_GAINS, WEAK_LEAK, ACQUIRING],
@@ -66,7 +68,8 @@ BRIEFS = {  # by the start of a name
     "mimo-2x2": MIMO._replace(rounds=4),
     "mimo-4x4-reduced": LARGE_MIMO,
     "mimo-4x4": LARGE_MIMO._replace(symbols=4_096_000),
-    "fd": LARGE_MIMO._replace(symbols=32_768_000),  # a few bad channels make most of its errors
+    # A few bad channels make most of its errors, so it needs a long run.
+    "fd": LARGE_MIMO._replace(symbols=32_768_000, keep=f"{MIMO.keep} {CANCELLER}"),
 }
 
 

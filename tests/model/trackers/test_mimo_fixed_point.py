@@ -6,6 +6,8 @@ import pytest
 from phasefix import Capture, load_design, run, simulate_capture, sweep
 from phasefix.datapath.graph import Op
 from phasefix.datapath.lanes import Lanes
+from phasefix_cli.studies.findings import Effort
+from phasefix_cli.studies.full_duplex import packets, residual_power
 from phasefix_tb.stimulus import capture_segment
 from support.presets import LONG_TESTS, MIMO_PRESETS, cases
 from support.readings import on_fxpmath, on_lanes
@@ -87,3 +89,10 @@ def test_fxpmath_equals_the_lanes(preset):
     segment = capture_segment(design, simulate_capture(design, 7), None)
     arguments = design.graph, segment.settings, segment.inputs
     assert on_fxpmath(*arguments) == on_lanes(*arguments)
+
+
+def test_default_formats_leave_no_more_self_interference_than_floating_point():
+    """At 50 dB, where BER no longer shows it. The median packet, as a few that lose lock rule the mean."""
+    design, block = packets(Effort(full=False, seed=0, workers=1), modulation="qam64", sir_db=15)
+    fixed, exact = (np.median(residual_power(design, block, 50, arith)) for arith in ("fixed", "float"))
+    assert 10 * np.log10(fixed / exact) < 0.5
