@@ -64,6 +64,8 @@ LARGE_MIMO = MIMO._replace(corners=[{**MIMO.corners[0], "frame_symbols": 100}])
 BRIEFS = {  # by the start of a name
     "xpic-pll": PLL,
     "xpic-pipelined": PIPELINED,
+    # The search would cut this until the main variance overflows on QPSK, which BER does not show.
+    "xpic-2state": EKF._replace(keep=f"{EKF.keep} weighted_theta"),
     "xpic": EKF,
     "mimo-2x2": MIMO._replace(rounds=4),
     "mimo-4x4-reduced": LARGE_MIMO,
