@@ -34,11 +34,11 @@ SMALLEST_GAINS = {"modulation": "qam16", "symbol_rate": 1e9}
 WEAK_LEAK = {"xpd_db": 35}
 ACQUIRING = {"modulation": "qam64", "xpd_db": 25, "frequency_offset_hz": 2e4, "start_phase_deg": 30}
 # These vary by orders of magnitude between links, so a few corners say little about their words.
-WIDE_RANGING = "*_noise *energy gain_phi weighted_phi column_phi"
+WIDE_RANGING = "*_noise *energy"
 # A frequency loop that rounding has stopped costs no BER until the offset moves.
 FREQUENCY_LOOPS = "*dtheta* *dphi* rate_step *p01 p11"
 # BER cannot see whether a covariance stays positive and in range, or how a nearly singular channel is solved.
-XPIC_COVARIANCE = "p_* step"
+XPIC_COVARIANCE = "p_* step column_* weighted_* innovation inverse gain_*"
 MIMO_COVARIANCE = "*_variance covariance column innovation* gain"
 SOLVER = "gram* matched"
 # These set the floor of the residual self-interference, far below the noise at the target BER.
@@ -64,8 +64,6 @@ LARGE_MIMO = MIMO._replace(corners=[{**MIMO.corners[0], "frame_symbols": 100}])
 BRIEFS = {  # by the start of a name
     "xpic-pll": PLL,
     "xpic-pipelined": PIPELINED,
-    # The search would cut this until the main variance overflows on QPSK, which BER does not show.
-    "xpic-2state": EKF._replace(keep=f"{EKF.keep} weighted_theta"),
     "xpic": EKF,
     "mimo-2x2": MIMO._replace(rounds=4),
     "mimo-4x4-reduced": LARGE_MIMO,

@@ -90,3 +90,11 @@ def test_a_single_polarisation_overflows_nothing(preset):
     design = load_design(preset, {"link.xpd_db": np.inf})
     result = run(design, simulate_capture(design, 100_000, snr_db=42), snr_db=42)
     assert (result.errors, result.saturations) == (0, 0)
+
+
+@pytest.mark.parametrize("preset", ["xpic-2state", "xpic-4state", "xpic-joint"])
+def test_variances_stay_positive_at_a_high_snr(preset):
+    design = load_design(preset)
+    result = run(design, simulate_capture(design, 20_000, snr_db=50), snr_db=50)
+    lowest = {seen.quantiser: seen.low for seen in result.ranges}
+    assert min(lowest[f"p_{state}_{state}"] for state in ("theta", "dtheta", "phi", "dphi")) > 0
