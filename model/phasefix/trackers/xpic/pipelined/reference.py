@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.signal import lfilter
+import scipy  # `signal` is slow to import, and this way loads only when it is used
 
 from phasefix.captures.capture import Capture
 from phasefix.links.xpic import XpicLink
@@ -22,7 +22,7 @@ def reference(link: XpicLink, options: Options, snr_db: float, capture: Capture)
     tuning, grid = settings(link, options, snr_db), link.qam.grid_scale**2
     start, leak = gains.INITIAL_CROSS_ENERGY / grid, 2.0**-gains.ENERGY_SHIFT
     recursion = np.r_[1, -1, np.zeros(gains.ENERGY_DELAY - 1), leak]
-    cross_energy = start + lfilter([0, leak], recursion, np.abs(capture.cross) ** 2 - start)
+    cross_energy = start + scipy.signal.lfilter([0, leak], recursion, np.abs(capture.cross) ** 2 - start)
     energies = np.array([np.ones(len(capture.rx)), cross_energy + tuning["energy_floor"] / grid])
 
     crowded, next_check = np.zeros(len(capture.rx)), 0.0
