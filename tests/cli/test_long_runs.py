@@ -10,12 +10,13 @@ import sys
 import time
 from contextlib import closing, suppress
 from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
 from distributed import Client
 
 from phasefix import PhasefixError, ber_curve
-from phasefix.ber import cluster
+from phasefix.ber import cluster, simulation
 from phasefix_cli import terminal
 
 BATCHES = 24
@@ -104,12 +105,15 @@ def saved_batches():
 
 def test_a_killed_run_resumes_to_the_same_counts(cli, first_order, start, monkeypatch):
     process = start("phasefix_cli", *COMMAND, "--out", "out", "--workers", 1)
-    wait_for(saved_batches)
+    saved = wait_for(saved_batches)
     os.kill(process.pid, signal.SIGKILL)
     process.wait()
     assert not Path("out/ber.json").exists()
 
+    run_batch = Mock(wraps=simulation.run_batch)
+    monkeypatch.setattr(simulation, "run_batch", run_batch)
     resumed = cli(*COMMAND, "--out", "out", "--json").json
+    assert 0 < run_batch.call_count <= BATCHES - saved
     assert saved_batches() == BATCHES
     monkeypatch.setattr(terminal, "LOG_INTERVAL_S", 0)
     afresh = cli(*COMMAND, "--workers", 1, "--json")

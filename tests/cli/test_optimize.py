@@ -147,6 +147,13 @@ def test_a_design_that_holds_is_not_traded_for_a_dearer_one(first_order, monkeyp
     assert result.given.area.cost < estimate_area(result.start).cost
 
 
+def test_of_several_designs_over_budget_the_least_lossy_is_given(first_order, monkeypatch):
+    dictate_ber(monkeypatch, lambda design, seed: 2 if design.formats == first_order.formats else 1)
+    result = optimize(first_order, 0.3, symbols=500_000)
+    assert not result.met
+    assert (result.given.worst.bound_db(), result.best.worst.bound_db()) == (2, 1)
+
+
 def test_a_budget_that_cannot_be_met_gives_the_best_loss(cli, first_order):
     arguments = (
         *OPTIMIZE,
