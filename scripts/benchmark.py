@@ -17,10 +17,11 @@ from numpy.typing import NDArray
 
 import benchmark_apytypes
 from phasefix import Design, load_design, sweep
-from phasefix.ber.simulation import LANES, worker_count
+from phasefix.ber.batch import input_names, link_beats
+from phasefix.ber.simulation import worker_count
 from phasefix.datapath import fxp
 from phasefix.datapath.graph import Op
-from phasefix.datapath.lanes import Lanes
+from phasefix.datapath.lanes import LANES, Lanes
 
 PRESETS = {"xpic-2state": {"link.preamble_symbols": 10}, "mimo-2x2": {}}  # so that most symbols are data
 BATCH_SIZES = (1024, 4096, 16384, 65536)
@@ -33,16 +34,11 @@ Words = NDArray[np.int64]
 
 def stimulus(design: Design, frames: int, symbols: int) -> Values:
     """Already on the ports' grids, so that every reading starts from the same words."""
-    link, graph, family, snr_db = (
-        design.link,
-        design.graph,
-        design.tracker.family,
-        design.link.operating_snr_db,
-    )
+    graph, snr_db = design.graph, design.link.operating_snr_db
     ports = list(graph.named(Op.INPUT).values())
-    lanes = Lanes(graph, design.settings(snr_db), ports, frames, inputs=family.input_names(link))
-    blocks = family.blocks(link, 0, range(frames), symbols)
-    return np.concatenate([lanes.run(block.inputs(snr_db)) for block in blocks], axis=1)
+    lanes = Lanes(graph, design.settings(snr_db), ports, frames, inputs=input_names(design))
+    blocks = link_beats(design, snr_db, 0, range(frames), symbols)
+    return np.concatenate([lanes.run(inputs) for inputs in blocks], axis=1)
 
 
 def lanes_seconds(design: Design, blocks: list[Values]) -> float:

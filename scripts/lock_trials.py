@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phasefix import Design, load_design
-from phasefix.ber.simulation import LANES, worker_count
-from phasefix.datapath.lanes import Lanes
+from phasefix.ber.simulation import worker_count
+from phasefix.datapath.lanes import LANES, Lanes
 from phasefix.links.xpic import XpicLink
 from phasefix.links.xpic_stimulus import BLOCK_SYMBOLS, INPUTS, blocks
 
@@ -27,7 +27,7 @@ def block_errors(
     design: Design, ebn0_db: float, runs: int, symbols: int, disturb: Disturbance | None = None, seed: int = 0
 ) -> tuple[Counts, Counts]:
     """`[block, run]`: bit errors, and symbols with the lock flag down, in each 500 symbols."""
-    link, graph, snr_db = design.link, design.graph, ebn0_db + design.link.snr_over_ebn0_db
+    link, graph, snr_db = design.link, design.graph, ebn0_db + design.ber_link.snr_over_ebn0_db
     assert isinstance(link, XpicLink)
     link = link.model_copy(update={"settle_symbols": 0, "frame_symbols": symbols})
     probes = [graph.outputs[name] for name in ("decision_re", "decision_im", "locked")]

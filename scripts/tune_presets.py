@@ -65,12 +65,20 @@ BRIEFS = {  # by the start of a name
     "xpic-pll": PLL,
     "xpic-pipelined": PIPELINED,
     "xpic": EKF,
+    "ofdm-fd": Brief(
+        0.1,
+        [{"modulation": "qam16", "beta_t": 1e-3}, {"modulation": "qam64", "beta_t": 1e-4, "sir_db": -15}],
+        "*variance innovation gain",
+    ),
     "mimo-2x2": MIMO._replace(rounds=4),
     "mimo-4x4-reduced": LARGE_MIMO,
     "mimo-4x4": LARGE_MIMO._replace(symbols=4_096_000),
     # A few bad channels make most of its errors, so it needs a long run.
     "fd": LARGE_MIMO._replace(symbols=32_768_000, keep=f"{MIMO.keep} {CANCELLER}"),
 }
+
+# si-cascade is left out: its words are sized for oversampled captures, which no corner of its link stands for.
+TUNABLE = {preset for preset in UNTUNED if preset.startswith(tuple(BRIEFS))}
 
 
 def tune(preset: str) -> bool:
@@ -99,6 +107,6 @@ def tune(preset: str) -> bool:
 
 
 if __name__ == "__main__":
-    if not sys.argv[1:] or not UNTUNED.keys() >= set(sys.argv[1:]):
-        sys.exit(f"{__doc__}\nThe presets are {', '.join(UNTUNED)}.")
+    if not sys.argv[1:] or not set(sys.argv[1:]) <= TUNABLE:
+        sys.exit(f"{__doc__}\nThe presets are {', '.join(sorted(TUNABLE))}.")
     sys.exit(sum(not tune(preset) for preset in sys.argv[1:]) > 0)

@@ -11,7 +11,7 @@ from phasefix.designs.design import Design
 from phasefix.designs.files import design_toml, load_design, presets
 from phasefix.errors import PhasefixError, PhasefixWarning
 from phasefix.formats.format import Format
-from phasefix.sweeps.loss import Baseline, Loss
+from phasefix.sweeps.figures import Baseline, Loss
 from phasefix.sweeps.word_length import Sweep, sweep
 from phasefix.tuning.headroom import RangeAnalysis, analyse_ranges
 from phasefix.tuning.judge import CornerLoss

@@ -7,3 +7,7 @@ class Table(BaseModel):
     """Immutable, and refuses unknown keys. A field's docstring is its comment in a printed design."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
+
+    def cautions(self) -> list[str]:
+        """Ways in which results may not mean what these keys suggest."""
+        return []

@@ -5,6 +5,8 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from phasefix import Design
 from phasefix.datapath.graph import Op
+from phasefix.links.link import BerLink
+from phasefix.trackers.tracker import LoopFamily
 from phasefix_rtl.core import Core
 from phasefix_rtl.interface import Layout
 from phasefix_rtl.ports import port_table
@@ -30,6 +32,8 @@ def datasheet(design: Design, core: Core, top: str) -> str:
     link, notes, interface, cycles = design.link, design.tracker.ports, core.interface, core.schedule.cycles
     rom_bits = [len(node.table) * node.word_bits for node in core.schedule.slots if node.op is Op.LOOKUP]
     state_notes = {**notes, **{name: signal.about for name, signal in design.tracker.signals.items()}}
+    signal = f"{link.modulation} at an Es/N0" if isinstance(link, BerLink) else "an SNR"
+    tuning = f"{signal} of {link.operating_snr_db:g} dB"
     ports = [
         (
             f"`{name}`",
@@ -46,14 +50,13 @@ def datasheet(design: Design, core: Core, top: str) -> str:
 | Figure | Value |
 |---|---|
 | Clocks a symbol | {cycles} |
-| Clock for {link.symbol_rate / 1e6:g} MBd | {cycles * link.symbol_rate / 1e6:g} MHz |
+| Clock for {link.symbol_rate / 1e6:g} MBd | {line_rate_mhz(design, core):g} MHz |
 | Latency from the accepting edge to `m_axis_tvalid`, with no pauses | {core.latency_clocks} clocks |
 | Beats that must follow a symbol before its result comes out | {core.lag_symbols} |
 | Multipliers, before synthesis | {core.schedule.multipliers} |
 | ROMs | {len(rom_bits)}, of {sum(rom_bits):,} bits in all |
 
-Samples are *on the grid*: for {link.modulation}, {link.qam.grid_scale:.6f} times a signal of unit mean power.
-That puts the levels at odd multiples of 1/{link.qam.levels}, between -1 and 1.
+{_usage(design)}
 
 ## Ports
 
@@ -61,7 +64,7 @@ That puts the levels at odd multiples of 1/{link.qam.levels}, between -1 and 1.
 
 ## Registers
 
-After reset the core is tuned to {link.modulation} at an Es/N0 of {link.operating_snr_db:g} dB on the link in
+After reset the core is tuned to {tuning} on the link in
 `{top}.toml`. Each setting accepts its whole range, but check the loss with `phasefix sweep` on other links.
 
 A saturation counter counts the symbols in which that quantiser overflowed. It stops at its top, and any write
@@ -87,6 +90,24 @@ What each state and delay line was given by the step that made the beat on `m_ax
 
 {_fields(interface.states, state_notes)}
 """
+
+
+def line_rate_mhz(design: Design, core: Core) -> float:
+    """The clock at which the core keeps up with its link."""
+    return core.schedule.cycles * design.beats_per_symbol * design.link.symbol_rate / 1e6
+
+
+def _usage(design: Design) -> str:
+    if isinstance(family := design.tracker.family, LoopFamily):
+        return (
+            f"On this page a symbol is one beat. The link needs {design.beats_per_symbol:.3g} of them for "
+            f"each sample.\n\n{family.usage(design.link, design.options)}"
+        )
+    link = design.ber_link
+    return (
+        f"Samples are *on the grid*: for {link.modulation}, {link.qam.grid_scale:.6f} times a signal of unit "
+        f"mean power.\nThat puts the levels at odd multiples of 1/{link.qam.levels}, between -1 and 1."
+    )
 
 
 def _registers(design: Design, core: Core) -> Iterable[Sequence[object]]:

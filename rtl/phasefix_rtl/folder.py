@@ -9,7 +9,7 @@ from phasefix.designs.files import save_design
 from phasefix.files import write_text
 from phasefix_rtl.companions import c_header, clock_constraint, lint_waivers
 from phasefix_rtl.core import Core
-from phasefix_rtl.datasheet import datasheet
+from phasefix_rtl.datasheet import datasheet, line_rate_mhz
 from phasefix_rtl.verilog import top_name, verilog_text
 
 
@@ -34,7 +34,7 @@ def export(design: Design, folder: str | PathLike[str]) -> Export:
         top,
         write_text(folder / f"{top}.v", verilog),
         write_text(folder / f"{top}.h", c_header(core, top)),
-        write_text(folder / f"{top}.sdc", clock_constraint(cycles * design.link.symbol_rate / 1e6)),
+        write_text(folder / f"{top}.sdc", clock_constraint(line_rate_mhz(design, core))),
         write_text(folder / f"{top}.vlt", lint_waivers(top)),
         write_text(folder / f"{top}_datasheet.md", page),
         save_design(design, folder / f"{top}.toml"),

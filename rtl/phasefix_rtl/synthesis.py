@@ -71,7 +71,8 @@ class Synthesis:
     ffs: int
     dsps: int
     brams: int  # of 18 kbit
-    cycles_per_symbol: int
+    cycles_per_symbol: int  # for one beat
+    beats_per_symbol: float  # more than one for a core in a loop, whose symbols are the link's samples
     ran_out: tuple[str, ...]  # a sentence for each resource that the device has too little of
     fmax_mhz: float | None = None  # the median over the seeds
     symbol_rate_mbd: float | None = None
@@ -117,7 +118,11 @@ def synth(
             for name, most in chip.capacity.items()
             if area[name] > most
         )
-        figures: Any = area | {"cycles_per_symbol": core.schedule.cycles, "ran_out": ran_out}
+        figures: Any = area | {
+            "cycles_per_symbol": core.schedule.cycles,
+            "beats_per_symbol": design.beats_per_symbol,
+            "ran_out": ran_out,
+        }
         result = Synthesis(target, chip.device, **figures, netlist=(folder / "netlist.v").read_text())
         if ran_out or not seeds:
             return result
@@ -174,7 +179,7 @@ def _with_timing(area: Synthesis, reports: Sequence[dict[str, Any]]) -> Synthesi
         area,
         luts=report["utilization"]["TRELLIS_COMB"]["used"],
         fmax_mhz=median_mhz,
-        symbol_rate_mbd=median_mhz / area.cycles_per_symbol,
+        symbol_rate_mbd=median_mhz / (area.cycles_per_symbol * area.beats_per_symbol),
         seed_fmax_mhz=fmax_mhz,
         critical_path=_named_steps(steps),
     )

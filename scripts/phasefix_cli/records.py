@@ -6,8 +6,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from phasefix import BerPoint, Design, Loss, Range, Sensitivity, __version__
+from phasefix import Baseline, BerPoint, Design, Loss, Range, Sensitivity, __version__
 from phasefix.files import write_text
+from phasefix.sweeps.srinr_loss import rate_bits
 
 Record = dict[str, Any]
 VERSIONS: Record = {"format": 1, "version": __version__}
@@ -27,9 +28,14 @@ def point_record(point: BerPoint) -> Record:
 
 
 def loss_record(loss: Loss) -> Record:
-    return pick(loss, "bits loss_db loss_low_db loss_high_db floor_ber saturations") | pick(
-        loss, "value total_loss_db total_loss_low_db total_loss_high_db"
-    )
+    own = pick(loss, "bits loss_db loss_low_db loss_high_db floor_ber saturations")
+    return own | pick(loss, "value total_loss_db total_loss_low_db total_loss_high_db") | srinr_record(loss)
+
+
+def srinr_record(result: Loss | Baseline) -> Record:
+    """Empty but for a canceller."""
+    srinr_db = result.srinr_db
+    return {} if srinr_db is None else {"srinr_db": srinr_db, "rate_bits": rate_bits(srinr_db)}
 
 
 def row_label(loss: Loss) -> str:

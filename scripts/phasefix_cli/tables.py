@@ -16,6 +16,11 @@ class Table(NamedTuple):
     text_columns: int = 0  # the first ones, which are set left
 
 
+def yardstick(design: Design) -> str:
+    """What its loss is measured by."""
+    return f"at BER {design.ber_link.target_ber:g}" if design.has_ber else "in SRINR"
+
+
 def loss_cells(loss: Loss) -> tuple[str, str]:
     if loss.floor_ber is not None:
         return "floor", f"at BER {loss.floor_ber:.1e}"
@@ -37,12 +42,14 @@ def _with_interval(loss_db: float | None, *ends_db: float | None) -> tuple[str, 
 def sweep_table(result: Sweep) -> Table:
     varied = result.option or (f"Bits of {result.signal}" if result.signal else "Bits")
     header = [varied, "Loss dB", "95% interval", "Saturations"]
+    header += ["SRINR dB"] * (not result.design.has_ber)
     header += ["Total loss dB", "95% interval"] * bool(result.rival)
     rows = [
         (
             row_label(loss),
             *loss_cells(loss),
             f"{loss.saturations:,}",
+            *([] if loss.srinr_db is None else [f"{loss.srinr_db:.2f}"]),
             *_with_interval(loss.total_loss_db, loss.total_loss_low_db, loss.total_loss_high_db),
         )[: len(header)]
         for loss in (*result.rows, result.as_designed)

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phasefix import Design
-from phasefix.ber.simulation import LANES
+from phasefix.ber.batch import input_names, link_beats
 from phasefix.compiled import compiled
-from phasefix.datapath.lanes import Lanes
+from phasefix.datapath.lanes import LANES, Lanes
 from phasefix_rtl.interface import Interface, width
 from phasefix_tb.stimulus import model_probes, packed_settings
 from phasefix_tb.vectors import Beat, Vectors, header
@@ -61,7 +61,7 @@ class Soak:
             for word, size in zip(beat, self.word_bytes, strict=True)
         )
         yield np.frombuffer(b"".join(words), np.uint8).reshape(len(self.opening.beats), -1)
-        length = min(self.design.link.frame_symbols, LONGEST_STRETCH)
+        length = min(self.design.frame_beats, LONGEST_STRETCH)
         whole, rest = divmod(self.symbols - len(self.opening.beats), length)
         lanes = min(BATCH_SYMBOLS // length, LANES)
         for first in range(0, whole, lanes):
@@ -71,8 +71,7 @@ class Soak:
 
     def _frames(self, frames: range, length: int, used: int | None = None) -> Iterable[Records]:
         design, graph, used = self.design, self.design.graph, used or length
-        family, settings, late = design.tracker.family, design.settings(self.snr_db), graph.look_ahead
-        names = family.input_names(design.link)
+        settings, late, names = design.settings(self.snr_db), graph.look_ahead, input_names(design)
         lanes = Lanes(graph, settings, model_probes(graph), len(frames), inputs=names)
         records = np.zeros((len(frames), used, sum(self.word_bytes)), np.uint8)
         records[:, 0, 0] = 1
@@ -89,9 +88,7 @@ class Soak:
             for bus, end in zip(buses, ends, strict=True)
             for field in bus
         ]
-        blocks = (
-            block.inputs(self.snr_db) for block in family.blocks(design.link, self.seed, frames, length)
-        )
+        blocks = link_beats(design, self.snr_db, self.seed, frames, length)
         start = 0
         for inputs in chain(blocks, [np.zeros((len(names), late, len(frames)))]):
             inputs[:, max(used - start, 0) :] = 0  # what the bench flushes the core with

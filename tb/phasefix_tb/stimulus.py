@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phasefix import Capture, Design, simulate_capture
-from phasefix.captures.stream import flushed
+from phasefix.ber.batch import in_a_loop, link_beats
 from phasefix.datapath.graph import Graph, Node, Op
 from phasefix.datapath.lanes import Lanes
 from phasefix_rtl.interface import Interface, pack
@@ -23,8 +23,7 @@ class Segment:
 
 
 def capture_segment(design: Design, capture: Capture, snr_db: float | None) -> Segment:
-    stream, settings = design.feed(capture, snr_db)
-    return Segment(settings, stream.inputs_of(design.graph))
+    return Segment(*design.beats(capture, snr_db))
 
 
 def stress_segments(design: Design, symbols: int, snr_db: float | None, seed: int) -> list[Segment]:
@@ -48,6 +47,10 @@ def stress_segments(design: Design, symbols: int, snr_db: float | None, seed: in
 
 
 def _link_segment(design: Design, symbols: int, snr_db: float | None, seed: int) -> Segment:
+    if in_a_loop(design):
+        snr_db, frames = design.checked_snr_db(snr_db), range(symbols // design.frame_beats + 1)
+        (beats,) = link_beats(design, snr_db, seed, frames, design.frame_beats)
+        return Segment(design.settings(snr_db), beats.mT.reshape(len(beats), -1)[:, :symbols])
     # A capture may not end inside its training, so this makes a longer one and cuts the stream.
     length = design.link.frame_symbols
     capture = simulate_capture(
@@ -84,7 +87,8 @@ def model_vectors(graph: Graph, segments: Sequence[Segment]) -> Vectors:
             Lanes(graph, segment.settings, model_probes(graph)),
             packed_settings(graph, segment.settings),
         )
-        raws = lanes.run_raw(flushed(graph, segment.inputs)[:, :, None])[:, :, 0]
+        flushed = np.pad(segment.inputs, [(0, 0), (0, graph.look_ahead)])
+        raws = lanes.run_raw(flushed[:, :, None])[:, :, 0]
         inputs, *results = np.split(raws, np.cumsum([len(bus) for bus in buses[:-1]]))
         aligned = inputs[:, : segment.inputs.shape[1]], *(part[:, graph.look_ahead :] for part in results)
         for index, symbol in enumerate(zip(*(part.T.tolist() for part in aligned), strict=True)):

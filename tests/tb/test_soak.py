@@ -22,6 +22,13 @@ def test_a_soak_of_frames_that_ends_inside_one(icarus, monkeypatch):
     assert (result.passed, result.symbols, result.resets) == (True, 101, 5 + 4)
 
 
+def test_a_soak_of_a_core_in_a_loop(icarus, monkeypatch):
+    monkeypatch.setattr("phasefix_tb.cosimulation.DEFAULT_SYMBOLS", 40)
+    link = {"link.carriers": 8, "link.prefix": 0, "link.taps": 1, "link.burst_symbols": 3}
+    result = cosim(load_design("ofdm-fd", link), icarus, symbols=40 + 2 * 72 + 9, soak=True)
+    assert (result.passed, result.symbols, result.resets) == (True, 193, 5 + 3)
+
+
 def test_a_late_fault_is_named_and_can_be_replayed(icarus, monkeypatch):
     monkeypatch.setattr("phasefix_tb.cosimulation.DEFAULT_SYMBOLS", 100)
     design = load_design("xpic-pll", {"link.frame_symbols": 2100})

@@ -1,4 +1,4 @@
-"""The unit of work: counting the bit errors of several trackers in one batch of frames."""
+"""The unit of work: counting the errors of several trackers in one batch of frames."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from phasefix.datapath.graph import Op
 from phasefix.datapath.lanes import Lanes
 from phasefix.datapath.ranges import Range, merge
+from phasefix.datapath.runner import Runner
 from phasefix.designs.design import Design
 from phasefix.formats.format import Format
-from phasefix.trackers.tracker import Block
+from phasefix.trackers.tracker import Block, DirectFamily, LoopFamily, Reception
 
 
 @dataclass(frozen=True)
@@ -28,19 +30,26 @@ class Trial:
     def identity(self) -> tuple[object, ...]:
         """All that its result depends on, but for the frames."""
         link = self.design.link.model_dump(exclude={"snr_db", "target_ber"})
-        return self.design.graph.digest, link, self.exact, self.snr_db, self.tuning()
+        options = self.design.options.model_dump()  # some act outside the core
+        return self.design.graph.digest, link, self.exact, self.snr_db, self.tuning(), options
 
     def lanes(self, prefix: str, count: int) -> Lanes:
         """Gives the outputs whose names start with `prefix`."""
         design = self.design
         probes = [node for name, node in design.graph.outputs.items() if name.startswith(prefix)]
-        inputs = design.tracker.family.input_names(design.link)
-        return Lanes(design.graph, self.tuning(), probes, count, self.exact, inputs)
+        return Lanes(design.graph, self.tuning(), probes, count, self.exact, input_names(design))
+
+    def receive(self, frames: Any, recording: bool = False) -> tuple[Reception, Runner]:
+        """For a core in a loop, on what `link_frames` gave."""
+        design, family = self.design, self.design.tracker.family
+        assert isinstance(family, LoopFamily)
+        runner = Runner(design.graph, self.tuning(), self.exact, recording)
+        return family.receive(design.link, design.options, frames, self.snr_db, runner), runner
 
 
 @dataclass(frozen=True)
 class Tally:
-    frame_errors: NDArray[np.int64]
+    frame_errors: NDArray[Any]  # bit errors, or the residual's power over the wanted signal's
     ranges: tuple[Range, ...]
 
     @classmethod
@@ -57,15 +66,60 @@ class Tally:
     def from_plain(cls, plain: Any) -> "Tally":
         errors, ranges = plain
         ranges = tuple(Range(name, Format.parse(fmt), *seen) for name, fmt, *seen in ranges)
-        return cls(np.array(errors, np.int64), ranges)
+        return cls(np.array(errors), ranges)
+
+
+def in_a_loop(design: Design) -> bool:
+    return isinstance(design.tracker.family, LoopFamily)
+
+
+def input_names(design: Design) -> Sequence[str]:
+    """Of what `link_beats` gives."""
+    family = design.tracker.family
+    return (
+        family.input_names(design.link)
+        if isinstance(family, DirectFamily)
+        else [*design.graph.named(Op.INPUT)]
+    )
 
 
 def link_blocks(design: Design, seed: int, frames: range, symbols: int) -> Iterator[Block]:
+    assert isinstance(design.tracker.family, DirectFamily)
     return design.tracker.family.blocks(design.link, seed, frames, symbols)
+
+
+def link_frames(design: Design, seed: int, frames: range) -> Any:
+    assert isinstance(design.tracker.family, LoopFamily)
+    return design.tracker.family.frames(design.link, seed, frames)
+
+
+def link_beats(
+    design: Design, snr_db: float, seed: int, frames: range, beats: int
+) -> Iterator[NDArray[np.float64]]:
+    """What the fixed-point core is given at the start of each frame, in pieces of `[input, beat, frame]`."""
+    if in_a_loop(design):
+        _, runner = Trial(design, False, snr_db).receive(link_frames(design, seed, frames), recording=True)
+        yield runner.recorded().reshape(-1, len(frames), design.frame_beats).mT[:, :beats]
+    else:
+        yield from (block.inputs(snr_db) for block in link_blocks(design, seed, frames, beats))
 
 
 def run_batch(trials: Sequence[Trial], frames: range, seed: int, abandoned: Event) -> list[Tally]:
     """The trials share a link, and get the same stimulus."""
+    return (_in_a_loop if in_a_loop(trials[0].design) else _direct)(trials, frames, seed, abandoned)
+
+
+def _in_a_loop(trials: Sequence[Trial], frames: range, seed: int, abandoned: Event) -> list[Tally]:
+    stimulus, tallies = link_frames(trials[0].design, seed, frames), []
+    for trial in trials:
+        if abandoned.is_set():
+            return []
+        reception, runner = trial.receive(stimulus)
+        tallies.append(Tally(reception.errors, runner.ranges()))
+    return tallies
+
+
+def _direct(trials: Sequence[Trial], frames: range, seed: int, abandoned: Event) -> list[Tally]:
     runners = [trial.lanes("decision", len(frames)) for trial in trials]
     by_snr: dict[float, list[int]] = {}
     for index, trial in enumerate(trials):

@@ -33,7 +33,7 @@ class BerPoint:
 
 
 def measured_point(trial: Trial, tally: Tally) -> BerPoint:
-    link = trial.design.link
+    link = trial.design.ber_link
     errors, bits = int(tally.frame_errors.sum()), len(tally.frame_errors) * link.bits_per_frame
     return BerPoint(
         round(trial.snr_db, 9),
@@ -70,8 +70,9 @@ def ber_curve(
     """
     if (snr_db is None) == (ebn0_db is None):
         raise PhasefixError("give the points either as SNR or as Eb/N0, and not as both.")
+    link = design.ber_link
     if ebn0_db is not None:
-        snr_db = [value + design.link.snr_over_ebn0_db for value in ebn0_db]
+        snr_db = [value + link.snr_over_ebn0_db for value in ebn0_db]
     assert snr_db is not None
     trials = [Trial(design, design.is_float(arith), float(value)) for value in snr_db]
     for trial in trials:

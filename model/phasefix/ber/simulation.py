@@ -14,10 +14,9 @@ from typing import Self
 from phasefix.ber.batch import Tally, Trial, run_batch
 from phasefix.ber.cluster import Cluster
 from phasefix.ber.store import Store, key_of
+from phasefix.datapath.lanes import LANES
 from phasefix.designs.design import Design
 from phasefix.errors import PhasefixError
-
-LANES = 128
 
 # Called with a label, the work done and the work expected, which is None if it cannot be known.
 Progress = Callable[[str, float, float | None], None]

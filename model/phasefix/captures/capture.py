@@ -23,6 +23,7 @@ class Capture:
     known: Samples | None = None  # training and pilot symbols, NaN elsewhere
     sent: Samples | None = None  # every transmitted symbol
     own: Samples | None = None  # in full duplex, what the node itself transmitted
+    wanted: Samples | None = None  # for si-cascade: the far end's signal as it arrives in `rx`
 
     def __post_init__(self) -> None:
         for name in ARRAYS:

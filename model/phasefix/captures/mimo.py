@@ -6,15 +6,26 @@ from typing import Any
 import numpy as np
 
 from phasefix.captures.capture import Capture, Samples
-from phasefix.captures.stream import Signals, Stream, check_power, check_symbols, complex_signal
+from phasefix.captures.stream import (
+    Fields,
+    Stream,
+    antenna_columns,
+    check_power,
+    check_symbols,
+    frame_by_frame,
+    refuse_arrays,
+    scored,
+)
+from phasefix.datapath.runner import Runner, complex_signal
 from phasefix.errors import PhasefixError
 from phasefix.links.mimo import MimoLink
 from phasefix.links.mimo_ports import estimate_channel, input_names, port_values
+from phasefix.table import Table
 
 MAX_TRAINING_CONDITION = 1e3
 
 
-def stream(link: MimoLink, capture: Capture, snr_db: float) -> Stream:
+def stream(link: MimoLink, _options: Table, capture: Capture, snr_db: float) -> Stream:
     rx, known, own = _matrices(link, capture)
     count, length = len(rx), min(link.frame_symbols, len(rx))
     if 0 < count % link.frame_symbols < link.training:
@@ -35,7 +46,9 @@ def stream(link: MimoLink, capture: Capture, snr_db: float) -> Stream:
     inputs = dict(zip(input_names(link), values.mT.reshape(len(values), -1)[:, :count], strict=True))
     estimate = estimate_channel(link, *framed)
 
-    def arrays(outputs: Signals) -> dict[str, Any]:
+    def track(runner: Runner) -> Fields:
+        outputs = frame_by_frame(runner, inputs, length)
+
         def vector(name: str, size: int, during_training: Samples) -> Samples:
             parts = np.column_stack([complex_signal(outputs, f"{name}_{i}") for i in range(size)])
             return np.where(in_training, during_training, parts / link.qam.grid_scale)
@@ -53,28 +66,23 @@ def stream(link: MimoLink, capture: Capture, snr_db: float) -> Stream:
         if link.full_duplex:
             leak = np.concatenate(framed[2] @ estimate[..., link.transmitters :].mT)[:count]
             result["residual"] = vector("residual", link.receivers, rx - leak)
-        return result
+        return scored(result, link.qam, known, sent)
 
-    return Stream(link, inputs, known, length, arrays)
+    return Stream(link, track)
 
 
 def _matrices(link: MimoLink, capture: Capture) -> tuple[Samples, Samples, Samples]:
     """`rx`, `known` and `own`, as `[symbol, antenna]`."""
-    count = len(capture.rx)
-    given = {name: array.reshape(count, -1) for name, array in capture.arrays().items()}
-    if "cross" in given:
-        raise PhasefixError("the capture has `cross`, which is for XPIC. Use an xpic design, or remove it.")
-    if link.full_duplex and "own" not in given:
+    refuse_arrays(capture, "cross", "wanted")
+    if link.full_duplex and capture.own is None:
         raise PhasefixError("full duplex needs the node's own transmitted symbols. Save them as `own`.")
-    if "own" in given and not link.full_duplex:
+    if capture.own is not None and not link.full_duplex:
         raise PhasefixError("the capture has `own`, which is for full duplex. Set link.full_duplex=true.")
-    for name, array in given.items():
-        key = "receivers" if name == "rx" else "transmitters"
-        if array.shape[1] != getattr(link, key):
-            raise PhasefixError(
-                f"`{name}` has shape {array.shape}, but link.{key} is {getattr(link, key)}. "
-                "Give one column for each antenna, or change that key."
-            )
+    receivers, transmitters = ("link.receivers", link.receivers), ("link.transmitters", link.transmitters)
+    count, given = (
+        len(capture.rx),
+        antenna_columns(capture, lambda name: receivers if name == "rx" else transmitters),
+    )
     if "known" not in given and "sent" not in given:
         raise PhasefixError(
             "the capture has no training, so the channel cannot be estimated. Add `known` or `sent`."

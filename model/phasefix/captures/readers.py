@@ -15,7 +15,7 @@ from phasefix.files import read_bytes
 
 
 def load_capture(path: str | PathLike[str]) -> Capture:
-    """The arrays `rx`, `cross`, `known`, `sent` and `own` of a .npz or .mat file, in any letter case."""
+    """The arrays `rx`, `cross`, `known`, `sent`, `own` and `wanted` of a .npz or .mat file, in any case."""
     path = Path(path)
     data = read_bytes(path, "capture")
     if (reader := _READERS.get(path.suffix.lower())) is None:

@@ -1,21 +1,30 @@
 """An XPIC capture: one continuous stream."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from phasefix.captures.capture import Capture, Samples
-from phasefix.captures.stream import Signals, Stream, check_power, check_symbols, complex_signal, warn
+from phasefix.captures.stream import (
+    Fields,
+    Stream,
+    check_power,
+    check_symbols,
+    frame_by_frame,
+    refuse_arrays,
+    scored,
+    warn,
+)
+from phasefix.datapath.runner import Runner, complex_signal
 from phasefix.errors import PhasefixError
 from phasefix.links.xpic import XpicLink
 from phasefix.links.xpic_stimulus import INPUTS
+from phasefix.table import Table
 
 
-def stream(link: XpicLink, capture: Capture, snr_db: float) -> Stream:
+def stream(link: XpicLink, _options: Table, capture: Capture, snr_db: float) -> Stream:
+    refuse_arrays(capture, "own", "wanted")
     for name, array in capture.arrays().items():
-        if name == "own":
-            raise PhasefixError("the capture has `own`, which is for full duplex. Use fd-2x2, or remove it.")
         if array.ndim > 1:
             raise PhasefixError(f"`{name}` has shape {array.shape}. XPIC takes one row or column of samples.")
     count, scale = len(capture.rx), link.qam.grid_scale
@@ -31,8 +40,9 @@ def stream(link: XpicLink, capture: Capture, snr_db: float) -> Stream:
     on_grid = np.array([capture.rx, cross, np.where(is_known, known, 0)]) * scale
     inputs = [*(part for samples in on_grid for part in (samples.real, samples.imag)), is_known.astype(float)]
 
-    def arrays(outputs: Signals) -> dict[str, Any]:
-        return {
+    def track(runner: Runner) -> Fields:
+        outputs = frame_by_frame(runner, dict(zip(INPUTS, inputs, strict=True)), count)
+        fields = {
             "soft": complex_signal(outputs, "soft") / scale,
             "symbols": complex_signal(outputs, "decision") / scale,
             **{
@@ -41,8 +51,9 @@ def stream(link: XpicLink, capture: Capture, snr_db: float) -> Stream:
             },
             "locked": outputs["locked"] > 0 if "locked" in outputs else None,
         }
+        return scored(fields, link.qam, known, capture.sent)
 
-    return Stream(link, dict(zip(INPUTS, inputs, strict=True)), known, count, arrays)
+    return Stream(link, track)
 
 
 def _known(link: XpicLink, capture: Capture) -> Samples:

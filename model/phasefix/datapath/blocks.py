@@ -63,6 +63,26 @@ def wide_reciprocal(
         return value.datapath.ideal(Function.RECIPROCAL, result, value)
 
 
+def quotient(
+    numerator: Real, denominator: Real, mantissa: Quantiser, result: Quantiser, lowest_octave: int, name: str
+) -> Real:
+    """For a numerator from 0 up: within 1 LSB of `result`, plus a relative error of 4 LSB of `mantissa`.
+
+    The shifter comes after the product, so the multiplier is no wider than the mantissa. Denominators below
+    `2**lowest_octave` are taken as that.
+    """
+    datapath, scaled = numerator.datapath, denominator >> lowest_octave
+    kept_bits = result.format.frac_bits + 1
+    with datapath.block(name):
+        inverse, stages = _invert_mantissa(scaled, mantissa.format.frac_bits, direct=True)
+        inverse = mantissa(inverse)
+        value = _floor((numerator * inverse) >> lowest_octave, kept_bits)
+        for small, shift in stages:
+            value = select(small, value, _floor(value >> shift, kept_bits))
+        exact = numerator * datapath.ideal(Function.RECIPROCAL, inverse, denominator)
+        return result(datapath.guarded(exact, value))
+
+
 def _top_octave(value: Real) -> int:
     return max(value.node.high.bit_length() - value.node.frac_bits - 1, 0)
 

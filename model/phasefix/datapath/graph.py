@@ -119,6 +119,7 @@ class Graph:
     modular: frozenset[str]  # quantisers of phases, whose wrapping is no overflow
     status: Mapping[str, Node]  # the states that software can read
     look_ahead: int  # the outputs describe the symbol that came in this many symbols earlier
+    outside: Mapping[str, Format]  # named quantisers that the model applies around the core
 
     @cached_property
     def digest(self) -> str:
@@ -130,6 +131,7 @@ class Graph:
             {index[state]: index[value] for state, value in self.next_state.items()},
             sorted(self.modular),
             self.look_ahead,
+            dict(self.outside),
         )
         return hashlib.sha256(repr(parts).encode()).hexdigest()
 
@@ -164,4 +166,4 @@ class Graph:
     def quantisers(self) -> dict[str, Format]:
         """The named quantisers that affect a result."""
         used = self.needed(self.outputs.values())
-        return {node.quantiser: node.declared for node in used if node.quantiser}
+        return {node.quantiser: node.declared for node in used if node.quantiser} | dict(self.outside)

@@ -12,6 +12,7 @@ from phasefix.datapath.graph import Graph, Node, Op
 from phasefix.datapath.program import Program, assemble
 from phasefix.datapath.ranges import Range, merge
 
+LANES = 128  # frames that run side by side
 _CACHE_LINE_BYTES = 64
 
 

@@ -78,6 +78,7 @@ class Datapath:
         self.look_ahead = 0
         self._modular = frozenset(modular)
         self._status: dict[str, Node] = {}
+        self._outside: dict[str, Format] = {}
         self._nodes: list[Node] = []
         self._outputs: dict[str, Node] = {}
         self._next_state: dict[Node, Node] = {}
@@ -149,6 +150,10 @@ class Datapath:
             raise PhasefixError(f"status() needs a state, and {name!r} is not one.")
         self._status[name] = state.node
 
+    def outside(self, *quantisers: Quantiser) -> None:
+        """Declare words that the model applies around the core, such as those of an FFT."""
+        self._outside |= {quantiser.name: quantiser.format for quantiser in quantisers}
+
     def lookup(self, address: Real, function: Callable[[float], float], frac_bits: int, name: str) -> Real:
         """A ROM with `function` of every value `address` can take, rounded to `frac_bits`."""
         source = address.node
@@ -217,7 +222,13 @@ class Datapath:
             if node.op is Op.STATE and node not in self._next_state:
                 raise PhasefixError(f"state {node.name!r} is never stored. Call store() on it.")
         return Graph(
-            tuple(self._nodes), self._outputs, self._next_state, self._modular, self._status, self.look_ahead
+            tuple(self._nodes),
+            self._outputs,
+            self._next_state,
+            self._modular,
+            self._status,
+            self.look_ahead,
+            self._outside,
         )
 
     def _source(self, op: Op, name: str, quantiser: Quantiser, **more: Any) -> Real:

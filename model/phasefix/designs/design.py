@@ -5,17 +5,20 @@ from dataclasses import dataclass, field, replace
 from types import MappingProxyType
 from typing import Literal
 
+import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field
 
 from phasefix.captures.capture import Capture
 from phasefix.captures.stream import Stream
 from phasefix.datapath.graph import Graph
 from phasefix.datapath.recorder import Datapath
+from phasefix.datapath.runner import Runner
 from phasefix.errors import PhasefixError, unknown_name
 from phasefix.formats.format import Format, Overflow
-from phasefix.links.link import MAX_SNR_DB, MIN_SNR_DB, Link
+from phasefix.links.link import MAX_SNR_DB, MIN_SNR_DB, BerLink, Link
 from phasefix.table import Table
-from phasefix.trackers.tracker import Tracker
+from phasefix.trackers.tracker import LoopFamily, Tracker
 
 Arith = Literal["fixed", "float"]
 
@@ -92,11 +95,44 @@ class Design:
         """The run-time inputs that tune the tracker to its link at `snr_db`."""
         return self.tracker.settings(self.link, self.options, self.checked_snr_db(snr_db))
 
-    def feed(self, capture: Capture, snr_db: float | None) -> tuple[Stream, dict[str, float]]:
-        """The inputs and the settings with which to track `capture`."""
+    def feed(
+        self, capture: Capture, snr_db: float | None, exact: bool = False, recording: bool = False
+    ) -> tuple[Stream, Runner]:
+        """`capture`, checked, and a core that is tuned for it."""
         snr_db = self.checked_snr_db(snr_db)
-        stream = self.tracker.family.stream(self.link, capture, snr_db)
-        return stream, self.tracker.settings(stream.link, self.options, snr_db)
+        stream = self.tracker.family.stream(self.link, self.options, capture, snr_db)
+        settings = self.tracker.settings(stream.link, self.options, snr_db) | dict(stream.measured)
+        return stream, Runner(self.graph, settings, exact, recording)
+
+    def beats(self, capture: Capture, snr_db: float | None) -> tuple[dict[str, float], NDArray[np.float64]]:
+        """The settings, and `[input, beat]`, that the fixed-point core is given to track `capture`."""
+        stream, runner = self.feed(capture, snr_db, recording=True)
+        stream.track(runner)
+        return dict(runner.settings), runner.recorded()
+
+    @property
+    def frame_beats(self) -> int:
+        family, link = self.tracker.family, self.link
+        return (
+            family.frame_beats(link, self.options) if isinstance(family, LoopFamily) else link.frame_symbols
+        )
+
+    @property
+    def beats_per_symbol(self) -> float:
+        return self.frame_beats / self.link.frame_symbols
+
+    @property
+    def has_ber(self) -> bool:
+        """False for a canceller, which is judged by its SRINR."""
+        return isinstance(self.link, BerLink)
+
+    @property
+    def ber_link(self) -> BerLink:
+        if not isinstance(self.link, BerLink):
+            raise PhasefixError(
+                f"{self.tracker.name} decides no bits, so it has no BER. `sweep` gives its SRINR and loss."
+            )
+        return self.link
 
     def is_float(self, arith: str) -> bool:
         if arith not in ("fixed", "float"):

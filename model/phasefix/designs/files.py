@@ -63,7 +63,7 @@ def load_design(source: str | PathLike[str], overrides: Mapping[str, Any] | None
         formats=_formats(_formats(defaults, document["formats"]), new_formats),
         hardware=_table("hardware", Hardware, document["hardware"]),
     )
-    for caution in design.link.cautions():
+    for caution in [*design.link.cautions(), *design.options.cautions()]:
         warnings.warn(caution, PhasefixWarning, stacklevel=2)
     return design
 
@@ -154,7 +154,7 @@ def _table(name: str, model: type[SomeTable], values: Mapping[str, Any]) -> Some
             raise PhasefixError(
                 unknown_name("key", f"{name}.{key}", (f"{name}.{k}" for k in model.model_fields))
             )
-        if isinstance(value, bool) and model.model_fields[key].annotation is not bool:
+        if isinstance(value, bool) and model.model_fields[key].annotation not in (bool, bool | None):
             raise PhasefixError(
                 f"{name}.{key} cannot be true or false. It is: {model.model_fields[key].description}."
             )

@@ -3,7 +3,7 @@
 import math
 from abc import abstractmethod
 from collections.abc import Sequence
-from typing import Annotated, ClassVar
+from typing import TYPE_CHECKING, Annotated, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,7 @@ from phasefix.table import Table
 MIN_SNR_DB, MAX_SNR_DB = -20, 100
 
 SymbolRate = Annotated[float, Field(ge=1, le=1e12, description="symbols per second")]
+SampleRate = Annotated[float, Field(ge=1, le=1e12, description="samples per second")]
 FrameSymbols = Annotated[int, Field(ge=1, le=1 << 32, description="length of a frame")]
 PilotSpacing = Annotated[
     int, Field(ge=0, description="every symbol whose index is a multiple of this is known; 0 for no pilots")
@@ -25,15 +26,37 @@ SnrDb = Annotated[float, Field(ge=MIN_SNR_DB, le=MAX_SNR_DB)]
 
 
 class Link(Table):
+    """A frame is a stretch that is simulated from reset. On a sampled link, a symbol here is one sample."""
+
+    symbol_rate: SymbolRate
+
+    if TYPE_CHECKING:  # a key of some links, and derived in others
+
+        @property
+        def frame_symbols(self) -> int: ...
+
+    @property
+    @abstractmethod
+    def first_counted(self) -> int:
+        """The index in a frame from which errors are counted."""
+
+    @property
+    @abstractmethod
+    def operating_snr_db(self) -> float:
+        """What a tracker is tuned for when no SNR is given."""
+
+    def check_fixed_point(self) -> None:
+        """Raise if this link is for the float reading only."""
+
+
+class BerLink(Link):
+    """One that carries QAM, and is judged by its BER."""
+
     MODULATIONS: ClassVar[tuple[str, ...]]
     SNR_STEP_DB: ClassVar[float]  # between the points from which a sweep interpolates
     SWEEP_FRAMES: ClassVar[int]  # the fewest in a sweep's default budget
-    OFTEN_WRONG: ClassVar[bool] = False  # at the target BER, one wrong decision leads to more in most frames
 
     modulation: str
-    symbol_rate: SymbolRate
-    frame_symbols: FrameSymbols
-    pilot_spacing: PilotSpacing
     target_ber: TargetBer
 
     @field_validator("modulation")
@@ -52,6 +75,27 @@ class Link(Table):
         """Pilot overhead is not counted."""
         return 10 * math.log10(self.qam.bits_per_symbol)
 
+    @property
+    @abstractmethod
+    def bits_per_frame(self) -> int:
+        """The bits that BER counts."""
+
+    @property
+    @abstractmethod
+    def survey_snrs_db(self) -> Sequence[float]:
+        """Where a sweep looks for the target BER."""
+
+    def known_phase_ber(self, snr_db: float) -> float | None:
+        """Where there is a closed form."""
+        return None
+
+
+class SingleCarrierLink(BerLink):
+    OFTEN_WRONG: ClassVar[bool] = False  # at the target BER, one wrong decision leads to more in most frames
+
+    frame_symbols: FrameSymbols
+    pilot_spacing: PilotSpacing
+
     def is_pilot(self, start: int, stop: int) -> NDArray[np.bool_]:
         index = np.arange(start, stop)
         return index % self.pilot_spacing == 0 if self.pilot_spacing else np.zeros(len(index), bool)
@@ -60,34 +104,3 @@ class Link(Table):
         """How many of a frame's symbols, from index `first` on, are not pilots."""
         end, spacing = self.frame_symbols, self.pilot_spacing
         return end - first - (len(range(first + -first % spacing, end, spacing)) if spacing else 0)
-
-    @property
-    @abstractmethod
-    def first_counted(self) -> int:
-        """The index in a frame from which BER counts data symbols."""
-
-    @property
-    @abstractmethod
-    def bits_per_frame(self) -> int:
-        """The bits that BER counts."""
-
-    @property
-    @abstractmethod
-    def operating_snr_db(self) -> float:
-        """What a tracker is tuned for when no SNR is given."""
-
-    @property
-    @abstractmethod
-    def survey_snrs_db(self) -> Sequence[float]:
-        """Where a sweep looks for the target BER."""
-
-    @abstractmethod
-    def cautions(self) -> list[str]:
-        """Ways in which the simulated link is not what its keys ask for."""
-
-    def known_phase_ber(self, snr_db: float) -> float | None:
-        """Where there is a closed form."""
-        return None
-
-    def check_fixed_point(self) -> None:
-        """Raise if this link is for the float reading only."""

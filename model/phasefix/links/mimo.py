@@ -13,13 +13,13 @@ from pydantic import Field, model_validator
 from scipy.linalg import block_diag, hadamard
 
 from phasefix.errors import PhasefixError
-from phasefix.links.link import FrameSymbols, Link, PilotSpacing, SnrDb, SymbolRate, TargetBer
+from phasefix.links.link import FrameSymbols, PilotSpacing, SingleCarrierLink, SnrDb, SymbolRate, TargetBer
 from phasefix.links.phase_noise import Mask, PhaseNoise
 
 MAX_ANTENNAS, MAX_FIXED_POINT_ANTENNAS, MAX_TRAINING_SYMBOLS = 8, 4, 128
 
 
-class MimoLink(Link):
+class MimoLink(SingleCarrierLink):
     MODULATIONS = ("bpsk", "qpsk", "qam4", "qam8", "qam16", "qam64")
     SNR_STEP_DB = 1.0
     SWEEP_FRAMES = 8192  # a few bad channels make most of the errors

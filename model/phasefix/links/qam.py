@@ -57,9 +57,16 @@ class Qam:
         gray = np.arange(self.levels) ^ (np.arange(self.levels) >> 1)
         return np.bitwise_count(gray[:, None] ^ gray).astype(np.int64)
 
+    def wrong_bits(self, sent: NDArray[np.complex128], decided: NDArray[np.complex128]) -> NDArray[np.int64]:
+        """In each symbol."""
+        re, im = (
+            self.bit_distances[self.level_index(part(sent)), self.level_index(part(decided))]
+            for part in (np.real, np.imag)
+        )
+        return re + im
+
     def bit_errors(self, sent: NDArray[np.complex128], decided: NDArray[np.complex128]) -> int:
-        pairs = (sent.real, decided.real), (sent.imag, decided.imag)
-        return sum(int(self.bit_distances[self.level_index(a), self.level_index(b)].sum()) for a, b in pairs)
+        return int(self.wrong_bits(sent, decided).sum())
 
     def awgn_ber(self, snr_db: float) -> float:
         """Exact BER with known phase: each wrong cell's probability times the bits it gets wrong."""

@@ -23,6 +23,13 @@ class Sources:
         """`[frame, ...]`: what `noise[frame].standard_normal` would give, in less than half the time."""
         _fill_normals(self._compiled_noise, normals.reshape(len(normals), -1))
 
+    def complex_normals(self, *shape: int) -> NDArray[np.complex128]:
+        """`[frame, *shape]`, of unit variance."""
+        normals = np.empty((len(self.noise), *shape, 2))
+        self.fill_normals(normals)
+        normals *= 0.5**0.5
+        return normals.view(np.complex128)[..., 0]
+
     def words(self, *shape: int) -> NDArray[np.uint64]:
         """`[frame, *shape]` of 64 random bits each."""
         return np.array([source.random_raw(shape) for source in self._data])

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
-from phasefix.links.link import FrameSymbols, Link, PilotSpacing, SnrDb, SymbolRate, TargetBer
+from phasefix.links.link import FrameSymbols, PilotSpacing, SingleCarrierLink, SnrDb, SymbolRate, TargetBer
 from phasefix.links.phase_noise import Mask, PhaseNoise
 
 
-class XpicLink(Link):
+class XpicLink(SingleCarrierLink):
     MODULATIONS = ("qpsk", "qam4", "qam16", "qam64", "qam256", "qam1024", "qam4096")
     SNR_STEP_DB = 0.5
     SWEEP_FRAMES = 1

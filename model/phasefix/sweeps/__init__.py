@@ -1,1 +1,1 @@
-"""BER loss against word length. Internal."""
+"""Loss against word length. Internal."""

@@ -1,103 +1,13 @@
-"""The BER loss of fixed-point designs against their float reading, on one stimulus."""
+"""The loss of fixed-point designs against their float reading, by BER or by SRINR."""
 
-import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 
 from phasefix.ber.batch import Tally, Trial
-from phasefix.ber.curve import BerPoint, measured_point
-from phasefix.ber.simulation import LANES, Simulator, frames_for
-from phasefix.datapath.ranges import Range
+from phasefix.ber.simulation import Simulator
 from phasefix.designs.design import Design
-from phasefix.errors import PhasefixError
-from phasefix.sweeps.crossing import Curve, loss_interval
-
-DEFAULT_ERRORS = 10_000  # expected at the target, at each SNR
-FEWEST_ERRORS = 20
-SURVEY_FRAMES = 32
-
-
-@dataclass(frozen=True)
-class Loss:
-    """How much more SNR a design needs than its float reading to reach the target BER.
-
-    If it never does, the loss is None and `floor_ber` is the lowest BER found. With only one frame,
-    the ends of the 95% interval are None. `saturations` and `ranges` are from the first SNR past the
-    crossing, or from the lowest point of a floor.
-
-    The total loss is against `Sweep.rival`, where there is one. It is negative if the design does better.
-    """
-
-    bits: int | None  # None for a design's own formats
-    loss_db: float | None
-    loss_low_db: float | None
-    loss_high_db: float | None
-    floor_ber: float | None
-    saturations: int
-    ranges: tuple[Range, ...]
-    points: tuple[BerPoint, ...]
-    total_loss_db: float | None = None
-    total_loss_low_db: float | None = None
-    total_loss_high_db: float | None = None
-    value: int | None = None  # of the option, in a sweep of one
-
-
-@dataclass(frozen=True)
-class Baseline:
-    """The float reading: the Es/N0 at which it reaches the target BER, and its curve."""
-
-    snr_db: float
-    points: tuple[BerPoint, ...]
-
-
-@dataclass(eq=False)
-class _Search:
-    """One curve: a coarse survey on a few frames, then steps on all of them until two straddle the target.
-
-    With `span_db` there is no survey. The steps start at its first SNR, and give up past its second.
-    """
-
-    design: Design
-    exact: bool
-    span_db: tuple[float, float] | None = None
-    survey: dict[float, Tally] = field(default_factory=dict)
-    full: dict[float, Tally] = field(default_factory=dict)
-
-    def ber(self, tally: Tally) -> float:
-        return float(tally.frame_errors.mean()) / self.design.link.bits_per_frame
-
-    def passing(self, tallies: dict[float, Tally]) -> list[float]:
-        return sorted(snr for snr, tally in tallies.items() if self.ber(tally) <= self.design.link.target_ber)
-
-    def lowest(self, tallies: dict[float, Tally]) -> float:
-        return min(tallies, key=lambda snr: self.ber(tallies[snr]))
-
-    def curve(self, tallies: dict[float, Tally]) -> Curve:
-        return Curve({snr: t.frame_errors for snr, t in tallies.items()}, self.design.link.bits_per_frame)
-
-    def next_snrs(self) -> list[float]:
-        target, step = self.design.link.target_ber, self.design.link.SNR_STEP_DB
-        top = max(self.span_db or self.survey)
-        if not self.full:
-            if self.span_db:
-                start_db = self.span_db[0]
-            elif not (passing := self.passing(self.survey)):
-                return [self.lowest(self.survey)]
-            elif (start_db := passing[0]) > min(self.survey):
-                start_db = self.curve(self.survey).crossing_db(target)
-            above = math.ceil(start_db / step) * step
-            return [above - step, above]
-        if passing := self.passing(self.full):
-            return [] if passing[0] - step in self.full else [passing[0] - step]
-        surveyed_floor = self.survey and not self.passing(self.survey)
-        hopeless = surveyed_floor and self.ber(self.full[self.lowest(self.full)]) > 3 * target
-        return [] if hopeless or max(self.full) >= top else [max(self.full) + step]
-
-    def point(self, snr_db: float) -> BerPoint:
-        return measured_point(Trial(self.design, self.exact, snr_db), (self.survey | self.full)[snr_db])
-
-    def points(self) -> tuple[BerPoint, ...]:
-        return tuple(self.point(snr_db) for snr_db in sorted(self.survey | self.full))
+from phasefix.sweeps.ber_loss import ber_frames, ber_losses
+from phasefix.sweeps.figures import Baseline, Loss
+from phasefix.sweeps.srinr_loss import srinr_frames, srinr_losses
 
 
 def measure_losses(
@@ -119,76 +29,15 @@ def measure_losses(
     """
     design = twin or candidates[-1]
     design.link.check_fixed_point()
-    link, frames = design.link, frame_budget(design, symbols)
-    floats = {candidate.options: _Search(candidate, True) for candidate in ([twin] if twin else candidates)}
-    searches, versus = (
-        [_Search(candidate, False, span_db) for candidate in candidates],
-        _Search(rival, True) if rival else None,
-    )
-    everything = [*floats.values(), *searches, *([versus] if versus else [])]
+    frames = frame_budget(design, symbols)
 
-    def measure(wanted: list[tuple[_Search, float]], count: int, step: str) -> list[Tally]:
-        trials = [Trial(search.design, search.exact, snr) for search, snr in wanted]
+    def measure(trials: Sequence[Trial], count: int, step: str) -> list[Tally]:
         return simulator.tallies(trials, count, seed, label or step)
 
-    wanted = [(s, float(snr_db)) for s in everything if not s.span_db for snr_db in link.survey_snrs_db]
-    survey_frames = min(frames, max(SURVEY_FRAMES, frames // 8))
-    for (search, snr_db), tally in zip(
-        wanted, measure(wanted, survey_frames, "Surveying the curves"), strict=True
-    ):
-        search.survey[snr_db] = tally
-    while wanted := [(search, snr_db) for search in everything for snr_db in search.next_snrs()]:
-        tallies = measure(wanted, frames, "Measuring near the target")
-        for (search, snr_db), tally in zip(wanted, tallies, strict=True):
-            search.full[snr_db] = tally
-
-    losses = [_loss(search, floats[search.design.options], versus) for search in searches]
-    reached = versus and versus.passing(versus.full)
-    return _baseline(floats[design.options]), _baseline(versus) if versus and reached else None, losses
-
-
-def _baseline(search: _Search) -> Baseline:
-    target = search.design.link.target_ber
-    if not search.passing(search.full):
-        raise PhasefixError(
-            f"even in floating point, {search.design.tracker.name} does not reach BER {target:g} on this "
-            f"link: its floor is {search.point(search.lowest(search.full)).ber:.2g}. Raise link.target_ber."
-        )
-    return Baseline(search.curve(search.full).crossing_db(target), search.points())
-
-
-def _loss(search: _Search, own_float: _Search, rival: _Search | None) -> Loss:
-    target, passing = search.design.link.target_ber, search.passing(search.full)
-    point = search.point(passing[0] if passing else search.lowest(search.full))
-
-    def against(other: _Search | None) -> tuple[float | None, float | None, float | None]:
-        if not (passing and other and other.passing(other.full)):
-            return None, None, None
-        curve, reference = search.curve(search.full), other.curve(other.full)
-        loss_db = curve.crossing_db(target) - reference.crossing_db(target)
-        return loss_db, *loss_interval(curve, reference, target)
-
-    floor_ber = None if passing else point.ber
-    return Loss(
-        None,
-        *against(own_float),
-        floor_ber,
-        point.saturations,
-        point.ranges,
-        search.points(),
-        *against(rival),
-    )
+    if design.has_ber:
+        return ber_losses(candidates, rival, twin, measure, frames, span_db)
+    return srinr_losses(candidates, rival, twin, measure, frames)
 
 
 def frame_budget(design: Design, symbols: int | None) -> int:
-    link = design.link
-    errors_per_frame = link.target_ber * link.bits_per_frame
-    if symbols is None:
-        return LANES * math.ceil(max(DEFAULT_ERRORS / errors_per_frame, link.SWEEP_FRAMES) / LANES)
-    frames = frames_for(symbols, design)
-    if frames * errors_per_frame < FEWEST_ERRORS:
-        needed = math.ceil(FEWEST_ERRORS / errors_per_frame) * link.frame_symbols
-        raise PhasefixError(
-            f"{symbols:,} symbols are too few to locate BER {link.target_ber:g}. Use at least {needed:,}."
-        )
-    return frames
+    return (ber_frames if design.has_ber else srinr_frames)(design, symbols)

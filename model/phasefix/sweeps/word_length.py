@@ -1,4 +1,4 @@
-"""BER loss against word length, or against a whole-number option of the tracker."""
+"""Loss against word length, or against a whole-number option of the tracker."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -7,7 +7,8 @@ from phasefix.ber.simulation import Progress, Simulator, StorePath, no_progress
 from phasefix.designs.design import Design
 from phasefix.designs.files import rival_design, with_option
 from phasefix.errors import PhasefixError
-from phasefix.sweeps.loss import Baseline, Loss, measure_losses
+from phasefix.sweeps.figures import Baseline, Loss
+from phasefix.sweeps.loss import measure_losses
 
 
 @dataclass(frozen=True)
@@ -39,10 +40,13 @@ def sweep(
 ) -> Sweep:
     """The loss at `link.target_ber` with every quantiser, or only `signal`, at each of `bits`.
 
+    For a canceller, it is the loss of SRINR on the design's link.
+
     Or give `option`, a key of the `tracker` table such as `loop_delay`, and its `values`.
 
     `symbols` is the budget of each SNR point near the target. By default it is enough for 10,000 errors,
-    and for MIMO at least 8,192 frames. `scheduler` and `store` are as for `ber_curve`.
+    and for MIMO at least 8,192 frames. A canceller gets 128 frames.
+    `scheduler` and `store` are as for `ber_curve`.
     """
     bits, values = [*map(int, bits)], [*map(int, values)]
     if (option is None) == bool(values) or (bits and values):

@@ -8,7 +8,8 @@ from phasefix.ber.simulation import Simulator
 from phasefix.designs.design import Design
 from phasefix.designs.files import with_link
 from phasefix.errors import PhasefixError
-from phasefix.sweeps.loss import Baseline, measure_losses
+from phasefix.sweeps.figures import Baseline
+from phasefix.sweeps.loss import measure_losses
 
 Changes = Mapping[str, Any]  # like {"link.xpd_db": 25}
 

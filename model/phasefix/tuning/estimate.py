@@ -1,20 +1,23 @@
-"""A quick estimate of BER loss: the noise that quantisation adds at the slicer.
+"""A quick estimate of loss: the noise that quantisation adds at the slicer.
 
 It needs no bit errors, so it takes a hundredth of the symbols. It cannot see rare events, and proves nothing.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from phasefix.ber.batch import Trial, link_blocks
+from phasefix.ber.batch import Trial, in_a_loop, link_blocks, link_frames
 from phasefix.ber.simulation import Simulator
 from phasefix.ber.store import key_of
 from phasefix.designs.design import Design
 from phasefix.errors import PhasefixError
 from phasefix.formats.format import Format
+from phasefix.links.link import SingleCarrierLink
 from phasefix.tuning.corners import Corner
 
 Formats = Mapping[str, Format]
@@ -22,39 +25,81 @@ COUNTED_SYMBOLS, MOST_FRAMES, FEWEST_FRAMES, TOTAL_SYMBOLS = 6000, 256, 16, 400_
 TYPICAL_SHARE = 0.9  # of frames; in the rest, one different decision may have set the two readings apart
 
 
-class _Yardstick:
+class _Yardstick(ABC):
     """The float reading at one corner, `offset_db` from the SNR where it meets the target BER."""
 
     def __init__(self, corner: Corner, seed: int, offset_db: float) -> None:
         self.trial, self.seed = Trial(corner.design, True, round(corner.baseline.snr_db + offset_db, 1)), seed
         self.noise_scale = 10 ** (max(offset_db, 0) / 10)  # so that fixed rounding noise weighs no more there
-        link, late = corner.design.link, corner.design.graph.look_ahead
-        self.first = link.first_counted + late
-        self.symbols = min(link.frame_symbols, link.first_counted + COUNTED_SYMBOLS) + late
-        self.frames = min(max(TOTAL_SYMBOLS // self.symbols // 8 * 8, FEWEST_FRAMES), MOST_FRAMES)
 
-    @cached_property
-    def inputs(self) -> NDArray[np.float64]:
-        design = self.trial.design
-        if design.link.OFTEN_WRONG:  # known symbols, or the readings would part ways at any word length
-            design = design.on(design.link.model_copy(update={"pilot_spacing": 1}))
-        blocks = link_blocks(design, self.seed, range(self.frames), self.symbols)
-        return np.concatenate([block.inputs(self.trial.snr_db).copy() for block in blocks], axis=1)
+    @abstractmethod
+    def soft(self, trial: Trial) -> NDArray[np.float64]:
+        """The slicer's input, or the signal that a core in a loop has cleaned. Frames are the last axis."""
+
+    @abstractmethod
+    def ideal(self) -> NDArray[np.float64]:
+        """What that should be."""
 
     @cached_property
     def reference(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-        """The slicer's input, and each frame's noise energy in it."""
-        soft, decision = (self._run(self.trial, prefix) for prefix in ("soft", "decision"))
-        return soft, _energy(soft - decision) * self.noise_scale
+        """With each frame's noise energy in it."""
+        soft = self.soft(self.trial)
+        return soft, _energy(soft - self.ideal()) * self.noise_scale
 
     def loss_db(self, design: Design) -> float:
         soft, noise = self.reference
         trial = Trial(design, False, self.trial.snr_db, self.trial.tuning())
-        frame_db = 10 * np.log10(1 + _energy(self._run(trial, "soft") - soft) / noise)
+        frame_db = 10 * np.log10(1 + _energy(self.soft(trial) - soft) / noise)
         return float(np.minimum(frame_db, np.quantile(frame_db, TYPICAL_SHARE)).mean())
+
+
+class _DirectYardstick(_Yardstick):
+    def __init__(self, corner: Corner, seed: int, offset_db: float) -> None:
+        super().__init__(corner, seed, offset_db)
+        link, late = corner.design.link, corner.design.graph.look_ahead
+        self.first = link.first_counted + late
+        self.symbols = min(link.frame_symbols, link.first_counted + COUNTED_SYMBOLS) + late
+        self.frames = _frames_for(self.symbols)
+
+    @cached_property
+    def inputs(self) -> NDArray[np.float64]:
+        design, link = self.trial.design, self.trial.design.link
+        assert isinstance(link, SingleCarrierLink)
+        if link.OFTEN_WRONG:  # known symbols, or the readings would part ways at any word length
+            design = design.on(link.model_copy(update={"pilot_spacing": 1}))
+        blocks = link_blocks(design, self.seed, range(self.frames), self.symbols)
+        return np.concatenate([block.inputs(self.trial.snr_db).copy() for block in blocks], axis=1)
+
+    def soft(self, trial: Trial) -> NDArray[np.float64]:
+        return self._run(trial, "soft")
+
+    def ideal(self) -> NDArray[np.float64]:
+        return self._run(self.trial, "decision")
 
     def _run(self, trial: Trial, prefix: str) -> NDArray[np.float64]:
         return trial.lanes(prefix, self.frames).run(self.inputs)[:, self.first :]
+
+
+class _LoopYardstick(_Yardstick):
+    @cached_property
+    def frames(self) -> Any:
+        design = self.trial.design
+        return link_frames(design, self.seed, range(_frames_for(design.link.frame_symbols)))
+
+    def soft(self, trial: Trial) -> NDArray[np.float64]:
+        return _axes(trial.receive(self.frames)[0].soft)
+
+    def ideal(self) -> NDArray[np.float64]:
+        return _axes(self.trial.receive(self.frames)[0].ideal)
+
+
+def _frames_for(symbols: int) -> int:
+    return min(max(TOTAL_SYMBOLS // symbols // 8 * 8, FEWEST_FRAMES), MOST_FRAMES)
+
+
+def _axes(samples: NDArray[np.complex128]) -> NDArray[np.float64]:
+    by_frame = samples.reshape(len(samples), -1).T
+    return np.array([by_frame.real, by_frame.imag])
 
 
 def _energy(values: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -68,8 +113,9 @@ class Estimator:
         self, corners: Sequence[Corner], seed: int, simulator: Simulator, offsets_db: Sequence[float] = (0,)
     ) -> None:
         self.design, self.simulator = corners[0].design, simulator
-        self._yardsticks = [
-            _Yardstick(corner, seed, offset_db) for corner in corners for offset_db in offsets_db
+        kind: Any = _LoopYardstick if in_a_loop(self.design) else _DirectYardstick
+        self._yardsticks: list[_Yardstick] = [
+            kind(corner, seed, offset_db) for corner in corners for offset_db in offsets_db
         ]
         self._identity = key_of(
             "estimate", seed, offsets_db, [stick.trial.identity() for stick in self._yardsticks]

@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 from phasefix.ber.simulation import Simulator
 from phasefix.designs.design import Design
 from phasefix.links.link import Link
-from phasefix.sweeps.loss import Baseline, Loss, measure_losses
+from phasefix.sweeps.figures import Baseline, Loss
+from phasefix.sweeps.loss import measure_losses
 from phasefix.tuning.corners import Changes, Corner, describe
 
 SCREENED_BUDGETS = 2  # a greater loss is not followed up

@@ -30,6 +30,7 @@ def ber(
 ) -> None:
     """Simulate a BER curve."""
     design = design_from(source, changes, bits)
+    link = design.ber_link
     if (ebn0_db is None) == (snr_db is None):
         raise PhasefixError("give the points with one of --ebn0-db and --snr-db, as in --ebn0-db 24,26,28.")
     if out:
@@ -52,7 +53,7 @@ def ber(
     if as_json:
         say_json(record)
     else:
-        say(f"{design.name} in {arith} point, {design.link.modulation}")
+        say(f"{design.name} in {arith} point, {link.modulation}")
         _say_points(points)
     if out:
         from phasefix_cli.plots.canvas import save

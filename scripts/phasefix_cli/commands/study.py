@@ -17,7 +17,7 @@ from phasefix_cli.records import VERSIONS, Record, write_csv
 from phasefix_cli.studies.findings import Claim, Effort, Figure, Findings, Values, from_plain, to_plain
 from phasefix_cli.terminal import json_text, progress_bar, say, say_json
 
-STUDIES = "xpic", "mimo", "full-duplex"
+STUDIES = "xpic", "mimo", "full-duplex", "ofdm-fd", "si-cascade"
 
 
 def study(

@@ -9,6 +9,7 @@ from phasefix import Baseline, Loss, PhasefixError, Sweep
 from phasefix.ber.simulation import Simulator
 from phasefix.designs.files import save_design
 from phasefix.files import make_folder, write_text
+from phasefix.sweeps.srinr_loss import rate_bits
 from phasefix.tuning.corners import Corner
 from phasefix.tuning.estimate import Estimator
 from phasefix.tuning.sensitivity import at_lengths
@@ -21,6 +22,7 @@ from phasefix_cli.records import (
     pick,
     point_record,
     range_records,
+    srinr_record,
     write_csv,
 )
 from phasefix_cli.tables import sweep_table
@@ -50,7 +52,7 @@ def sweep(
     scheduler: options.Scheduler = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """Measure BER loss against word length, loop delay or smoothing length."""
+    """Measure BER or SRINR loss against word length, loop delay or smoothing length."""
     design = design_from(source, changes)
     if signal is not None and bits is None:
         raise PhasefixError("--signal needs word lengths to try. Add --bits, as in --bits 10:18.")
@@ -88,12 +90,14 @@ def sweep_record(result: Sweep, seed: int) -> Record:
         return loss_record(loss) | {"points": points, "ranges": range_records(loss.ranges)}
 
     def curve(baseline: Baseline) -> Record:
-        return {"snr_db": baseline.snr_db, "points": [point_record(point) for point in baseline.points]}
+        points = [point_record(point) for point in baseline.points]
+        return {"snr_db": baseline.snr_db, "points": points} | srinr_record(baseline)
 
     return heading(result.design) | {
         "seed": seed,
         "signal": result.signal,
-        "target_ber": result.design.link.target_ber,
+        "metric": "ber" if result.design.has_ber else "srinr",
+        "target_ber": result.design.ber_link.target_ber if result.design.has_ber else None,
         "option": result.option,
         "float": curve(result.baseline),
         "rival": result.rival and curve(result.rival),
@@ -113,7 +117,7 @@ def write_sweep(result: Sweep, seed: int, folder: Path) -> list[Path]:
         write_csv(folder / "sweep.csv", [loss_record(loss) for loss in result.rows or losses]),
         *([write_csv(folder / "ranges.csv", ranges)] if ranges else []),
         save_design(result.design, folder / "swept_design.toml"),
-        save(folder / "curves.png", plot_sweep_curves(result)),
+        *([save(folder / "curves.png", plot_sweep_curves(result))] if result.design.has_ber else []),
         *([save(folder / "loss.png", plot_loss(result))] if result.rows else []),
     ]
 
@@ -138,7 +142,15 @@ def say_sweep(result: Sweep) -> None:
 
 
 def _float_sentences(result: Sweep) -> Iterator[str]:
-    link = result.design.link
+    if (srinr_db := result.baseline.srinr_db) is not None:
+        yield (
+            f"In floating point, the SRINR is {srinr_db:.2f} dB at an SNR of {result.baseline.snr_db:g} dB: "
+            f"a rate of {rate_bits(srinr_db):.2f} bits a sample."
+            + " Total loss is against that."
+            * bool(result.rival)
+        )
+        return
+    link = result.design.ber_link
     yield (
         f"In floating point, BER {link.target_ber:g} takes an Eb/N0 of "
         f"{result.baseline.snr_db - link.snr_over_ebn0_db:.2f} dB."

@@ -70,10 +70,14 @@ def _say_synthesis(result: "Synthesis") -> None:
         f"{count:,}"
         for count in (result.luts, result.ffs, result.dsps, result.brams, result.cycles_per_symbol)
     ]
-    say_table(("LUTs", "Flip-flops", "DSPs", "18-kbit RAMs", "Clocks a symbol"), [area])
+    clocks = "Clocks a symbol" if result.beats_per_symbol == 1 else "Clocks a beat"
+    say_table(("LUTs", "Flip-flops", "DSPs", "18-kbit RAMs", clocks), [area])
     for shortage in result.ran_out:
         say(f"It does not fit: {shortage}. Lower hardware.multipliers, or shorten the formats.")
     if result.fmax_mhz:
         seeds = ", ".join(f"{mhz:.1f}" for mhz in result.seed_fmax_mhz)
-        say(f"Fmax {result.fmax_mhz:.1f} MHz (by seed: {seeds}), which is {result.symbol_rate_mbd:.3g} MBd.")
+        beats = result.beats_per_symbol
+        unit = "MBd" if beats == 1 else f"million samples a second, at {beats:.3g} beats a sample"
+        rate = f"{result.symbol_rate_mbd:.3g} {unit}"
+        say(f"Fmax {result.fmax_mhz:.1f} MHz (by seed: {seeds}), which is {rate}.")
         say_table(("Critical path", "ns"), ((name, f"{ns:.2f}") for name, ns in result.critical_path), 1)

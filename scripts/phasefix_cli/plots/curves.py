@@ -13,6 +13,7 @@ from phasefix import BerPoint, Design, Loss, Sweep
 from phasefix_cli.plots.canvas import new_axes, png
 from phasefix_cli.records import row_label
 from phasefix_cli.studies import findings
+from phasefix_cli.tables import yardstick
 
 LINEAR_LOSS_DB = 0.01  # the loss axis is linear up to here, so that zero and small gains show
 
@@ -24,7 +25,7 @@ def plot_ber(design: Design, label: str, points: Sequence[BerPoint]) -> bytes:
 
 
 def plot_sweep_curves(result: Sweep) -> bytes:
-    baseline, target = result.baseline.points, result.design.link.target_ber
+    baseline, target = result.baseline.points, result.design.ber_link.target_ber
     axes = _ber_axes(result.design, baseline)
     rows = result.rows or (result.as_designed,)
     for row, color in zip(rows, colormaps["turbo"](np.linspace(0.92, 0.08, len(rows))), strict=True):
@@ -39,7 +40,7 @@ def plot_sweep_curves(result: Sweep) -> bytes:
 
 def plot_loss(result: Sweep) -> bytes:
     design, rows = result.design, sorted(result.rows, key=lambda row: int(row_label(row)))
-    axes = new_axes(f"{design.name}: loss against floating point at BER {design.link.target_ber:g}")
+    axes = new_axes(f"{design.name}: loss against floating point {yardstick(design)}")
     axes.set_xlabel(result.option or f"word length of {result.signal or 'every quantiser'} (bits)")
     axes.set_ylabel("loss (dB)")
     if not result.option:
@@ -94,7 +95,7 @@ def plot_figure(figure: findings.Figure) -> bytes:
 
 
 def _ber_axes(design: Design, points: Sequence[BerPoint]) -> Axes:
-    link, snr_db = design.link, [point.snr_db for point in points]
+    link, snr_db = design.ber_link, [point.snr_db for point in points]
     axes = new_axes(f"{design.name}: {link.modulation} at {link.symbol_rate / 1e6:g} MBd, with 95% intervals")
     axes.set(xlabel="Eb/N0 (dB)", ylabel="BER", yscale="log")
     lowest_ber = min(point.ber or point.ber_high for point in points) / 10

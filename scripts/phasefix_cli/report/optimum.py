@@ -21,6 +21,7 @@ def write_optimum_report(path: Path, result: Optimum, command: str, seed: int) -
             Sweep(best.design.on(there.link), None, there.baseline, (), there.loss)
         )
         for there in best.losses
+        if given.has_ber
     }
     cost_note = (
         "Cost is estimated area on ECP5, in LUTs. A DSP or a block RAM counts as the same share of the "
@@ -31,7 +32,7 @@ def write_optimum_report(path: Path, result: Optimum, command: str, seed: int) -
     parts = [
         Section("Result", [cost_note], {}, [candidate_table(result), format_table(result)]),
         Section(
-            "BER curves", [f"On seed {best.seed}, a plot for each corner."], curves, [corner_table(best)]
+            "BER curves" if curves else "Corners", [f"On seed {best.seed}."], curves, [corner_table(best)]
         ),
         Section("Loss against cost", [], {"Cost against loss": plot_front(result)}, [front_table(result)]),
         *(
@@ -39,7 +40,9 @@ def write_optimum_report(path: Path, result: Optimum, command: str, seed: int) -
             if result.sensitivity
             else []
         ),
-        sections.ranges_section("With the chosen formats, at all corners, near the target BER.", ranges),
+        sections.ranges_section(
+            "With the chosen formats, at all corners, where the loss is measured.", ranges
+        ),
         *sections.signal_sections(best.design, best.losses[0].baseline.snr_db, best.seed),
         sections.reproduce_section(command, seed, given),
     ]

@@ -7,7 +7,7 @@ from phasefix import Sensitivity, Sweep
 from phasefix_cli.plots.curves import plot_loss, plot_sweep_curves
 from phasefix_cli.report import sections
 from phasefix_cli.report.page import Section, write_page
-from phasefix_cli.tables import loss_words, sweep_table
+from phasefix_cli.tables import loss_words, sweep_table, yardstick
 
 SMALL_LOSS_DB = 0.1
 
@@ -16,15 +16,19 @@ def write_sweep_report(
     path: Path, result: Sweep, alone: Sequence[Sensitivity], notes: Sequence[str], command: str, seed: int
 ) -> Path:
     design, own = result.design, result.as_designed
-    answer = [f"As designed it {loss_words(own)} against floating point, at BER {design.link.target_ber:g}."]
+    answer = [f"As designed it {loss_words(own)} against floating point, {yardstick(design)}."]
     if any(row.bits for row in result.rows):
         answer.insert(0, _shortest(result))
     loss_plot = {"Loss against word length": plot_loss(result)} if result.rows else {}
     parts = [
-        Section("BER curves", images={"BER against Eb/N0": plot_sweep_curves(result)}),
+        *(
+            [Section("BER curves", images={"BER against Eb/N0": plot_sweep_curves(result)})]
+            if design.has_ber
+            else []
+        ),
         Section(f"Loss against {result.option or 'bits'}", [], loss_plot, [sweep_table(result)]),
         *([sections.sensitivity_section(design, alone)] if alone else []),
-        sections.ranges_section("As designed, near the target BER.", own.ranges),
+        sections.ranges_section("As designed, where the loss is measured.", own.ranges),
         *sections.signal_sections(design, result.baseline.snr_db, seed),
         sections.reproduce_section(command, seed, design),
     ]

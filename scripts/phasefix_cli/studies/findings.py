@@ -38,7 +38,7 @@ class Curve:
 
 @dataclass(frozen=True)
 class Figure:
-    number: int  # in the paper
+    number: int | str  # in the paper, with the letter of a panel
     title: str
     x_label: str
     y_label: str

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phasefix import Design, load_design
-from phasefix.ber.simulation import LANES, worker_count
-from phasefix.datapath.lanes import Lanes
+from phasefix.ber.simulation import worker_count
+from phasefix.datapath.lanes import LANES, Lanes
 from phasefix.links.mimo import MimoLink
 from phasefix.links.mimo_ports import input_names, port_values
 from phasefix.links.mimo_stimulus import Block, whole_frames

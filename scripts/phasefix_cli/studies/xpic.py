@@ -33,7 +33,7 @@ def _ber(effort: Effort, design: Design, settings: dict[str, float] | None = Non
     trials = [Trial(design, True, ebn0_db + SNR_OVER_EBN0_DB, settings) for ebn0_db in EBN0_DB]
     with Simulator(effort.workers) as simulator:
         tallies = simulator.tallies(trials, effort.frames(16, 256), effort.seed)
-    return Curve.of_errors([tally.frame_errors for tally in tallies], design.link.bits_per_frame)
+    return Curve.of_errors([tally.frame_errors for tally in tallies], design.ber_link.bits_per_frame)
 
 
 def _tuned(effort: Effort) -> Findings:
@@ -78,6 +78,7 @@ def _bursts(effort: Effort) -> Findings:
         assert capture.sent is not None
         for label, (_, tuned_db) in receivers.items():
             decided = run(designs[label], capture, snr_db=tuned_db + SNR_OVER_EBN0_DB, arith="float").symbols
+            assert decided is not None
             for start in range(link.settle_symbols, len(decided) - WINDOW_SYMBOLS, WINDOW_SYMBOLS // 2):
                 window = slice(start, start + WINDOW_SYMBOLS)
                 counts[label].append(link.qam.bit_errors(capture.sent[window], decided[window]))

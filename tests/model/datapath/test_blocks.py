@@ -54,6 +54,21 @@ def test_angle(bits, exact):
     assert np.abs(error - np.round(error)).max() <= (1e-15 if exact else 1.5 * 2.0**-bits)
 
 
+@pytest.mark.parametrize("exact", [False, True])
+@pytest.mark.parametrize("bits", [6, 10, 16])
+def test_quotient(bits, exact):
+    dp = Datapath({"mantissa": Format(False, bits, bits - 1), "result": Format(False, 34, 14)})
+    top, bottom = np.round(2 ** np.random.default_rng(0).uniform([[0], [4]], 24, (2, 50_000))) / 2**20
+    ports = (dp.input(name, dp.structural("fxp-u25/20")) for name in "ab")
+    found = evaluate(
+        dp, blocks.quotient(*ports, dp.q.mantissa, dp.q.result, -16, "d"), top, bottom, exact=exact
+    )
+    true = top / bottom
+    assert (
+        np.abs(found - true) <= (1e-15 * true if exact else 2.0**-14 + 4 * 2.0 ** (1 - bits) * true)
+    ).all()
+
+
 @pytest.mark.parametrize("bits", [8, 14, 20])
 def test_wide_reciprocal(bits):
     dp = Datapath({"mantissa": Format(False, bits, bits - 1)})

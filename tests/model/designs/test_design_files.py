@@ -27,8 +27,11 @@ def contents(design):
 
 @pytest.mark.parametrize("preset", presets())
 def test_a_printed_design_reads_back_unchanged(preset):
-    changes = {"link.snr_db": 31.5, "link.phase_noise": [[1e4, -70]], "formats.rx": "floor"}
-    changes |= {"link.xpd_db" if "xpic" in preset else "link.rician_k_db": math.inf}
+    changes = {"link.snr_db": 31.5, "formats.rx": "floor"} | {
+        "xpic": {"link.xpd_db": math.inf, "link.phase_noise": [[1e4, -70]]},
+        "ofdm": {"tracker.order": "derotate-first"},
+        "si": {"link.cubic_db": -math.inf, "tracker.basis": [[1, 0], [3, 2]], "tracker.learn_drift": False},
+    }.get(preset.split("-")[0], {"link.rician_k_db": math.inf, "link.phase_noise": [[1e4, -70]]})
     design = load_design(preset, changes)
     Path("saved.toml").write_text(design_toml(design))
     assert contents(load_design("saved.toml")) == contents(design)

@@ -13,9 +13,9 @@ from phasefix.links.mimo_ports import input_names
 from phasefix.references import mimo as references
 from phasefix.table import Table
 from phasefix.trackers.mimo.ekf import mimo_ekf
-from phasefix.trackers.tracker import Family, Tracker, phase_signal, signal
+from phasefix.trackers.tracker import DirectFamily, Tracker, phase_signal, signal
 
-FAMILY = Family(MimoLink, input_names, mimo_stimulus.blocks, mimo_stimulus.capture, stream)
+FAMILY = DirectFamily(MimoLink, mimo_stimulus.capture, stream, input_names, mimo_stimulus.blocks)
 
 _SIGNALS = {
     "rx": signal("fxp-s16/11", "received sample"),

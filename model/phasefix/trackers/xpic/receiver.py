@@ -15,9 +15,11 @@ from phasefix.links.xpic import XpicLink, noise_variance
 from phasefix.references.xpic import Signals
 from phasefix.table import Table
 from phasefix.trackers.lock import outside, watch_pilots
-from phasefix.trackers.tracker import Family, phase_signal, signal
+from phasefix.trackers.tracker import DirectFamily, phase_signal, signal
 
-FAMILY = Family(XpicLink, lambda _: xpic_stimulus.INPUTS, xpic_stimulus.blocks, xpic_stimulus.capture, stream)
+FAMILY = DirectFamily(
+    XpicLink, xpic_stimulus.capture, stream, lambda _: xpic_stimulus.INPUTS, xpic_stimulus.blocks
+)
 MAIN, CROSS = ("theta", "dtheta"), ("phi", "dphi")
 STATES = MAIN + CROSS
 RATE_OF = dict((MAIN, CROSS))

@@ -1,0 +1,129 @@
+"""What a canceller must know of a capture before it starts: scales, delay, DC offset and noise.
+
+They come from one short stretch, by least squares. The channel that this finds is thrown away.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+from scipy.signal import correlate, correlation_lags
+
+from phasefix.captures.capture import Samples
+from phasefix.captures.stream import warn
+from phasefix.errors import PhasefixError
+from phasefix.links.convolution import delayed
+from phasefix.trackers.cascade.basis import expand, orthonormaliser
+from phasefix.trackers.cascade.settings import Plan
+
+STRETCH_SAMPLES, SAMPLES_PER_UNKNOWN, MAX_DELAY_SAMPLES = 4096, 4, 1024
+RIDGE = 1e-10  # of the mean diagonal: an oversampled signal leaves some combinations of taps unexcited
+AS_GOOD, TOO_WIDE, UNRELATED = 1.03, 1.26, 0.9  # ratios of residual power
+
+
+@dataclass(frozen=True)
+class Calibration:
+    own_rms: float
+    rx_rms: float  # without the offset
+    offset: complex
+    gram: Samples  # the correlation of the basis terms, once `own` has unit power
+    strongest_lag: int
+    first_lag: int  # of the taps that fit best
+    noise_spectrum: NDArray[
+        np.float64
+    ]  # the power in each bin of all that they leave, over the power of `rx`
+
+
+def calibrate(own: Samples, rx: Samples, decoded: Samples, plan: Plan) -> Calibration:
+    """`decoded` is the part of `rx` that will be removed before an update."""
+    terms, span = plan.terms, plan.span
+    fewest = max(SAMPLES_PER_UNKNOWN * 2 * span * len(terms), 4 * plan.window)
+    if len(rx) < fewest:
+        raise PhasefixError(
+            f"{len(rx):,} samples are too few to find the delay of `rx`. Give at least {fewest:,}."
+        )
+    rows = _active_stretch(own, min(max(STRETCH_SAMPLES, fewest), len(rx)))
+    own_rms, mean = _rms(own[rows]), rx[rows].mean()
+    rx_rms = _rms(rx[rows] - mean)
+    if not _rms(own[rows] - own[rows].mean()) > 1e-9 * own_rms or not rx_rms > 1e-12 * abs(mean):
+        raise PhasefixError("`own` or `rx` is constant, so there is nothing to cancel. Check the capture.")
+    target = (rx[rows] - decoded[rows] - mean) / rx_rms
+    strongest = _strongest_lag(own[rows] / own_rms, target)
+
+    # Lags within a span of the strongest, on the rows where the capture holds `own` for all of them.
+    lags, basis = 2 * span - 1, expand(own[rows] / own_rms, terms)
+    gram, lowest = basis @ basis.conj().T / len(target), strongest - span + 1
+    source = np.arange(lags - 1, len(target))
+    source = source[(source + lowest >= 0) & (source + lowest < len(target))]
+    lines = delayed((orthonormaliser(gram) @ basis).T, lags)[source]
+    fit = _Fit(np.column_stack([lines, np.ones(len(lines))]), target[source + lowest])
+
+    def columns(first: int, count: int) -> list[int]:
+        """With the constant, which is the last."""
+        return [term * lags + lag for term in range(len(terms)) for lag in range(first, first + count)] + [-1]
+
+    powers: NDArray[np.float64] = np.array([fit.power(columns(first, span)) for first in range(span)])
+    # Several placings may hold the whole channel. The middle one leaves room on both sides.
+    good = np.flatnonzero(powers <= AS_GOOD * np.min(powers))
+    best = int(good[len(good) // 2])
+    chosen, left, widest = columns(best, span), float(powers[best]), fit.power(columns(0, lags))
+    if left > UNRELATED * _rms(target) ** 2:
+        warn(
+            f"`own` explains almost none of `rx` at any delay up to {MAX_DELAY_SAMPLES} samples. Check that "
+            "they were recorded together, at one sample rate and one carrier frequency."
+        )
+    elif left > TOO_WIDE * widest:
+        warn(
+            f"the self-interference spreads over more than the {span} taps that are modelled, which costs "
+            f"at least {10 * np.log10(left / widest):.1f} dB. Raise tracker.window."
+        )
+    offset, spectrum = mean + fit.weights(chosen)[-1] * rx_rms, _spectrum(fit.left(chosen), plan)
+    return Calibration(own_rms, rx_rms, offset, gram, strongest, lowest + best, spectrum)
+
+
+class _Fit:
+    """Least squares on any subset of the columns."""
+
+    def __init__(self, columns: Samples, target: Samples) -> None:
+        self.columns, self.target, adjoint = columns, target, columns.conj().T
+        self.gram = adjoint @ columns + RIDGE * len(target) * np.eye(len(adjoint))
+        self.match = adjoint @ target
+
+    def weights(self, chosen: list[int]) -> Samples:
+        return np.linalg.solve(self.gram[np.ix_(chosen, chosen)], self.match[chosen]).astype(complex)
+
+    def left(self, chosen: list[int]) -> Samples:
+        """Scaled so that its power is unbiased."""
+        weights = np.zeros(len(self.gram), complex)
+        weights[chosen] = self.weights(chosen)
+        return (self.target - self.columns @ weights) / np.sqrt(1 - len(chosen) / len(self.target))
+
+    def power(self, chosen: list[int]) -> float:
+        return max(_rms(self.left(chosen)) ** 2, RIDGE)
+
+
+def _spectrum(noise: Samples, plan: Plan) -> NDArray[np.float64]:
+    """As the error's FFT will show it, with the spill between its bins."""
+    pieces = sliding_window_view(noise, plan.shift)[:: max(plan.shift // 4, 1)]
+    return np.mean(np.abs(np.fft.fft(pieces, plan.window)) ** 2, axis=0) / plan.shift + RIDGE
+
+
+def _active_stretch(own: Samples, length: int) -> slice:
+    """The first in which the node sends at nearly its highest power. That passes over a silent start."""
+    magnitude = np.abs(own)
+    energy = np.cumsum(np.r_[0, (magnitude / (magnitude.max() or 1)) ** 2])
+    in_stretch = energy[length:] - energy[:-length]
+    start = int(np.argmax(in_stretch >= 0.85 * in_stretch.max()))
+    return slice(start, start + length)
+
+
+def _strongest_lag(own: Samples, rx: Samples) -> int:
+    lags, strength = correlation_lags(len(rx), len(own)), np.abs(correlate(rx, own))
+    return int(lags[np.argmax(strength * (np.abs(lags) <= min(MAX_DELAY_SAMPLES, len(rx) // 4)))])
+
+
+def _rms(samples: Samples) -> float:
+    """At any scale that a float can hold."""
+    peak = float(np.abs(samples).max())
+    return peak and peak * float(np.sqrt(np.mean(np.abs(samples / peak) ** 2)))

@@ -1,0 +1,103 @@
+"""The full-duplex OFDM receiver for one burst, in the paper's matrix form and with an exhaustive detector."""
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import circulant, dft
+
+Array = NDArray[np.complex128]
+Phases = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Burst:
+    """Arrays are `[OFDM symbol, sample, antenna]`, without prefixes."""
+
+    rx: Array
+    own: Array
+    pilots: Array  # the far end's first symbols
+    observed: Phases | None  # Eq. (11), in the ideal case: [OFDM symbol, sample]
+
+
+@dataclass(frozen=True)
+class Model:
+    taps: int
+    prefix: int
+    points: Array
+    step_variance: float  # Q
+    noise_variance: float  # of each real observation
+    initial_variance: float
+    passes: tuple[int, int]  # over the pilots, and over each data symbol
+    subtract_first: bool
+
+
+def receive(burst: Burst, model: Model) -> tuple[Array, Phases]:
+    """The data symbols as `[OFDM symbol, carrier, antenna]`, and the phase of every sample."""
+    count, carriers, _ = burst.pilots.shape
+    near, far = ([_convolution(symbol, model.taps) for symbol in x] for x in (burst.own, burst.pilots))
+    theta, state = np.zeros(burst.rx.shape[:2]), (0.0, model.initial_variance)
+
+    def estimate() -> list[Array]:
+        """Eq. (25)."""
+        turn, y, wanted = (
+            np.diag(np.exp(1j * theta[:count].ravel())),
+            np.concatenate(burst.rx[:count]),
+            np.vstack(far),
+        )
+        y, wanted = (y, turn @ wanted) if model.subtract_first else (turn.conj() @ y, wanted)
+        return np.split(np.linalg.pinv(np.hstack([wanted, np.vstack(near[:count])])) @ y, 2)
+
+    def track(m: int, reference: Array, state: tuple[float, float]) -> tuple[float, float]:
+        observed = None if burst.observed is None else burst.observed[m]
+        theta[m], variance = _kalman(burst.rx[m] - near[m] @ g, reference, observed, state, model)
+        return theta[m, -1], variance
+
+    h, g = estimate()
+    for _ in range(model.passes[0]):
+        state = 0.0, model.initial_variance
+        for m in range(count):
+            state = track(m, far[m] @ h, state)
+        h, g = estimate()
+
+    transform, decisions = dft(carriers, "sqrtn"), []
+    response = np.einsum("kl,tlr->krt", dft(carriers)[:, : model.taps], h.reshape(-1, model.taps, h.shape[1]))
+    candidates = np.array(list(product(model.points, repeat=response.shape[-1])))
+    for m in range(count, len(burst.rx)):
+        start, reference = state, np.zeros_like(burst.rx[m])
+        for _ in range(model.passes[1]):
+            state = track(m, reference, start)
+            back, leak = np.exp(-1j * theta[m])[:, None], near[m] @ g
+            y = transform @ (
+                back * (burst.rx[m] - leak) if model.subtract_first else back * burst.rx[m] - leak
+            )
+            distances = np.linalg.norm(y[..., None] - response @ candidates.T, axis=1)  # Eq. (29)
+            decided = candidates[distances.argmin(axis=1)]
+            reference = _convolution(transform.conj() @ decided, model.taps) @ h
+        decisions.append(decided)
+    return np.array(decisions), theta
+
+
+def _convolution(symbol: Array, taps: int) -> Array:
+    """The paper's S: circular, since the prefix is longer than the channel."""
+    return np.hstack([circulant(antenna)[:, :taps] for antenna in symbol.T])
+
+
+def _kalman(
+    y: Array, reference: Array, observed: Phases | None, state: tuple[float, float], model: Model
+) -> tuple[Phases, float]:
+    """Eqs. (13) to (17) over one symbol. A measured phase makes it an EKF on the samples' real parts."""
+    (theta, p), thetas = state, []
+    for n in range(len(y)):
+        p += model.step_variance * (1 if n else model.prefix + 1)
+        if observed is None:
+            expected = np.exp(1j * theta) * reference[n]
+            jacobian, innovation = (1j * expected).view(float), (y[n] - expected).view(float)
+        else:
+            jacobian, innovation = np.ones(1), np.array([observed[n] - theta])
+        covariance = p * np.outer(jacobian, jacobian) + model.noise_variance * np.eye(len(jacobian))
+        gain = p * jacobian @ np.linalg.inv(covariance)
+        theta, p = theta + gain @ innovation, (1 - gain @ jacobian) * p
+        thetas.append(theta)
+    return np.array(thetas), p

@@ -1,0 +1,1 @@
+"""The cascade canceller of nonlinear self-interference. Internal."""

@@ -1,0 +1,1 @@
+"""The MIMO-OFDM full-duplex receiver. Internal."""

@@ -1,0 +1,57 @@
+"""The cores that run inside a receiver's loop, against the model."""
+
+import numpy as np
+import pytest
+
+from phasefix import load_design, simulate_capture
+from phasefix.datapath.graph import Op
+from phasefix_tb import cosim
+from phasefix_tb.stimulus import capture_segment, model_vectors
+from support.leak import lab_capture
+from support.presets import LONG_TESTS
+
+
+@pytest.mark.parametrize("preset", ["ofdm-fd", "si-cascade"])
+def test_core_matches_the_model(simulator, preset):
+    """Even the short runs hold a whole burst, or four windows."""
+    beats = 5000 if LONG_TESTS or simulator == "verilator" else {"ofdm-fd": 2000, "si-cascade": 750}[preset]
+    result = cosim(load_design(preset), simulator, symbols=beats)
+    assert (result.passed, result.symbols, result.mismatches, result.resets) == (True, beats, 0, 5), result
+    assert min(result.idle_clocks, result.stalled_clocks) > 50
+
+
+@pytest.mark.parametrize(
+    ("preset", "changes"),
+    [
+        ("ofdm-fd", {"tracker.observation": "ideal", "tracker.order": "derotate-first"}),
+        (
+            "si-cascade",
+            {"tracker.window": 8, "link.taps": 2, "tracker.basis": [[1, 0]], "link.channel_coherence": 1e3},
+        ),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:tracker.observation is ideal")
+def test_other_shapes(icarus, preset, changes):
+    assert cosim(load_design(preset, changes).with_bits(12), icarus, symbols=200).passed
+
+
+@pytest.mark.filterwarnings("ignore:the residual ends")
+def test_a_capture_reaches_the_bench_as_the_loop_fed_it():
+    """Replayed with no loop around it, the core must still learn the capture's image."""
+    design, (capture, _) = load_design("si-cascade"), lab_capture(0, distortion=(0.05, 1e-9))
+    vectors = model_vectors(design.graph, [capture_segment(design, capture.first(2048), None)])
+    fields = [
+        field for field in vectors.interface.states if field.name in ("coefficient_1_re", "coefficient_1_im")
+    ]
+    image = np.hypot(*(field.read(vectors.beats[-1].state) * 2.0**-field.frac_bits for field in fields))
+    assert image == pytest.approx(0.05, rel=0.03)
+
+
+def test_the_bursts_of_a_capture_follow_one_another():
+    design = load_design("ofdm-fd")
+    inputs = capture_segment(design, simulate_capture(design, 3 * 518), None).inputs
+    restarts = inputs[list(design.graph.named(Op.INPUT)).index("restart")]
+    assert inputs.shape[1] == 3 * design.frame_beats == 3 * 1344
+    assert np.flatnonzero(restarts).tolist() == [
+        burst * 1344 + n * 128 for burst in range(3) for n in range(3)
+    ]
