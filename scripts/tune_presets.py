@@ -77,7 +77,7 @@ BRIEFS = {  # by the start of a name
     "fd": LARGE_MIMO._replace(symbols=32_768_000, keep=f"{MIMO.keep} {CANCELLER}"),
 }
 
-# si-cascade is left out: its words are sized for oversampled captures, which no corner of its link stands for.
+# si-cascade is left out: its words are sized for oversampled captures, which no corner stands for.
 TUNABLE = {preset for preset in UNTUNED if preset.startswith(tuple(BRIEFS))}
 
 

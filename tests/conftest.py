@@ -5,6 +5,7 @@ from unittest.mock import patch
 import pytest
 
 from phasefix import PhasefixError, load_design
+from phasefix.ber.simulation import one_blas_thread
 from phasefix.trackers import TRACKERS
 from phasefix.trackers.registry import load_trackers
 from phasefix_tb.simulators import require
@@ -60,4 +61,10 @@ def _from_a_clean_slate(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("PHASEFIX_TRACKERS", raising=False)
     with patch.dict(TRACKERS):
+        yield
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _one_blas_thread():
+    with one_blas_thread():
         yield

@@ -131,7 +131,8 @@ def _registers(design: Design, core: Core) -> Iterable[Sequence[object]]:
 
 
 def _note(name: str, notes: Mapping[str, str]) -> str:
-    return notes.get(name) or notes.get(re.sub(r"(_\d+)*(_re|_im|_theta|_phi)?$", "", name), "internal")
+    stem = re.sub(r"(_re|_im|_theta|_phi)$", "", re.sub(r"_\d+", "", name))
+    return notes.get(name) or notes.get(stem, "internal")
 
 
 def _fields(layout: Layout, notes: Mapping[str, str]) -> str:

@@ -4,12 +4,14 @@ import os
 from collections import deque
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing
+from contextlib import AbstractContextManager, ExitStack, closing
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from threading import Event
 from typing import Self
+
+from threadpoolctl import threadpool_limits
 
 from phasefix.ber.batch import Tally, Trial, run_batch
 from phasefix.ber.cluster import Cluster
@@ -41,6 +43,7 @@ class Simulator:
         with ExitStack() as opened:
             self.store = opened.enter_context(closing(Store(None if store is None else Path(store))))
             self._cluster = None if scheduler is None else opened.enter_context(closing(Cluster(scheduler)))
+            opened.enter_context(one_blas_thread())
             self.threads = ThreadPoolExecutor(self.workers)
             opened.callback(self.threads.shutdown, cancel_futures=True)
             self._opened = opened.pop_all()
@@ -111,6 +114,11 @@ class Simulator:
             return [Tally.from_plain(found[key]) for key in keys]
 
         return finish
+
+
+def one_blas_thread() -> AbstractContextManager[object]:
+    """Workers fill the cores already, and on small matrices BLAS's own threads only wait for each other."""
+    return threadpool_limits(1, "blas")
 
 
 def frames_for(symbols: int, design: Design) -> int:

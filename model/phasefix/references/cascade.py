@@ -102,6 +102,11 @@ def _apply(matrix: Array, vector: Array) -> Array:
     return (matrix @ vector[..., None])[..., 0]
 
 
+def _spread(c: Array, weights: Array, covariance: Array) -> Array:
+    """The weighted sum, over the terms, of `C covariance C'`."""
+    return np.sum(weights[..., None, None] * (c @ covariance @ c.conj().mT), axis=1)
+
+
 def _exact(signals: Signals, model: Model) -> Iterator[tuple[Array, Array, Array]]:
     w, a, variances = _start(signals, model)
     free = np.arange(a.shape[1]) > 0
@@ -114,16 +119,15 @@ def _exact(signals: Signals, model: Model) -> Iterator[tuple[Array, Array, Array
         np.where(free, model.coefficient_power, 1),
         np.where(free, model.coefficient_transition, 1),
     )
+    lags = dft(model.window)[:, : model.taps]
+    r_w = model.channel_power / model.taps * lags @ lags.conj().T
     for phi, y in windows(signals, model):
         c = valid * phi[:, :, None]  # Eq. (26): [run, term, sample, bin]
         c_a = np.einsum("ri,rinm->rnm", a, c)
         error, doubts = y - _apply(c_a, w), np.diagonal(p_a, axis1=-2, axis2=-1).real
-        spectrum = model.channel_power * np.sum(doubts[..., None] * np.abs(phi) ** 2, axis=1)
-        w, p_w = _kalman(w, p_w, c_a, (valid * spectrum[:, None]) @ valid.conj().T + noise, y)  # Eq. (49)
-        through = np.einsum("i,rim,rik->rmk", moments, phi, phi.conj()) * p_w
-        a, p_a = _kalman(
-            a, p_a, _apply(c, w[:, None]).mT, valid @ through @ valid.conj().T + noise, y
-        )  # Eq. (58)
+        w, p_w = _kalman(w, p_w, c_a, _spread(c, doubts, r_w) + noise, y)  # Eq. (49)
+        c_w = _apply(c, w[:, None]).mT
+        a, p_a = _kalman(a, p_a, c_w, _spread(c, moments, p_w[:, None]) + noise, y)  # Eq. (58)
         yield error, np.fft.ifft(w), a
         w, a = model.channel_transition * w, transition * a
         p_w = model.channel_transition**2 * p_w + model.channel_drift * np.eye(model.window)
@@ -143,7 +147,10 @@ def _approximated(
         psi_w = psi + ratio * np.einsum("ri,rim->rm", p_a, energies) * (
             np.abs(w) ** 2 + p_w
         )  # Eqs. (49), (60)
-        k_w = ratio * p_w * x.conj() / (expected + psi_w + spill * expected.mean(axis=1, keepdims=True))
+        psi_w += spill * expected.mean(axis=1, keepdims=True) + learn_drift / 16 * np.roll(
+            expected, 1, axis=1
+        )
+        k_w = ratio * p_w * x.conj() / (expected + psi_w)
         w = w + k_w * e
         p_w = (1 - ratio * (k_w * x).real) * p_w + learn_drift * np.abs(k_w * e) ** 2
         p_w = np.minimum(p_w, model.initial_variance)

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from phasefix import PhasefixError
-from phasefix.ber.simulation import Progress, check_seed, worker_count
+from phasefix.ber.simulation import Progress, check_seed, one_blas_thread, worker_count
 from phasefix.ber.store import Store, code_digest, key_of
 from phasefix.errors import unknown_name
 from phasefix.files import write_text
@@ -35,7 +35,7 @@ def study(
     if name not in STUDIES:
         raise PhasefixError(unknown_name("study", name, STUDIES))
     effort, files, claims = Effort(full, check_seed(seed), worker_count(workers)), [], []
-    with progress_bar() as progress, closing(Store(out / options.STORE_NAME)) as store:
+    with progress_bar() as progress, closing(Store(out / options.STORE_NAME)) as store, one_blas_thread():
         for finding in _findings(name, effort, store, progress):
             if isinstance(finding, Claim):
                 claims.append(finding)

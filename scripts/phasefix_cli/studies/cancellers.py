@@ -8,15 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from phasefix import load_design
+from phasefix import Design, load_design
 from phasefix.ber.simulation import worker_count
 from phasefix.datapath.runner import Runner
+from phasefix.designs.files import with_option
 from phasefix.links.leak import LeakLink
 from phasefix.links.leak_stimulus import HOLD_SAMPLES, Runs, runs
 from phasefix.references import cascade, parallel
 from phasefix.references.cascade import Model, Signals, Track
 from phasefix.trackers.cascade.presets import cancel_runs, reference_problem
-from phasefix.trackers.cascade.settings import Options
+from phasefix.trackers.cascade.settings import Options, channel_power
 from phasefix_cli.studies.findings import Effort, Values
 
 EXACT, APPROXIMATED, FIXED = "cascade, exact", "cascade, approximated", "cascade, fixed point"
@@ -56,6 +57,7 @@ def compare(effort: Effort, labels: Sequence[str], keys: dict[str, Any]) -> dict
     """`keys` change the preset."""
     samples = effort.frames(100, 1000) * HOLD_SAMPLES
     design = load_design("si-cascade", {"link.frame_symbols": samples, "link.settle_symbols": 0} | keys)
+    design = _matched(design)
     link, options = design.link, design.options
     assert isinstance(link, LeakLink)
     assert isinstance(options, Options)
@@ -74,6 +76,13 @@ def compare(effort: Effort, labels: Sequence[str], keys: dict[str, Any]) -> dict
 
     with ThreadPoolExecutor(worker_count(effort.workers)) as pool:
         return dict(zip(labels, pool.map(errors, labels), strict=True))
+
+
+def _matched(design: Design) -> Design:
+    """The filters start from the channel's true power, as the paper's know their link."""
+    assert isinstance(design.link, LeakLink)
+    assert isinstance(design.options, Options)
+    return with_option(design, "channel_variance", channel_power(design.link, design.options))
 
 
 def _residual(made: Runs, left: cascade.Array) -> Values:

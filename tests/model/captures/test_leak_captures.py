@@ -42,7 +42,8 @@ def test_within_a_db_of_least_squares(design, seed, keys):
 
 def test_the_papers_filter_stalls_on_an_oversampled_signal():
     paper = load_design(
-        "si-cascade", {"tracker.taper": 0, "tracker.spill": 0.0, "tracker.learn_drift": False}
+        "si-cascade",
+        {"tracker.taper": 0, "tracker.shift": 40, "tracker.spill": 0.0, "tracker.learn_drift": False},
     )
     capture, delay = lab_capture(2, oversampling=4, decay=1000)
     with pytest.warns(PhasefixWarning, match="above what least squares leaves"):

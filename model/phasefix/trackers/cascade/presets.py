@@ -37,7 +37,7 @@ _SIGNALS = {
     "energy": signal("fxp-u24/15", "squared magnitudes"),
     "doubt": signal("fxp-u26/22", "expected error in the regressor"),
     "noise_variance": signal("fxp-u25/24", "power of all that is not self-interference"),
-    "spill": signal("fxp-u16/19", "share of a bin's expected error that spills into another"),
+    "spill": signal("fxp-u18/21", "share of a bin's expected error that spills into another"),
     "innovation": signal("fxp-u32/24", "innovation variance S, and its parts"),
     "inverse": signal("fxp-u8/7", "mantissa of its reciprocal"),
     "channel_step": signal("fxp-u27/13", "P / S"),
@@ -64,9 +64,12 @@ _PORTS = {
     "channel_power": "mean power of the channel, to which its variance returns",
     "coefficient_decay": "the same as `channel_decay`, for the coefficients",
     "coefficient_power": "mean power of a coefficient, to which its variance returns",
-    "channel_variance": "variance of one bin of the channel",
     "coefficient": "a nonlinear coefficient, in the basis that the core is given",
-    "channel": "one bin of the channel",
+    "neighbour": "expected error of the bin before",
+    "spilled": "sum so far of the bins' expected errors, times `spill`",
+    "worst": "largest disturbance so far in this window",
+    "coefficient_match": "sum so far of the error's correlation with that term",
+    "coefficient_energy": "sum so far of that term's energy after the channel",
 }
 
 
@@ -88,15 +91,16 @@ def reference_problem(options: Options, made: Runs, snr_db: float) -> tuple[Sign
         options.mixing() @ expand(made.own, plan.terms),
         made.rx(snr_db) - made.wanted * options.decode,
     )
-    powers = (
+    return Signals(basis, rx), Model(
+        plan.window,
+        plan.shift,
         disturbance_power(link, options, snr_db),
         channel_power(link, options),
         options.coefficient_variance,
+        transition(link.channel_coherence, plan.shift),
+        transition(link.coefficient_coherence, plan.shift),
+        options.channel_variance,
     )
-    kept = (
-        transition(samples, plan.shift) for samples in (link.channel_coherence, link.coefficient_coherence)
-    )
-    return Signals(basis, rx), Model(plan.window, plan.shift, *powers, *kept)
 
 
 def _reception(link: LeakLink, options: Options, made: Runs, snr_db: float, runner: Runner) -> Reception:
@@ -127,5 +131,5 @@ SI_CASCADE = Tracker(
     datapath=cancel_bin,
     settings=settings,
     reference=None,
-    defaults={"hardware.multipliers": 6, "hardware.logic_depth": 3},
+    defaults={"hardware.multipliers": 4, "hardware.logic_depth": 3},
 )

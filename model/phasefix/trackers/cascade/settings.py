@@ -30,12 +30,14 @@ class Options(Table):
     """true to make the basis uncorrelated first"""
     decode: bool = False
     """true to remove the wanted signal before each update, as a decoder without errors would"""
+    channel_variance: float = Field(default=1.0, gt=0, le=1)
+    """the power that is expected of the channel at first, over the received power"""
     coefficient_variance: float = Field(default=0.1, gt=0, lt=1)
     """the power that is expected of each further coefficient"""
     learn_drift: bool | None = None
     """true adds the square of each correction to the variance; if absent, true only on a capture"""
     spill: float | None = Field(default=None, ge=0, le=1)
-    """the share of the bins' mean error that is expected in each; if absent, 0, or 1/128 on a capture"""
+    """the share of the bins' mean error that is expected in each; if absent, 0, or 1/512 on a capture"""
 
     @field_validator("basis")
     @classmethod
@@ -53,7 +55,7 @@ class Options(Table):
     def for_capture(self) -> "Plan":
         """What is absent suits an oversampled signal, on which the paper's filter stalls."""
         taper = self.window // 8 if self.taper is None else self.taper
-        spill = 1 / 128 if self.spill is None else self.spill
+        spill = 1 / 512 if self.spill is None else self.spill
         shift, learn_drift = self.shift or 3 * self.window // 8, self.learn_drift is not False
         return Plan(self.basis, self.window, shift, taper, learn_drift, spill)
 
