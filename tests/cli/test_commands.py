@@ -13,6 +13,7 @@ from phasefix import ber_curve, load_design, presets, simulate_capture
 from phasefix_cli.options import number_list
 from support.captures import QAM16_FLAGS, qam16_arrays
 from support.faults import with_fault
+from support.leak import excess_db, lab_capture
 
 SHORT = "--set", "link.frame_symbols=8000"
 
@@ -185,6 +186,47 @@ def test_mimo_through_every_command(cli):
         ]
     page = Path(cli("rtl", *design, "--json").json["datasheet"]).read_text()
     assert "| internal |" not in page  # every field is explained
+
+
+def test_ofdm_through_every_command(cli):
+    (row,) = cli("sweep", "ofdm-fd", "--bits", 10, "--signal", "rx", "--symbols", 20_000, "--json").json[
+        "rows"
+    ]
+    assert row["loss_db"] < 0.5 < 7 < min(point["snr_db"] for point in row["points"] if point["ber"] < 1e-2)
+    np.savez("lab.npz", **simulate_capture(load_design("ofdm-fd"), 1036).arrays())
+    figures = cli("run", "ofdm-fd", "lab.npz", "--out", "tracked.npz", "--json").json
+    assert (figures["symbols"], figures["bits"], figures["ber"] < 0.01) == (1036, 1280, True)
+    with np.load("tracked.npz") as saved:
+        assert [saved[name].shape for name in ("symbols", "residual", "phase")] == [
+            (14, 64, 2),
+            (1036, 2),
+            (1036,),
+        ]
+    files = cli("rtl", "ofdm-fd", "--json").json
+    page = Path(files["datasheet"]).read_text()
+    assert "| internal |" not in page
+    assert f"{files['cycles_per_symbol'] * 1344 / 518 * 1.92:g} MHz" in page
+
+
+def test_the_canceller_through_every_command(cli):
+    design = "si-cascade", "--set", "link.frame_symbols=1120", "--set", "link.settle_symbols=560"
+    found = cli("sweep", *design, "--bits", "12,24", "--symbols", 4480, "--out", "swept", "--json").json
+    short, long = found["rows"]
+    assert (found["metric"], found["target_ber"]) == ("srinr", None)
+    assert short["loss_db"] == pytest.approx(found["float"]["srinr_db"] - short["srinr_db"])
+    assert short["loss_db"] > 1 > long["loss_high_db"]
+    assert long["rate_bits"] == pytest.approx(np.log2(1 + 10 ** (long["srinr_db"] / 10)))
+    assert "BER" not in Path("swept/report.html").read_text().split("<body")[1].split("data:image")[0]
+    assert "no BER" in cli("ber", *design, "--snr-db", 10, status=2).err
+    assert "| internal |" not in Path(cli("rtl", *design, "--json").json["datasheet"]).read_text()
+
+    capture, delay = lab_capture(7)
+    np.savez("lab.npz", **capture.arrays())
+    figures = cli("run", "si-cascade", "lab.npz", "--out", "cancelled.npz", "--json").json
+    assert figures["cancellation_db"] == pytest.approx(50, abs=1)
+    with np.load("cancelled.npz") as saved:
+        assert set(saved) == {"format", "residual"}
+        assert excess_db(saved["residual"], capture, delay) < 1
 
 
 def test_a_legacy_file_is_flagged_and_printed_as_utf8_in_any_locale():

@@ -47,7 +47,7 @@ def test_gap_between_curves():
 def run_study(cli, name, figures):
     """Gives a function from a figure, a curve and an x to the value in the CSV."""
     result = cli("study", name, "--out", "out", "--workers", 1, "--json").json
-    assert {claim["figure"] for claim in result["claims"]} == set(figures)
+    assert {claim["figure"] for claim in result["claims"]} == {int(str(n).rstrip("abcd")) for n in figures}
     assert all(imread(f"out/{name}-fig{number}.png").std() > 0 for number in figures)
 
     def value(number, curve, x):
@@ -108,4 +108,29 @@ def test_full_duplex_study(cli):
     assert value(5, "SIR 15 dB, float median", 20) == pytest.approx(10 * np.log10(4 * 0.01 / 2), abs=3)
     assert value(5, "SIR 0 dB, fixed median", 40) == pytest.approx(
         value(5, "SIR 0 dB, float median", 40), abs=0.3
+    )
+
+
+def test_ofdm_study(cli):
+    value = run_study(cli, "ofdm-fd", range(4, 10))
+    assert value(4, "ideal, 0.1", 300) == pytest.approx(value(4, "true, 0.1", 300), abs=0.3)  # four sigma
+    assert value(5, "not cancelled", 20) > 0.3
+    assert value(5, "measured, subtract-first", 5) == value(6, "measured", 5) == value(7, "measured, 0.03", 5)
+    assert value(6, "no phase noise", 5) < value(6, "measured", 5) < value(6, "no tracking", 5) / 3
+    assert value(8, "measured, 20 dB", 0.1) == value(7, "measured, 0.1", 20)
+    assert value(9, "ideal, bpsk", 10) < value(9, "ideal, qpsk", 10) < value(9, "ideal, qam16", 10)
+
+
+def test_si_cascade_study(cli):
+    value = run_study(
+        cli, "si-cascade", [f"{n}{panel}" for n in (6, 7, 8) for panel in "abcd"] + ["9a", "9b"]
+    )
+    # RLS fits 24 taps to 56 samples a window, with the wanted signal as noise, and is measured from window 75.
+    misadjustment = 1.01 * 24 / 56 * np.log(100 / 75) / 25
+    assert value("7a", "RLS", -30) == pytest.approx(-10 * np.log10(0.01 + misadjustment), abs=0.5)
+    assert value("8a", "RLS", -30) == pytest.approx(np.log2(1 + 10 ** (value("7a", "RLS", -30) / 10)))
+    assert value("9a", "RLS, decoding", -30) == pytest.approx(np.log2(101), abs=0.1)
+    assert value("7b", "RLS", -30) == pytest.approx(value("7b", "RLS", -10) - 19.6, abs=0.5)
+    assert value("8b", "cascade, fixed point", -10) == pytest.approx(
+        value("8b", "cascade, exact", -10), abs=0.1
     )

@@ -17,7 +17,7 @@ LevelDb = Annotated[float, Field(ge=-math.inf, le=0, allow_inf_nan=True)]
 
 
 class LeakLink(Link):
-    symbol_rate: SampleRate = 20e6
+    symbol_rate: SampleRate = 500e3
     frame_symbols: int = Field(default=16_800, ge=1, le=MAX_FRAME_SAMPLES)
     """samples in a simulated run, which has channels of its own"""
     settle_symbols: int = Field(default=11_200, ge=0)

@@ -102,9 +102,9 @@ def _apply(matrix: Array, vector: Array) -> Array:
     return (matrix @ vector[..., None])[..., 0]
 
 
-def _spread(c: Array, weights: Array, covariance: Array) -> Array:
-    """The weighted sum, over the terms, of `C covariance C'`."""
-    return np.sum(weights[..., None, None] * (c @ covariance @ c.conj().mT), axis=1)
+def _spread(valid: Array, phi: Array, weights: Array, covariance: Array) -> Array:
+    """The weighted sum, over the terms, of `C covariance C'`, where C is `valid diag(phi)`."""
+    return valid @ ((phi.mT * weights[..., None, :]) @ phi.conj() * covariance) @ valid.conj().T
 
 
 def _exact(signals: Signals, model: Model) -> Iterator[tuple[Array, Array, Array]]:
@@ -122,12 +122,11 @@ def _exact(signals: Signals, model: Model) -> Iterator[tuple[Array, Array, Array
     lags = dft(model.window)[:, : model.taps]
     r_w = model.channel_power / model.taps * lags @ lags.conj().T
     for phi, y in windows(signals, model):
-        c = valid * phi[:, :, None]  # Eq. (26): [run, term, sample, bin]
-        c_a = np.einsum("ri,rinm->rnm", a, c)
+        c_a = valid * np.einsum("ri,rim->rm", a, phi)[:, None]  # Eq. (51)
         error, doubts = y - _apply(c_a, w), np.diagonal(p_a, axis1=-2, axis2=-1).real
-        w, p_w = _kalman(w, p_w, c_a, _spread(c, doubts, r_w) + noise, y)  # Eq. (49)
-        c_w = _apply(c, w[:, None]).mT
-        a, p_a = _kalman(a, p_a, c_w, _spread(c, moments, p_w[:, None]) + noise, y)  # Eq. (58)
+        w, p_w = _kalman(w, p_w, c_a, _spread(valid, phi, doubts, r_w) + noise, y)  # Eq. (49)
+        c_w = valid @ (phi * w[:, None]).mT  # Eq. (55)
+        a, p_a = _kalman(a, p_a, c_w, _spread(valid, phi, moments, p_w) + noise, y)  # Eq. (58)
         yield error, np.fft.ifft(w), a
         w, a = model.channel_transition * w, transition * a
         p_w = model.channel_transition**2 * p_w + model.channel_drift * np.eye(model.window)

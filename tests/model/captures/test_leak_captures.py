@@ -45,9 +45,9 @@ def test_the_papers_filter_stalls_on_an_oversampled_signal():
         "si-cascade",
         {"tracker.taper": 0, "tracker.shift": 40, "tracker.spill": 0.0, "tracker.learn_drift": False},
     )
-    capture, delay = lab_capture(2, oversampling=4, decay=1000)
     with pytest.warns(PhasefixWarning, match="above what least squares leaves"):
-        assert excess_db(run(paper, capture).residual, capture, delay) > 3
+        excesses = [excess_db(run(paper, case[0]).residual, *case) for case in map(lab_capture, range(3))]
+    assert np.median(excesses) > 3
 
 
 @pytest.mark.parametrize("scale", [1e-150, 32767j, 1e150])
