@@ -1,21 +1,9 @@
 """Kalman phase trackers in bit-true fixed point. The names in `__all__` are public; all else is internal."""
 
 from importlib.metadata import version
+from typing import TYPE_CHECKING
 
-from phasefix.ber.curve import BerPoint, ber_curve
-from phasefix.captures.capture import Capture
-from phasefix.captures.readers import load_capture
-from phasefix.captures.tracking import RunResult, probe, run, simulate_capture
-from phasefix.datapath.ranges import Range
-from phasefix.designs.design import Design
-from phasefix.designs.files import design_toml, load_design, presets
-from phasefix.errors import PhasefixError, PhasefixWarning
-from phasefix.formats.format import Format
-from phasefix.sweeps.figures import Baseline, Loss
-from phasefix.sweeps.word_length import Sweep, sweep
-from phasefix.tuning.headroom import RangeAnalysis, analyse_ranges
-from phasefix.tuning.judge import CornerLoss
-from phasefix.tuning.sensitivity import Sensitivity, sensitivity
+from phasefix.lazy import on_first_use
 
 __version__ = version("phasefix")
 __all__ = [
@@ -45,3 +33,8 @@ __all__ = [
     "simulate_capture",
     "sweep",
 ]
+
+if TYPE_CHECKING:
+    from phasefix._public import *
+else:
+    __getattr__, __dir__ = on_first_use(__name__, __all__)

@@ -1,9 +1,8 @@
 """Verilog from a phasefix design. The names in `__all__` are public; all else is internal."""
 
-from phasefix_rtl.area import Area, estimate_area
-from phasefix_rtl.folder import Export, export
-from phasefix_rtl.optimizer import Candidate, Optimum, optimize
-from phasefix_rtl.synthesis import Synthesis, synth
+from typing import TYPE_CHECKING
+
+from phasefix.lazy import on_first_use
 
 __all__ = [
     "Area",
@@ -16,3 +15,8 @@ __all__ = [
     "optimize",
     "synth",
 ]
+
+if TYPE_CHECKING:
+    from phasefix_rtl._public import *
+else:
+    __getattr__, __dir__ = on_first_use(__name__, __all__)

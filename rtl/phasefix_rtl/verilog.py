@@ -1,7 +1,10 @@
 """A core as Verilog-2005 text."""
 
+import gc
 import os
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from unittest.mock import patch
 
 from amaranth.back import verilog as backend
@@ -16,9 +19,22 @@ def top_name(design: Design) -> str:
     return "_".join(["phasefix", *re.findall(r"[a-z0-9]+", design.name.lower())])[:64]
 
 
+@contextmanager
+def _no_collection() -> Iterator[None]:
+    """Amaranth makes millions of small objects, and scanning them takes a third of its time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
 def verilog_text(core: Core, top: str) -> str:
-    module, ports = core.elaborate()
-    with patch.dict(os.environ, AMARANTH_USE_YOSYS="builtin"):  # a system Yosys would give other text
+    # A system Yosys would give other text.
+    with patch.dict(os.environ, AMARANTH_USE_YOSYS="builtin"), _no_collection():
+        module, ports = core.elaborate()
         text = backend.convert(
             module, name=top, ports=list(ports.values()), emit_src=False, strip_internal_attrs=True
         )

@@ -1,7 +1,12 @@
 """Checking cores against the model. The names in `__all__` are public; all else is internal."""
 
-from phasefix_tb.cosimulation import CosimResult, cosim
-from phasefix_tb.project import Project, export_project
-from phasefix_tb.report import Mismatch
+from typing import TYPE_CHECKING
+
+from phasefix.lazy import on_first_use
 
 __all__ = ["CosimResult", "Mismatch", "Project", "cosim", "export_project"]
+
+if TYPE_CHECKING:
+    from phasefix_tb._public import *
+else:
+    __getattr__, __dir__ = on_first_use(__name__, __all__)

@@ -10,7 +10,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from phasefix import PhasefixError
+from phasefix.errors import PhasefixError
 from phasefix.files import read_text, write_text
 from phasefix_rtl.interface import Field, Interface
 

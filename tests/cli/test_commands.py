@@ -189,10 +189,9 @@ def test_mimo_through_every_command(cli):
 
 
 def test_ofdm_through_every_command(cli):
-    (row,) = cli("sweep", "ofdm-fd", "--bits", 10, "--signal", "rx", "--symbols", 20_000, "--json").json[
-        "rows"
-    ]
-    assert row["loss_db"] < 0.5 < 7 < min(point["snr_db"] for point in row["points"] if point["ber"] < 1e-2)
+    arguments = "--bits", "7,14", "--signal", "rx", "--symbols", 20_000, "--json"
+    short, long = cli("sweep", "ofdm-fd", *arguments).json["rows"]
+    assert short["loss_db"] > 1 > 0.1 > long["loss_db"]  # at 7 bits, rounding adds as much noise as there is
     np.savez("lab.npz", **simulate_capture(load_design("ofdm-fd"), 1036).arrays())
     figures = cli("run", "ofdm-fd", "lab.npz", "--out", "tracked.npz", "--json").json
     assert (figures["symbols"], figures["bits"], figures["ber"] < 0.01) == (1036, 1280, True)
@@ -210,7 +209,19 @@ def test_ofdm_through_every_command(cli):
 
 def test_the_canceller_through_every_command(cli):
     design = "si-cascade", "--set", "link.frame_symbols=1120", "--set", "link.settle_symbols=560"
-    found = cli("sweep", *design, "--bits", "12,24", "--symbols", 4480, "--out", "swept", "--json").json
+    found = cli(
+        "sweep",
+        *design,
+        "--bits",
+        "8,24",
+        "--signal",
+        "channel",
+        "--symbols",
+        4480,
+        "--out",
+        "swept",
+        "--json",
+    ).json
     short, long = found["rows"]
     assert (found["metric"], found["target_ber"]) == ("srinr", None)
     assert short["loss_db"] == pytest.approx(found["float"]["srinr_db"] - short["srinr_db"])

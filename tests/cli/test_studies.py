@@ -125,7 +125,7 @@ def test_si_cascade_study(cli):
     value = run_study(
         cli, "si-cascade", [f"{n}{panel}" for n in (6, 7, 8) for panel in "abcd"] + ["9a", "9b"]
     )
-    # RLS fits 24 taps to 56 samples a window, with the wanted signal as noise, and is measured from window 75.
+    # RLS fits 24 taps to 56 samples a window, with the wanted signal as noise. Windows 75 to 100 count.
     misadjustment = 1.01 * 24 / 56 * np.log(100 / 75) / 25
     assert value("7a", "RLS", -30) == pytest.approx(-10 * np.log10(0.01 + misadjustment), abs=0.5)
     assert value("8a", "RLS", -30) == pytest.approx(np.log2(1 + 10 ** (value("7a", "RLS", -30) / 10)))

@@ -6,6 +6,9 @@ from pathlib import Path
 
 import pytest
 
+import phasefix
+import phasefix_rtl
+import phasefix_tb
 from phasefix import PhasefixError
 from phasefix.files import atomic_writer
 
@@ -29,8 +32,21 @@ def python(code, **environment):
 
 
 def test_importing_the_model_loads_no_hdl_tool():
-    loaded = python("import sys, phasefix; print(*sys.modules)").stdout.split()
+    loaded = python("import sys; from phasefix import *; print(*sys.modules)").stdout.split()
+    assert "phasefix.trackers" in loaded
     assert not {"amaranth", "cocotb", "phasefix_rtl", "phasefix_tb", "phasefix_cli"} & set(loaded)
+
+
+def test_the_bench_starts_without_the_model():
+    assert not {"numba", "scipy"} & set(
+        python("import sys, phasefix_tb.bench; print(*sys.modules)").stdout.split()
+    )
+
+
+@pytest.mark.parametrize("package", [phasefix, phasefix_rtl, phasefix_tb])
+def test_the_public_names_are_there_and_no_others(package):
+    assert [getattr(package, name).__name__ for name in dir(package)] == sorted(package.__all__)
+    assert not hasattr(package, "misspelt")
 
 
 def test_kernels_work_with_nowhere_to_cache_them():

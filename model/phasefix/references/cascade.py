@@ -111,16 +111,11 @@ def _exact(signals: Signals, model: Model) -> Iterator[tuple[Array, Array, Array
     w, a, variances = _start(signals, model)
     free = np.arange(a.shape[1]) > 0
     p_w, p_a = model.initial_variance * np.eye(model.window, dtype=complex), np.diag(variances[0] + 0j)
-    valid, noise = (
-        dft(model.window).conj()[model.taps :] / model.window,
-        model.noise_power * np.eye(model.shift),
-    )
-    moments, transition = (
-        np.where(free, model.coefficient_power, 1),
-        np.where(free, model.coefficient_transition, 1),
-    )
-    lags = dft(model.window)[:, : model.taps]
-    r_w = model.channel_power / model.taps * lags @ lags.conj().T
+    valid = dft(model.window).conj()[model.taps :] / model.window  # the inverse DFT's last R rows
+    noise = model.noise_power * np.eye(model.shift)
+    moments = np.where(free, model.coefficient_power, 1)
+    transition = np.where(free, model.coefficient_transition, 1)
+    r_w = model.channel_power * np.eye(model.window)  # as Eqs. (29) and (33) leave it
     for phi, y in windows(signals, model):
         c_a = valid * np.einsum("ri,rim->rm", a, phi)[:, None]  # Eq. (51)
         error, doubts = y - _apply(c_a, w), np.diagonal(p_a, axis1=-2, axis2=-1).real

@@ -43,6 +43,16 @@ def test_a_saturated_signal_does_not_hide_the_one_behind_it(first_order):
     assert result.design.formats["rx"].dtype == result.design.formats["soft"].dtype == "fxp-s14/12"
 
 
+def test_the_estimate_for_a_core_in_a_loop_agrees_with_its_srinr(monkeypatch):
+    monkeypatch.setattr("phasefix.tuning.estimate.TOTAL_SYMBOLS", 1)
+    design = load_design("si-cascade", {"link.frame_symbols": 2240, "link.settle_symbols": 1120})
+    measured = sweep(design, [10], signal="rx", symbols=16 * 2240)
+    with Simulator() as simulator:
+        estimator = Estimator([Corner({}, design, measured.baseline)], 0, simulator)
+        (estimate_db,) = estimator.losses_db([design.with_bits(10, "rx").formats])
+    assert 1 < estimate_db == pytest.approx(measured.rows[0].loss_db, rel=0.05)
+
+
 def test_the_estimate_agrees_with_theory_and_with_ber(first_order):
     rows = sensitivity(first_order, symbols=SYMBOLS)
     estimate_db = {(r.quantiser, r.format.word_bits, r.format.rounding): r.estimated_loss_db for r in rows}

@@ -3,7 +3,6 @@
 import numpy as np
 
 from phasefix.captures.capture import Samples
-from phasefix.captures.leak import stream
 from phasefix.datapath.runner import Runner
 from phasefix.errors import PhasefixError
 from phasefix.links.leak import LeakLink, transition
@@ -11,6 +10,7 @@ from phasefix.links.leak_stimulus import Runs, capture, runs
 from phasefix.references.cascade import Model, Signals
 from phasefix.trackers.cascade.basis import expand
 from phasefix.trackers.cascade.canceller import cancel
+from phasefix.trackers.cascade.capture import stream
 from phasefix.trackers.cascade.kalman import cancel_bin
 from phasefix.trackers.cascade.settings import (
     Options,

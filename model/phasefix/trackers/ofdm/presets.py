@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from phasefix.captures.ofdm import stream
 from phasefix.datapath.runner import Runner
 from phasefix.links.ofdm import OfdmLink
 from phasefix.links.ofdm_stimulus import Bursts, bursts, capture
+from phasefix.trackers.ofdm.capture import stream
 from phasefix.trackers.ofdm.kalman import track_phase
 from phasefix.trackers.ofdm.receiver import Received, receive, through
 from phasefix.trackers.ofdm.settings import Options, frame_beats, settings

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from phasefix.captures.calibration import calibrate
 from phasefix.captures.capture import Capture, Samples
 from phasefix.captures.stream import Fields, Stream, antenna_columns, power_db, refuse_arrays, warn
 from phasefix.datapath.runner import Runner
 from phasefix.errors import PhasefixError
 from phasefix.links.leak import LeakLink
+from phasefix.trackers.cascade.calibration import calibrate
 from phasefix.trackers.cascade.canceller import cancel
 from phasefix.trackers.cascade.settings import Options, planned_settings
 

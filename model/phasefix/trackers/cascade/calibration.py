@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
-from scipy.signal import correlate, correlation_lags
 
 from phasefix.captures.capture import Samples
 from phasefix.captures.stream import warn
@@ -119,8 +118,9 @@ def _active_stretch(own: Samples, length: int) -> slice:
 
 
 def _strongest_lag(own: Samples, rx: Samples) -> int:
-    lags, strength = correlation_lags(len(rx), len(own)), np.abs(correlate(rx, own))
-    return int(lags[np.argmax(strength * (np.abs(lags) <= min(MAX_DELAY_SAMPLES, len(rx) // 4)))])
+    reach, size = min(MAX_DELAY_SAMPLES, len(rx) // 4), 2 * len(rx)
+    correlation = np.fft.ifft(np.fft.fft(rx, size) * np.fft.fft(own, size).conj())
+    return int(np.argmax(np.abs(correlation[np.arange(-reach, reach + 1)]))) - reach
 
 
 def _rms(samples: Samples) -> float:
