@@ -24,6 +24,12 @@ EXACT, APPROXIMATED, FIXED = "cascade, exact", "cascade, approximated", "cascade
 SUB_MATRIX, DIAGONAL, NLMS = "parallel, sub-matrix", "parallel, diagonal", "NLMS"
 RLS, TUNED_RLS = "RLS", "RLS, best forgetting"
 
+
+def _tuned_rls(signals: Signals, model: Model) -> Track:
+    leak_power = max(float(np.mean(np.abs(signals.rx) ** 2)) - model.noise_power, 0)
+    return parallel.rls(signals, model, parallel.best_forgetting(model, signals.basis.shape[1], leak_power))
+
+
 _ALGORITHMS: dict[str, Callable[[Signals, Model], Track]] = {
     EXACT: cascade.exact,
     APPROXIMATED: cascade.approximated,
@@ -31,11 +37,7 @@ _ALGORITHMS: dict[str, Callable[[Signals, Model], Track]] = {
     DIAGONAL: partial(parallel.kalman, between_terms=False),
     NLMS: parallel.nlms,
     RLS: lambda signals, model: parallel.rls(signals, model, model.channel_transition),
-    TUNED_RLS: lambda signals, model: parallel.rls(
-        signals,
-        model,
-        parallel.best_forgetting(model, signals.basis.shape[1], np.mean(np.abs(signals.rx) ** 2)),
-    ),
+    TUNED_RLS: _tuned_rls,
 }
 
 
