@@ -65,11 +65,6 @@ BRIEFS = {  # by the start of a name
     "xpic-pll": PLL,
     "xpic-pipelined": PIPELINED,
     "xpic": EKF,
-    "ofdm-fd": Brief(
-        0.1,
-        [{"modulation": "qam16", "beta_t": 1e-3}, {"modulation": "qam64", "beta_t": 1e-4, "sir_db": -15}],
-        "*variance innovation gain",
-    ),
     "mimo-2x2": MIMO._replace(rounds=4),
     "mimo-4x4-reduced": LARGE_MIMO,
     "mimo-4x4": LARGE_MIMO._replace(symbols=4_096_000),
@@ -77,7 +72,6 @@ BRIEFS = {  # by the start of a name
     "fd": LARGE_MIMO._replace(symbols=32_768_000, keep=f"{MIMO.keep} {CANCELLER}"),
 }
 
-# si-cascade is left out: its words are sized for oversampled captures, which no corner stands for.
 TUNABLE = {preset for preset in UNTUNED if preset.startswith(tuple(BRIEFS))}
 
 
