@@ -101,7 +101,8 @@ def _usage(design: Design) -> str:
     if isinstance(family := design.tracker.family, LoopFamily):
         return (
             f"On this page a symbol is one beat. The link needs {design.beats_per_symbol:.3g} of them for "
-            f"each sample.\n\n{family.usage(design.link, design.options)}"
+            "each sample. The clock above allows no time between passes, which wait for your logic."
+            f"\n\n{family.usage(design.link, design.options)}"
         )
     link = design.ber_link
     return (

@@ -11,7 +11,7 @@ from phasefix_cli.options import ArithChoice, design_from
 from phasefix_cli.records import heading, pick, range_records
 from phasefix_cli.terminal import say, say_json, say_table
 
-OPTIONAL_FIGURES = "ber errors bits cancellation_db srinr_db delay_samples"
+OPTIONAL_FIGURES = "ber errors bits cancellation_db srinr_db delay_samples overrides"
 
 
 def run(
@@ -50,7 +50,10 @@ def run(
 def _say_figures(result: RunResult) -> None:
     if result.cancellation_db is not None:
         say(f"Delay of the strongest path: {result.delay_samples} samples")
-        say(f"Cancellation: {result.cancellation_db:.2f} dB, over the last quarter")
+        say(f"Cancellation: {result.cancellation_db:.2f} dB, over the last quarter of the sending")
+    if result.overrides:
+        flags = " ".join(f"--set {key}={str(value).lower()}" for key, value in result.overrides.items())
+        say(f"To export or sweep the canceller that ran: {flags}")
     if result.srinr_db is not None:
         say(f"SRINR: {result.srinr_db:.2f} dB, against `wanted`")
     if result.evm_db is not None:

@@ -75,6 +75,27 @@ def test_it_follows_a_channel_that_turns(design):
     assert run(design, Capture(turned, own=capture.own)).cancellation_db == pytest.approx(50, abs=1)
 
 
+@pytest.mark.parametrize(("first", "stop", "level"), [(0, 200, 0), (2000, 2001, 5)])
+def test_a_glitch_is_not_taken_for_the_noise(design, first, stop, level):
+    capture, _ = lab_capture(3)
+    capture.rx[first:stop] = level * capture.rx.std()
+    assert run(design, capture).cancellation_db == pytest.approx(50, abs=1)
+
+
+def test_cancellation_leaves_out_a_silent_end(design):
+    own, noise = normals(np.random.default_rng(0), 2, 9000)
+    own[6000:] = 0
+    result = run(design, Capture(np.roll(own, 40) + 0.01 * noise, own=own))
+    assert result.cancellation_db == pytest.approx(40, abs=0.7)
+
+
+def test_the_overrides_give_the_canceller_that_ran(design):
+    capture = simulate_capture(design, 3000)
+    exported = load_design("si-cascade", run(design, capture).overrides)
+    ran = design.beats(capture, None)[0]
+    assert exported.settings(20) | {"channel_power": 1} == ran != design.settings(20) | {"channel_power": 1}
+
+
 def test_decoding_removes_the_wanted_signal_from_the_update_alone():
     capture = simulate_capture(load_design("si-cascade"), 8000)
     plain, decoded = (
@@ -89,6 +110,8 @@ def test_warnings(design):
     own, noise = normals(rng, 2, 3000)
     with pytest.warns(PhasefixWarning, match="explains almost none"):
         run(design, Capture(noise, own=own))
+    with pytest.warns(PhasefixWarning, match="`own` is real"):
+        run(design, Capture(own + 0.01 * noise, own=own.real))
     echoes = Capture(lfilter(np.r_[0.5, np.zeros(19), 1, np.zeros(19), 0.5], 1, own) + 0.01 * noise, own=own)
     with pytest.warns(PhasefixWarning, match="more than the 25 taps"):
         run(design, echoes)

@@ -102,6 +102,12 @@ def test_default_formats_lose_at_most_a_tenth_of_a_db_and_fewer_bits_more():
     assert result.as_designed.saturations == 0
 
 
+def test_pilots_that_happen_to_be_dependent_only_cost_errors():
+    link = {"link.carriers": 8, "link.prefix": 2, "link.taps": 1, "link.pilot_symbols": 1}
+    (point,) = ber_curve(load_design("ofdm-fd", link), snr_db=[20], symbols=20_000)
+    assert 0 < point.ber < 0.2
+
+
 def test_the_ideal_case_is_labelled():
     with pytest.warns(PhasefixWarning, match="no receiver can"):
         load_design("ofdm-fd", {"tracker.observation": "ideal"})

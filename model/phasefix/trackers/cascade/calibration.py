@@ -1,6 +1,6 @@
 """What a canceller must know of a capture before it starts: scales, delay, DC offset and noise.
 
-They come from one short stretch, by least squares. The channel that this finds is thrown away.
+They come from a short stretch, by least squares. The channel that this finds is thrown away.
 """
 
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ from phasefix.trackers.cascade.settings import Plan
 
 STRETCH_SAMPLES, SAMPLES_PER_UNKNOWN, MAX_DELAY_SAMPLES = 4096, 4, 1024
 RIDGE = 1e-10  # of the mean diagonal: an oversampled signal leaves some combinations of taps unexcited
-AS_GOOD, TOO_WIDE, UNRELATED = 1.03, 1.26, 0.9  # ratios of residual power
+AS_GOOD, TOO_WIDE, POOR, UNRELATED = 1.03, 1.26, 0.1, 0.9  # ratios of residual power
 
 
 @dataclass(frozen=True)
@@ -29,34 +29,54 @@ class Calibration:
     gram: Samples  # the correlation of the basis terms, once `own` has unit power
     strongest_lag: int
     first_lag: int  # of the taps that fit best
-    noise_spectrum: NDArray[
-        np.float64
-    ]  # the power in each bin of all that they leave, over the power of `rx`
+    noise_spectrum: NDArray[np.float64]  # of what they leave, by bin and over the power of `rx`
+    unexplained: float  # the share of the power that they leave
+    spread_cost: float  # how many times less twice the taps would leave
 
 
 def calibrate(own: Samples, rx: Samples, decoded: Samples, plan: Plan) -> Calibration:
     """`decoded` is the part of `rx` that will be removed before an update."""
-    terms, span = plan.terms, plan.span
-    fewest = max(SAMPLES_PER_UNKNOWN * 2 * span * len(terms), 4 * plan.window)
+    fewest = max(SAMPLES_PER_UNKNOWN * 2 * plan.span * len(plan.terms), 4 * plan.window)
     if len(rx) < fewest:
         raise PhasefixError(
             f"{len(rx):,} samples are too few to find the delay of `rx`. Give at least {fewest:,}."
         )
-    rows = _active_stretch(own, min(max(STRETCH_SAMPLES, fewest), len(rx)))
-    own_rms, mean = _rms(own[rows]), rx[rows].mean()
-    rx_rms = _rms(rx[rows] - mean)
-    if not _rms(own[rows] - own[rows].mean()) > 1e-9 * own_rms or not rx_rms > 1e-12 * abs(mean):
+    stretches = _active_stretches(own, min(max(STRETCH_SAMPLES, fewest), len(rx)))
+    fits = [
+        _fit(own[at], rx[at], decoded[at], plan) for at in stretches if _varies(own[at]) and _varies(rx[at])
+    ]
+    if not fits:
         raise PhasefixError("`own` or `rx` is constant, so there is nothing to cancel. Check the capture.")
-    target = (rx[rows] - decoded[rows] - mean) / rx_rms
-    strongest = _strongest_lag(own[rows] / own_rms, target)
+    # The median, so that a glitch in one stretch is not taken for the noise.
+    found = sorted(fits, key=lambda fit: fit.unexplained)[(len(fits) - 1) // 2]
+    if found.unexplained > UNRELATED:
+        warn(
+            f"`own` explains almost none of `rx` at any delay up to {MAX_DELAY_SAMPLES} samples. Check that "
+            "they were recorded together, at one sample rate and one carrier frequency."
+        )
+    elif found.unexplained > POOR and not own.imag.any():
+        warn("`own` is real, and explains little of `rx`. If it has a Q part, save it as I + jQ.")
+    elif found.spread_cost > TOO_WIDE:
+        warn(
+            f"the self-interference spreads over more than the {plan.span} taps that are modelled, which "
+            f"costs at least {10 * np.log10(found.spread_cost):.1f} dB. Raise tracker.window."
+        )
+    return found
+
+
+def _fit(own: Samples, rx: Samples, decoded: Samples, plan: Plan) -> Calibration:
+    terms, span, own_rms, mean = plan.terms, plan.span, _rms(own), rx.mean()
+    rx_rms = _rms(rx - mean)
+    target = (rx - decoded - mean) / rx_rms
+    strongest = _strongest_lag(own / own_rms, target)
 
     # Lags within a span of the strongest, on the rows where the capture holds `own` for all of them.
-    lags, basis = 2 * span - 1, expand(own[rows] / own_rms, terms)
+    lags, basis = 2 * span - 1, expand(own / own_rms, terms)
     gram, lowest = basis @ basis.conj().T / len(target), strongest - span + 1
     source = np.arange(lags - 1, len(target))
     source = source[(source + lowest >= 0) & (source + lowest < len(target))]
     lines = delayed((orthonormaliser(gram) @ basis).T, lags)[source]
-    fit = _Fit(np.column_stack([lines, np.ones(len(lines))]), target[source + lowest])
+    fit = _LeastSquares(np.column_stack([lines, np.ones(len(lines))]), target[source + lowest])
 
     def columns(first: int, count: int) -> list[int]:
         """With the constant, which is the last."""
@@ -66,22 +86,13 @@ def calibrate(own: Samples, rx: Samples, decoded: Samples, plan: Plan) -> Calibr
     # Several placings may hold the whole channel. The middle one leaves room on both sides.
     good = np.flatnonzero(powers <= AS_GOOD * np.min(powers))
     best = int(good[len(good) // 2])
-    chosen, left, widest = columns(best, span), float(powers[best]), fit.power(columns(0, lags))
-    if left > UNRELATED * _rms(target) ** 2:
-        warn(
-            f"`own` explains almost none of `rx` at any delay up to {MAX_DELAY_SAMPLES} samples. Check that "
-            "they were recorded together, at one sample rate and one carrier frequency."
-        )
-    elif left > TOO_WIDE * widest:
-        warn(
-            f"the self-interference spreads over more than the {span} taps that are modelled, which costs "
-            f"at least {10 * np.log10(left / widest):.1f} dB. Raise tracker.window."
-        )
+    chosen, left = columns(best, span), float(powers[best])
     offset, spectrum = mean + fit.weights(chosen)[-1] * rx_rms, _spectrum(fit.left(chosen), plan)
-    return Calibration(own_rms, rx_rms, offset, gram, strongest, lowest + best, spectrum)
+    verdict = left / max(_rms(target) ** 2, RIDGE), left / fit.power(columns(0, lags))
+    return Calibration(own_rms, rx_rms, offset, gram, strongest, lowest + best, spectrum, *verdict)
 
 
-class _Fit:
+class _LeastSquares:
     """Least squares on any subset of the columns."""
 
     def __init__(self, columns: Samples, target: Samples) -> None:
@@ -108,13 +119,22 @@ def _spectrum(noise: Samples, plan: Plan) -> NDArray[np.float64]:
     return np.mean(np.abs(np.fft.fft(pieces, plan.window)) ** 2, axis=0) / plan.shift + RIDGE
 
 
-def _active_stretch(own: Samples, length: int) -> slice:
-    """The first in which the node sends at nearly its highest power. That passes over a silent start."""
-    magnitude = np.abs(own)
+def _active_stretches(own: Samples, length: int) -> list[slice]:
+    """The first, the middle and the last in which the node sends at nearly its highest power."""
+    energy = running_energy(own, length)
+    starts = np.flatnonzero(energy >= 0.85 * energy.max())
+    return [slice(start, start + length) for start in np.unique(starts[[0, len(starts) // 2, -1]])]
+
+
+def running_energy(samples: Samples, length: int) -> NDArray[np.float64]:
+    """Of every stretch of `length`, by its start and in units of the peak sample's."""
+    magnitude = np.abs(samples)
     energy = np.cumsum(np.r_[0, (magnitude / (magnitude.max() or 1)) ** 2])
-    in_stretch = energy[length:] - energy[:-length]
-    start = int(np.argmax(in_stretch >= 0.85 * in_stretch.max()))
-    return slice(start, start + length)
+    return energy[length:] - energy[:-length]
+
+
+def _varies(samples: Samples) -> bool:
+    return _rms(samples - samples.mean()) > 1e-10 * _rms(samples)
 
 
 def _strongest_lag(own: Samples, rx: Samples) -> int:

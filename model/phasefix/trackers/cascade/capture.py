@@ -4,17 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from phasefix.captures.capture import Capture, Samples
 from phasefix.captures.stream import Fields, Stream, antenna_columns, power_db, refuse_arrays, warn
 from phasefix.datapath.runner import Runner
 from phasefix.errors import PhasefixError
 from phasefix.links.leak import LeakLink
-from phasefix.trackers.cascade.calibration import calibrate
+from phasefix.trackers.cascade.calibration import calibrate, running_energy
 from phasefix.trackers.cascade.canceller import cancel
-from phasefix.trackers.cascade.settings import Options, planned_settings
+from phasefix.trackers.cascade.settings import CAPTURE_KEYS, Options, planned_settings
 
 PREDICTOR_TAPS, PREDICTOR_SAMPLES = 24, 1024
+ACTIVITY_SAMPLES, SILENT = 32, 1e-3  # a stretch with less of the highest energy is silent
 NOISE_MARGIN = 1.2  # where the noise is underrated, the filter takes the excess for drift
 SHORTFALL_DB = 3  # against least squares on the calibration's stretch, beyond which `run` warns
 
@@ -43,20 +45,33 @@ def stream(link: LeakLink, options: Options, capture: Capture, _snr_db: float) -
         residual[first:] = cancel(
             runner, plan, mixing, sent[None], received[None, first:], removed[None, first:], noise
         )[0]
-        end = slice(3 * len(rx) // 4, None)
-        if (
-            short_db := power_db((residual - removed)[end]) - 10 * np.log10(found.noise_spectrum.mean())
-        ) > SHORTFALL_DB:
+        end = _last_quarter(own, found.strongest_lag)
+        short_db = power_db((residual - removed)[end]) - 10 * np.log10(found.noise_spectrum.mean())
+        if short_db > SHORTFALL_DB:
             warn(
-                f"the residual ends {short_db:.1f} dB above what least squares leaves near the start. The "
-                "capture may be too short to converge, its channel may change, or the words may be too short."
+                f"the residual ends {short_db:.1f} dB above what least squares leaves on a short stretch. "
+                "The capture may be too short to converge, its channel may change, or words may be too short."
             )
-        fields: Fields = {"residual": residual * found.rx_rms, "delay_samples": found.strongest_lag}
+        fields: Fields = {
+            "residual": residual * found.rx_rms,
+            "snr_db": None,
+            "cancellation_db": power_db(received[end]) - power_db(residual[end]),
+            "delay_samples": found.strongest_lag,
+            "overrides": {f"tracker.{key}": getattr(plan, key) for key in CAPTURE_KEYS},
+        }
         if wanted is not None and (arriving := wanted[end] / found.rx_rms).any():
             fields["srinr_db"] = power_db(arriving) - power_db(residual[end] - arriving)
-        return fields | {"snr_db": None, "cancellation_db": power_db(received[end]) - power_db(residual[end])}
+        return fields
 
     return Stream(link, track, planned_settings(link, options, plan, power=1))
+
+
+def _last_quarter(own: Samples, lag: int) -> NDArray[np.intp]:
+    """Of the samples of `rx` that the node's sending reaches. In silence there is nothing to cancel."""
+    energy = running_energy(own, ACTIVITY_SAMPLES)
+    active = np.flatnonzero(energy > SILENT * energy.max()) + ACTIVITY_SAMPLES // 2 + lag
+    active = np.unique(active.clip(0, len(own) - 1))
+    return active[3 * len(active) // 4 :]
 
 
 def _continued(own: Samples, count: int) -> Samples:

@@ -111,13 +111,24 @@ def _reception(link: LeakLink, options: Options, made: Runs, snr_db: float, runn
 
 
 def _usage(link: LeakLink, options: Options) -> str:
+    plan = options.for_link(link)
+    taper = (
+        f" Each basis window runs {plan.taper} samples ahead of the received ones. Weight its first and last "
+        f"{plan.taper} by sin^2(pi n / {2 * plan.taper + 2}), with n from 1 at the ends."
+    )
+    papers = (
+        "\n\n**After reset this is the paper's filter, which stalls on an oversampled signal.** "
+        "`phasefix run` uses other settings on a capture, and prints the flags that export those."
+    )
     return (
         "Scale the received and the node's own samples to unit power. The core holds the channel and the "
         "coefficients, and updates them. The basis, its orthogonalisation and the FFTs are outside it.\n\n"
-        f"For every {options.for_link(link).shift} new samples, send all {options.window} bins twice, in "
-        "the same order. Take the inverse FFT of the first pass's `leak`, and subtract its last samples "
-        "from the received ones: that is the residual. Its FFT is the second pass's `error`. The core does "
-        "not count bins, so it needs a reset if one is lost."
+        f"For every {plan.shift} new samples, send all {plan.window} bins twice, in the same order. Take the "
+        f"inverse FFT of the first pass's `leak`, and subtract its last {plan.shift} samples from the "
+        "received ones: that is the residual. Its FFT is the second pass's `error`. The core does not count "
+        "bins, so it needs a reset if one is lost."
+        + taper * bool(plan.taper)
+        + papers * (not plan.learn_drift)
     )
 
 

@@ -12,6 +12,7 @@ from phasefix.links.leak import LeakLink, transition
 from phasefix.table import Table
 from phasefix.trackers.cascade.basis import Terms, gaussian_gram, orthonormaliser
 
+CAPTURE_KEYS = "shift", "taper", "learn_drift", "spill"  # whose defaults differ on a capture
 Power = Annotated[int, Field(ge=0, le=5)]
 
 

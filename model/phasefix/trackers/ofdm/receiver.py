@@ -19,6 +19,7 @@ from phasefix.links.ofdm_stimulus import without_prefix
 from phasefix.links.qam import Qam
 from phasefix.trackers.ofdm.settings import Options
 
+RIDGE = 1e-10  # very short random pilots can be linearly dependent
 Phases = NDArray[np.float64]  # in radians
 
 
@@ -118,7 +119,8 @@ def _estimate_channels(
     rx, far = (rx, far * turn) if options.order == "subtract-first" else (rx / turn, far)
     regressors = np.concatenate([far, near], axis=-1)
     adjoint = regressors.conj().mT
-    return np.split(np.linalg.solve(adjoint @ regressors, adjoint @ rx), 2, axis=1)
+    gram = adjoint @ regressors + RIDGE * np.eye(regressors.shape[-1])
+    return np.split(np.linalg.solve(gram, adjoint @ rx), 2, axis=1)
 
 
 def _joined(symbols: NDArray[Any]) -> NDArray[Any]:
