@@ -35,6 +35,19 @@ def test_ecp5_routes_and_its_gates_pass_the_golden_vectors(icarus):
     assert simulate_netlist(design, unsigned, 200).first
 
 
+def test_the_rate_of_a_core_in_a_loop_counts_its_beats():
+    beats = load_design("si-cascade").beats_per_symbol
+    area = synthesis.Synthesis(
+        "ecp5", None, 1, 1, 1, 0, cycles_per_symbol=50, beats_per_symbol=beats, ran_out=()
+    )
+    report = {
+        "fmax": {"clk": {"achieved": 100.0}},
+        "critical_paths": [{"from": "posedge clk", "to": "posedge clk", "path": []}],
+        "utilization": {"TRELLIS_COMB": {"used": 1}},
+    }
+    assert synthesis._with_timing(area, [report]).symbol_rate_mbd == pytest.approx(100 / 50 * 56 / 128)
+
+
 def test_a_design_that_does_not_fit_says_what_ran_out(monkeypatch, capsys):
     tiny = replace(synthesis.TARGETS["ecp5"], capacity={"dsps": 2, "luts": 83_640})
     monkeypatch.setitem(synthesis.TARGETS, "ecp5", tiny)

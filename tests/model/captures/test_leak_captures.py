@@ -40,6 +40,13 @@ def test_within_a_db_of_least_squares(design, seed, keys):
     assert result.saturations == 0
 
 
+def test_the_last_samples_are_cancelled_too(design):
+    """With no bulk delay, the modelled taps reach past the end of `own`."""
+    captures = [lab_capture(seed, oversampling=4, delay=0, offset=0)[0].first(8000) for seed in range(3)]
+    ends = [run(design, capture).residual[-8:] / capture.rx.std() for capture in captures]
+    assert np.mean(np.abs(ends) ** 2) < 3 * 1e-5
+
+
 def test_the_papers_filter_stalls_on_an_oversampled_signal():
     paper = load_design(
         "si-cascade",

@@ -34,6 +34,15 @@ def test_the_exact_filter_on_one_term_is_the_batch_estimate():
     assert np.allclose(cascade.exact(signals, model).taps[0, -1], taps, atol=1e-9)
 
 
+def test_the_exact_filter_counts_unknown_coefficients_as_noise():
+    _, signals, model = problem(1, tracker__orthogonalise=False)
+    linear, *others = (circulant(np.pad(term, (8, 0)))[8:] for term in signals.basis[0])
+    unknown = sum(term @ term.conj().T for term in others) * 0.1 * model.channel_power / 64
+    covariance = linear @ linear.conj().T / 64 + unknown + model.noise_power * np.eye(56)
+    taps = linear.conj().T / 64 @ np.linalg.solve(covariance, signals.rx[0])
+    assert np.allclose(cascade.exact(signals, model).taps[0, 0], taps, atol=1e-9)
+
+
 def test_rls_with_no_forgetting_is_the_batch_estimate():
     _, signals, model = problem(6, tracker__orthogonalise=False)
     matrix = np.hstack([toeplitz(term, np.zeros(8)) for term in signals.basis[0]])
