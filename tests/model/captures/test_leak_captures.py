@@ -42,7 +42,9 @@ def test_within_a_db_of_least_squares(design, seed, keys):
 
 def test_the_last_samples_are_cancelled_too(design):
     """With no bulk delay, the modelled taps reach past the end of `own`."""
-    captures = [lab_capture(seed, oversampling=4, delay=0, offset=0)[0].first(8000) for seed in range(3)]
+    captures = [
+        lab_capture(seed, 4, delay=0, distortion=(1e-4, 1e-4), offset=0)[0].first(8000) for seed in range(3)
+    ]
     ends = [run(design, capture).residual[-8:] / capture.rx.std() for capture in captures]
     assert np.mean(np.abs(ends) ** 2) < 3 * 1e-5
 
