@@ -1,4 +1,6 @@
-"""A 95% interval for a BER whose errors come in bursts."""
+"""95% intervals from the scatter between frames, whose errors come in bursts."""
+
+import math
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,3 +29,8 @@ def ber_interval(frame_errors: NDArray[np.int64], bits_per_frame: int) -> tuple[
     low, high = betaincinv(wrong, right + 1, TAIL), betaincinv(wrong + 1, right, 1 - TAIL)
     unseen_errors = UNSEEN_FRAMES * np.hypot(frame_errors.mean(), frame_errors.std())
     return float(low), min(float(high + unseen_errors / bits), 1.0)
+
+
+def mean_half_width(values: NDArray[np.float64]) -> float:
+    """Of Student's interval for the mean of two or more."""
+    return float(stdtrit(len(values) - 1, 1 - TAIL)) * float(values.std(ddof=1)) / math.sqrt(len(values))

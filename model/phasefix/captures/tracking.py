@@ -43,9 +43,8 @@ class RunResult:
     ber: float | None = None
     cross_phase: NDArray[np.float64] | None = None  # XPIC only
     residual: Samples | None = None  # full duplex only: `rx` less the estimated self-interference
-    cancellation_db: float | None = (
-        None  # si-cascade only, like the rest: over the last quarter of the sending
-    )
+    # The rest are for si-cascade only.
+    cancellation_db: float | None = None  # over the last quarter of the sending
     srinr_db: float | None = None  # the same, if the capture has `wanted`
     delay_samples: int | None = None  # of the strongest path from `own` to `rx`
     overrides: Mapping[str, Any] | None = None  # for `load_design`, to get the canceller that ran

@@ -7,9 +7,9 @@ from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import ndtri, stdtrit
+from scipy.special import ndtri
 
-from phasefix.ber.intervals import TAIL
+from phasefix.ber.intervals import mean_half_width
 
 # A run may lack one of the rare frames in which only one reading slips. So many typical frames stand for it.
 UNSEEN_FRAMES = 10
@@ -62,7 +62,7 @@ def loss_interval(fixed: Curve, baseline: Curve, target_ber: float) -> tuple[flo
         return None, None
     loss_db = fixed.crossing_db(target_ber) - baseline.crossing_db(target_ber)
     scatter_db = float(pulls_db.std(ddof=1))
-    half_db = float(stdtrit(frames - 1, 1 - TAIL)) * scatter_db / math.sqrt(frames)
+    half_db = mean_half_width(pulls_db)
     # Fixed point is always suspected of slips, and the baseline only if it is the worse.
     up_db = UNSEEN_FRAMES / frames * math.hypot(scatter_db, max(loss_db, 0))
     down_db = UNSEEN_FRAMES / frames * max(-loss_db, 0)

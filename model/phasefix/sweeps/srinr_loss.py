@@ -6,10 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import stdtrit
 
 from phasefix.ber.batch import Tally, Trial
-from phasefix.ber.intervals import TAIL
+from phasefix.ber.intervals import mean_half_width
 from phasefix.ber.simulation import frames_for
 from phasefix.datapath.lanes import LANES
 from phasefix.datapath.ranges import total_saturations
@@ -59,11 +58,11 @@ def rate_bits(srinr_db: float) -> float:
 
 def shortfall_db(residuals: Residuals, baseline: Residuals) -> tuple[float, float | None, float | None]:
     """With a 95% interval from the scatter between the paired frames. One frame bounds nothing."""
-    loss_db, frames = srinr_db(baseline) - srinr_db(residuals), len(residuals)
-    if frames < 2:
+    loss_db = srinr_db(baseline) - srinr_db(residuals)
+    if len(residuals) < 2:
         return loss_db, None, None
     pulls_db = 10 / math.log(10) * (residuals / residuals.mean() - baseline / baseline.mean())
-    half_db = float(stdtrit(frames - 1, 1 - TAIL) * pulls_db.std(ddof=1)) / math.sqrt(frames)
+    half_db = mean_half_width(pulls_db)
     return loss_db, loss_db - half_db, loss_db + half_db
 
 

@@ -58,9 +58,7 @@ def _spectra(runner: Runner, plan: Plan, mixing: Samples, own: Samples, count: i
         windows = min(CHUNK_WINDOWS, -((start - count) // shift))
         index = np.arange(-plan.overlap, windows * shift) + start + taper - plan.delay
         stretch = own[:, index.clip(0, sent - 1)] * ((index >= 0) & (index < sent))
-        framed = sliding_window_view(mixing @ expand(stretch, plan.terms), plan.window, axis=-1)[
-            :, :, ::shift
-        ]
-        yield from np.fft.fft(runner.outside("basis_sample", framed * fade), norm="ortho").transpose(
-            2, 0, 1, 3
-        )
+        basis = mixing @ expand(stretch, plan.terms)
+        framed = sliding_window_view(basis, plan.window, axis=-1)[:, :, ::shift]
+        spectra = np.fft.fft(runner.outside("basis_sample", framed * fade), norm="ortho")
+        yield from spectra.transpose(2, 0, 1, 3)

@@ -33,10 +33,11 @@ def stream(link: LeakLink, options: Options, capture: Capture, _snr_db: float) -
             "key to false."
         )
     decoded = wanted if options.decode and wanted is not None else np.zeros_like(rx)
-    found = calibrate(own, rx, decoded, options.for_capture())
+    plan = options.for_capture()
+    found = calibrate(own, rx, decoded, plan)
     # The first samples of `rx` come from before `own` begins. They pass as they are, and teach nothing.
-    first = max(found.first_lag + options.for_capture().span, 0)
-    plan = replace(options.for_capture(), delay=found.first_lag - first)
+    first = max(found.first_lag + plan.span, 0)
+    plan = replace(plan, delay=found.first_lag - first)
     mixing, noise = options.mixing(found.gram), NOISE_MARGIN * found.noise_spectrum
 
     def track(runner: Runner) -> Fields:
