@@ -1,0 +1,129 @@
+"""Reading a table's rows, a block at a time."""
+
+import re
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phasefix.errors import PhasefixError, PhasefixWarning
+from phasefix.text_table.cells import SPACES, Row, number, plain_numbers, rows_of
+from phasefix.text_table.layout import Layout, find_layout
+from phasefix.text_table.source import Source
+
+LAYOUT_LINES = 1000  # the data must start within these
+
+
+@dataclass(frozen=True)
+class TextTable:
+    source: Source
+    layout: Layout
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """One for each column, or none if there is no header."""
+        return self.layout.names
+
+    @property
+    def width(self) -> int:
+        return self.layout.width
+
+    def blocks(self, columns: Sequence[int]) -> Iterator[NDArray[np.complex128]]:
+        """`[row, chosen column]`, some thousands of rows at a time. An empty cell is NaN."""
+        line, last_cells = 1, list[str]()
+        for chunk in self.source.chunks():
+            lines = chunk.removesuffix("\n").split("\n")
+            first, line = max(line, self.layout.first_line), line + len(lines)
+            if first >= line:
+                continue
+            numbers, cells = self._split(lines[first - line :], first)
+            if not numbers:
+                continue
+            block = np.empty((len(numbers), len(columns)), np.complex128)
+            for index, column in enumerate(columns):
+                block[:, index] = self._convert(cells[column], numbers, column)
+            last_cells = [*last_cells, *cells[-1][-50:]][-50:]
+            open_ended = numbers[-1] == line - 1 and chunk[-1] not in f'\n" {self.layout.delimiter}'
+            if open_ended and self.width - 1 in columns and _looks_cut(last_cells, self.layout.decimal):
+                warnings.warn(
+                    f"{self.source} may be cut off: line {numbers[-1]} stops at {last_cells[-1]!r}, with no "
+                    "line end. Copy the file again or, if that value is whole, end the line.",
+                    PhasefixWarning,
+                    stacklevel=2,
+                )
+            yield block
+
+    def _split(self, lines: list[str], first_line: int) -> tuple[Sequence[int], list[Sequence[str]]]:
+        """The rows' line numbers, and their cells as `[column][row]`."""
+        if (columns := self._split_regular(lines)) is not None:
+            return range(first_line, first_line + len(lines)), columns
+        rows = [row for row in rows_of(lines, first_line, self.layout.delimiter) if not row.comment]
+        return [row.line for row in rows], list(zip(*map(self._full_cells, rows), strict=True))
+
+    def _split_regular(self, lines: list[str]) -> list[Sequence[str]] | None:
+        """The fast path, for lines that all have the same cells, and no quotes, comments or gaps."""
+        delimiter, text = self.layout.delimiter, "\n".join(["", *lines, ""])
+        if '"' in text or re.search(r"\n[^\S\n]*[#%!/]|\n[\s,;|]*?\n", text):
+            return None
+        if delimiter == SPACES:
+            if not text.isascii():
+                return None
+            counts, cells = {len(line.split()) for line in lines}, text.split()
+        else:
+            counts, cells = (
+                {line.count(delimiter) + 1 for line in lines},
+                delimiter.join(lines).split(delimiter),
+            )
+        count = counts.pop()
+        if counts or count < self.width or any(any(cells[n::count]) for n in range(self.width, count)):
+            return None
+        return [cells[n::count] for n in range(self.width)]
+
+    def _full_cells(self, row: Row) -> tuple[str, ...]:
+        if len(row.cells) < self.layout.fewest_cells or row.filled > self.width:
+            raise self.source.error(
+                row.line,
+                f"{row.text[:60]!r} has {row.filled} cells, but the table has {self.width} columns. The file "
+                "may be damaged or cut off. Correct the line, or start it with # if it is not data.",
+            )
+        return (*row.cells, *[""] * self.width)[: self.width]
+
+    def _convert(self, cells: Sequence[str], lines: Sequence[int], column: int) -> NDArray[np.complex128]:
+        decimal = self.layout.decimal
+        if (fast := plain_numbers(cells, decimal)) is not None:
+            return fast
+        values = [number(cell, decimal, column in self.layout.whole_columns) for cell in cells]
+        if None in values:
+            index = values.index(None)
+            raise self.source.error(
+                lines[index],
+                f"{cells[index].strip()[:60]!r} in column {column + 1} is not a number such as -1{decimal}5. "
+                "Correct it, or start the line with # if it is not data.",
+            )
+        return np.array(values, np.complex128)
+
+
+def open_table(path: Path, kind: str) -> TextTable:
+    """Reads only the file's start. `kind` says in messages what the file is for."""
+    source = Source(path, kind)
+    start = next(source.chunks(), "")
+    if not start.strip():
+        raise PhasefixError(f"{source} is empty. Export it again.")
+    return TextTable(source, find_layout(source, start.split("\n")[:LAYOUT_LINES]))
+
+
+def _looks_cut(cells: Sequence[str], decimal: str) -> bool:
+    """Whether the last of a column's cells stops sooner than those above it."""
+    *above, last = (cell.strip().lstrip("+-") for cell in cells)
+    above = [cell for cell in above if cell]
+    if not above or not last or last[-1] in "ijJ)nNf":
+        return False
+    if all(cell[-1] in "ijJ)" for cell in above) or (decimal not in last and decimal in above[-1]):
+        return True
+    tails, tail = [cell.rpartition(decimal)[2] for cell in above], last.rpartition(decimal)[2]
+    if tail.isdigit() and len(tail) >= 6 and 2 * sum(map(str.isdigit, tails)) > len(tails):
+        return False  # a few digits more would change nothing
+    return len(tail) < max(map(len, tails))
