@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 import tomlkit
 
 from phasefix import load_design
-from phasefix.files import write_text
 from phasefix.trackers import LENGTHS_FILE, UNTUNED
 from phasefix_cli.optimum_text import answer, candidate_table, corner_table
 from phasefix_cli.terminal import progress_bar, say, say_table
@@ -96,7 +95,7 @@ def tune(preset: str) -> bool:
     if result.met:
         lengths, chosen = tomlkit.parse(LENGTHS_FILE.read_text("utf-8")), result.best.design.formats
         lengths[preset] = {name: fmt.word_bits for name, fmt in chosen.items() if fmt != start[name]}
-        write_text(LENGTHS_FILE, tomlkit.dumps(lengths))
+        LENGTHS_FILE.write_text(tomlkit.dumps(lengths), "utf-8")  # source, which git looks after
     return result.met
 
 

@@ -1,18 +1,64 @@
-"""Reading text however it was saved, and writing files whole or not at all."""
+"""Reading text however it was saved, and writing files whole, and never over a user's work.
+
+Every writer goes through `atomic_writer`, `write_bytes` or `write_text`. They replace only a file that
+phasefix wrote and that nobody has changed since, unless `overwriting` is in force. A job that writes several
+files, or works for long before it writes, names them first, to `check_outputs` or like this:
+
+    with writing_together([out / "a.csv", out / "a.png"], inputs=[capture]):  # refuses here, before the work
+        result = long_work()
+        write_text(out / "a.csv", ...)
+        write_bytes(out / "a.png", ...)
+    say("Wrote ...")  # only now are the files in place
+
+A command also declares `force: options.Force = False`, which needs no further code.
+"""
 
 import codecs
+import errno
 import os
-import uuid
+import tempfile
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager, suppress
+from contextvars import ContextVar
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, TypeVar
 
+from phasefix.checksums import RECORD_NAME, Entry, checksum, read_record, record_bytes
 from phasefix.errors import PhasefixError, PhasefixWarning
+from phasefix.partial_files import PartialFile, locked, remove_abandoned
+
+NO_ROOM = errno.ENOSPC, errno.EDQUOT, errno.EFBIG
+
+_Value = TypeVar("_Value")
+
+
+@dataclass
+class _Group:
+    """Files of one folder that take their places together."""
+
+    cleanup: ExitStack
+    finished: dict[Path, PartialFile] = field(default_factory=dict)
+
+
+_forced: ContextVar[bool] = ContextVar("forced", default=False)
+_inputs: ContextVar[list[Path] | None] = ContextVar("inputs", default=None)
+_groups: ContextVar[Mapping[Path, _Group] | None] = ContextVar("groups", default=None)
+
+
+@contextmanager
+def _set(variable: ContextVar[_Value], value: _Value) -> Iterator[None]:
+    token = variable.set(value)
+    try:
+        yield
+    finally:
+        variable.reset(token)
 
 
 def read_bytes(path: Path, kind: str) -> bytes:
+    if (inputs := _inputs.get()) is not None:
+        inputs.append(path.absolute())
     try:
         return path.read_bytes()
     except OSError as error:
@@ -41,31 +87,171 @@ def read_text(path: Path, kind: str) -> str:
     raise PhasefixError(f"{kind} {path} is not a text file. Save it as UTF-8.")
 
 
-def make_folder(folder: Path) -> Path:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise PhasefixError(f"cannot make folder {folder}: {error.strerror}. Choose another.") from error
-    return folder
+@contextmanager
+def overwriting(force: bool = True) -> Iterator[None]:
+    """Within this block, phasefix may replace files that you made or edited, as it does with `--force`."""
+    with _set(_forced, force):
+        yield
+
+
+@contextmanager
+def keeping_inputs(inputs: Iterable[Path] = ()) -> Iterator[None]:
+    """Within this block nothing replaces `inputs`, or a file that `read_bytes` or `read_text` has read."""
+    with _set(_inputs, [*(_inputs.get() or []), *(path.absolute() for path in inputs)]):
+        yield
+
+
+def is_input(path: Path) -> bool:
+    """Under any name: links are followed."""
+    return path.exists() and any(read.exists() and path.samefile(read) for read in _inputs.get() or [])
+
+
+def is_forced() -> bool:
+    return _forced.get()
+
+
+def check_outputs(paths: Iterable[Path]) -> None:
+    """Raise unless all of `paths` may be written. Nothing is changed."""
+    paths = list(paths)
+    _refuse_others_files(paths)
+    for folder, path in {path.parent: path for path in paths}.items():
+        with _explained(path):
+            nearest = next(place for place in (folder, *folder.parents) if os.path.lexists(place))
+            tempfile.TemporaryFile(dir=nearest).close()
+
+
+@contextmanager
+def writing_together(paths: Iterable[Path], inputs: Iterable[Path] = ()) -> Iterator[None]:
+    """Check `paths`, all of one folder, at once. What the block writes to them appears only as it ends.
+
+    If the block fails, the old files stay. If it leaves a path unwritten, phasefix's older file there is
+    removed, so the folder never mixes two runs. `inputs` are never replaced, even by force: name those that
+    are not read through `read_bytes` or `read_text`.
+    """
+    outer = _groups.get() or {}
+    own = [path for path in paths if path not in outer]
+    with keeping_inputs(inputs), ExitStack() as cleanup:
+        check_outputs(own)
+        group = _Group(cleanup)
+        with _set(_groups, {**outer, **dict.fromkeys(own, group)}):
+            yield
+        if group.finished:
+            _put_in_place(group.finished, [path for path in own if path not in group.finished])
 
 
 @contextmanager
 def atomic_writer(path: Path) -> Iterator[BinaryIO]:
-    """A file that takes the place of `path` only once it is complete."""
-    partial = make_folder(path.parent) / f".{uuid.uuid4().hex}.partial"
-    try:
-        with partial.open("wb") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
-    except OSError as error:
-        raise PhasefixError(f"cannot write {path}: {error.strerror}. Choose another place.") from error
-    finally:
-        partial.unlink(missing_ok=True)
+    """A real, seekable file that takes the place of `path` only once it is complete."""
+    with writing_together([path]), _explained(path):
+        group, folder = (_groups.get() or {})[path], make_folder(path.parent)
+        with locked(folder):
+            remove_abandoned(folder)
+            partial = group.cleanup.enter_context(closing(PartialFile(folder)))
+        yield partial.file
+        partial.finish()
+        group.finished[path] = partial
+
+
+def write_bytes(path: Path, data: bytes) -> Path:
+    """A protected file that already holds `data` is left as it is, so a replay may name its own inputs."""
+    with _explained(path):
+        same = path.is_file() and path.stat().st_size == len(data) and path.read_bytes() == data
+        if same and (is_input(path) or (_objection(path) and not is_forced())):
+            return path
+    with atomic_writer(path) as file:
+        file.write(data)
+    return path
 
 
 def write_text(path: Path, text: str) -> Path:
-    with atomic_writer(path) as file:
-        file.write(text.encode())
-    return path
+    return write_bytes(path, text.encode(errors="backslashreplace"))  # a path need not be valid Unicode
+
+
+def make_folder(folder: Path) -> Path:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise PhasefixError(f"cannot make folder {folder}: {_cause_and_remedy(error)}") from error
+    return folder
+
+
+def _objection(path: Path) -> str | None:
+    """Why only force may replace `path`."""
+    if path.is_symlink():
+        return "is a symbolic link"
+    if not path.exists():
+        return None
+    written = {digest for name, digest in read_record(path.parent) if name == path.name}
+    if not written:
+        return "is not on record as written by phasefix"
+    if checksum(path) not in written:
+        return "has changed since phasefix wrote it"
+    return None if path.stat().st_mode & 0o222 else "is read-only"
+
+
+def _refuse_others_files(paths: Iterable[Path]) -> None:
+    objections = []
+    for path in paths:
+        with _explained(path):
+            if is_input(path):
+                raise PhasefixError(f"this would overwrite its own input, {path}. Choose another --out.")
+            device = path.parent.resolve() == Path("/dev")  # /dev/stdout may lead to an ordinary file
+            if device or path.name == RECORD_NAME or (path.exists() and not path.is_file()):
+                raise PhasefixError(f"cannot write {path}: it is not an ordinary file. Choose another name.")
+            read_record(path.parent)  # refuses a newer format
+            if not is_forced() and (objection := _objection(path)):
+                objections.append(f"{path} {objection}")
+    if objections:
+        raise needs_force(*objections)
+
+
+def needs_force(*objections: str) -> PhasefixError:
+    them = "it" if len(objections) == 1 else "them"
+    return PhasefixError(
+        f"{'; '.join(objections)}. Choose another place, or replace {them} with --force "
+        "(in Python, `with phasefix.overwriting():`)."
+    )
+
+
+def _put_in_place(finished: Mapping[Path, PartialFile], unwritten: Iterable[Path]) -> None:
+    """A kill at any step leaves old files or new ones, never both, and all of them on record."""
+    first = next(iter(finished))
+    folder = first.parent
+    assert all(path.parent == folder for path in finished)
+    with _explained(first):
+        new = {(path.name, checksum(partial.path)) for path, partial in finished.items()}
+        with locked(folder):
+            _refuse_others_files(finished)  # again, as the work may have taken hours
+            stale = [path for path in unwritten if not is_input(path) and not _objection(path)]
+            old = read_record(folder)
+            _write_record(folder, old | new)
+            for path in (*stale, *finished):
+                if path != first:
+                    path.unlink(missing_ok=True)
+            for path, partial in finished.items():
+                partial.path.replace(path)
+            replaced = {path.name for path in finished}
+            kept = {entry for entry in old if entry[0] not in replaced and os.path.lexists(folder / entry[0])}
+            if kept | new != old | new:
+                with suppress(OSError):  # the longer record is true as well
+                    _write_record(folder, kept | new)
+
+
+def _write_record(folder: Path, entries: Iterable[Entry]) -> None:
+    with closing(PartialFile(folder)) as partial:
+        partial.file.write(record_bytes(entries))
+        partial.finish()
+        partial.path.replace(folder / RECORD_NAME)
+
+
+@contextmanager
+def _explained(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise PhasefixError(f"cannot write {path}: {_cause_and_remedy(error)}") from error
+
+
+def _cause_and_remedy(error: OSError) -> str:
+    remedy = "Free some space, or choose another place" if error.errno in NO_ROOM else "Choose another place"
+    return f"{error.strerror or error}. {remedy}."

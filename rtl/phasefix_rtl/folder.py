@@ -4,9 +4,8 @@ from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 
-from phasefix import Design
-from phasefix.designs.files import save_design
-from phasefix.files import write_text
+from phasefix import Design, design_toml, load_design
+from phasefix.files import is_input, write_text, writing_together
 from phasefix_rtl.companions import c_header, clock_constraint, lint_waivers
 from phasefix_rtl.core import Core
 from phasefix_rtl.datasheet import datasheet, line_rate_mhz
@@ -28,16 +27,27 @@ class Export:
 
 def export(design: Design, folder: str | PathLike[str]) -> Export:
     """Write the Verilog, its C header, clock constraint, lint waivers, datasheet and design file."""
-    folder, top, core = Path(folder), top_name(design), Core.of(design)
-    verilog, page, cycles = verilog_text(core, top), datasheet(design, core, top), core.schedule.cycles
-    return Export(
-        top,
-        write_text(folder / f"{top}.v", verilog),
-        write_text(folder / f"{top}.h", c_header(core, top)),
-        write_text(folder / f"{top}.sdc", clock_constraint(line_rate_mhz(design, core))),
-        write_text(folder / f"{top}.vlt", lint_waivers(top)),
-        write_text(folder / f"{top}_datasheet.md", page),
-        save_design(design, folder / f"{top}.toml"),
-        cycles,
-        core.latency_clocks,
-    )
+    folder, top = Path(folder), top_name(design)
+    files, design_file = export_files(design, folder), folder / f"{top}.toml"
+    with writing_together(files):
+        core = Core.of(design)
+        return Export(
+            top,
+            write_text(folder / f"{top}.v", verilog_text(core, top)),
+            write_text(folder / f"{top}.h", c_header(core, top)),
+            write_text(folder / f"{top}.sdc", clock_constraint(line_rate_mhz(design, core))),
+            write_text(folder / f"{top}.vlt", lint_waivers(top)),
+            write_text(folder / f"{top}_datasheet.md", datasheet(design, core, top)),
+            write_text(design_file, design_toml(design)) if design_file in files else design_file,
+            core.schedule.cycles,
+            core.latency_clocks,
+        )
+
+
+def export_files(design: Design, folder: Path) -> list[Path]:
+    """A core remade from the design file beside it leaves that file alone, with its owner's comments."""
+    top = top_name(design)
+    design_file = folder / f"{top}.toml"
+    is_source = is_input(design_file) and design_toml(load_design(design_file)) == design_toml(design)
+    files = [folder / f"{top}{ending}" for ending in (".v", ".h", ".sdc", ".vlt", "_datasheet.md")]
+    return files if is_source else [*files, design_file]

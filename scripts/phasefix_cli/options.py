@@ -13,6 +13,7 @@ import typer
 
 from phasefix import Design, PhasefixError, load_design
 from phasefix.designs.design import Arith
+from phasefix.files import keeping_inputs, overwriting
 
 MAX_LIST_LENGTH = 1000
 STORE_NAME, TRACKERS_VARIABLE = "resume.sqlite", "PHASEFIX_TRACKERS"
@@ -28,6 +29,18 @@ class ArithChoice(StrEnum):
         return "float" if self is ArithChoice.FLOAT else "fixed"
 
 
+def _guard_files(context: typer.Context, force: bool) -> bool:
+    whole_command = context.find_root()
+    whole_command.with_resource(overwriting(force))
+    whole_command.with_resource(keeping_inputs(map(Path, whole_command.params.get("trackers") or [])))
+    return force
+
+
+# Declaring `force: options.Force = False` is all that a command does: the flag then holds for every write,
+# and every file that the command reads is kept. See phasefix.files for refusing before long work.
+Force = Annotated[
+    bool, typer.Option("--force", callback=_guard_files, help="Replace files that you made or edited.")
+]
 Source = Annotated[str, typer.Argument(metavar="DESIGN", help="A preset's name or a TOML file.")]
 Changes = Annotated[
     list[str] | None, typer.Option("--set", metavar="TABLE.KEY=VALUE", help="Change one key. Repeatable.")
@@ -62,12 +75,6 @@ def corners_from(texts: list[str] | None) -> list[dict[str, Any]]:
         dict(_change(part, "--corner") for part in re.split(r",(?=\s*[\w.]+\s*=)", text))
         for text in texts or []
     ]
-
-
-def refuse_overwrite(source: str, *targets: Path) -> None:
-    for target in targets:
-        if target.exists() and Path(source).exists() and target.samefile(source):
-            raise PhasefixError(f"this would overwrite the design file {source}. Choose another --out.")
 
 
 def command_line(context: typer.Context) -> str:

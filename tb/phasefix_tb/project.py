@@ -5,9 +5,11 @@ from os import PathLike
 from pathlib import Path
 
 from phasefix import Design, __version__
-from phasefix.files import write_text
+from phasefix.files import write_text, writing_together
 from phasefix_rtl import Export, export
 from phasefix_rtl.core import Core
+from phasefix_rtl.folder import export_files
+from phasefix_rtl.verilog import top_name
 from phasefix_tb.stimulus import model_vectors, stress_segments
 from phasefix_tb.vectors import Vectors, write_vectors
 from phasefix_tb.verilog_bench import bench_text
@@ -28,14 +30,20 @@ def golden_vectors(design: Design, symbols: int = GOLDEN_SYMBOLS) -> Vectors:
 
 def export_project(design: Design, folder: str | PathLike[str]) -> Project:
     """Write what `phasefix_rtl.export` does, with golden vectors, their bench and a FuseSoC core file."""
-    written, folder = export(design, folder), Path(folder)
-    top = written.top
-    return Project(
-        **vars(written),
-        bench=write_text(folder / f"{top}_bench.v", bench_text(Core.of(design), top)),
-        vectors=write_vectors(folder / f"{top}_vectors.txt", golden_vectors(design)),
-        fusesoc_core=write_text(folder / f"{top}.core", _fusesoc_core(written)),
-    )
+    folder, top = Path(folder), top_name(design)
+    with writing_together(project_files(design, folder)):
+        written = export(design, folder)
+        return Project(
+            **vars(written),
+            bench=write_text(folder / f"{top}_bench.v", bench_text(Core.of(design), top)),
+            vectors=write_vectors(folder / f"{top}_vectors.txt", golden_vectors(design)),
+            fusesoc_core=write_text(folder / f"{top}.core", _fusesoc_core(written)),
+        )
+
+
+def project_files(design: Design, folder: Path) -> list[Path]:
+    own = [folder / f"{top_name(design)}{ending}" for ending in ("_bench.v", "_vectors.txt", ".core")]
+    return [*export_files(design, folder), *own]
 
 
 def _fusesoc_core(written: Export) -> str:

@@ -10,7 +10,7 @@ import phasefix
 import phasefix_rtl
 import phasefix_tb
 from phasefix import PhasefixError
-from phasefix.files import atomic_writer
+from phasefix.files import atomic_writer, write_text
 
 
 def test_a_failed_write_keeps_the_old_file_and_leaves_nothing_else():
@@ -20,10 +20,13 @@ def test_a_failed_write_keeps_the_old_file_and_leaves_nothing_else():
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
     path = Path("result.csv")
-    path.write_text("old")
+    write_text(path, "old")
     with pytest.raises(PhasefixError, match=r"cannot write result\.csv: No space left"):
         fill_the_disk()
-    assert [(file.name, file.read_text()) for file in Path().iterdir()] == [("result.csv", "old")]
+    assert ({file.name for file in Path().iterdir()}, path.read_text()) == (
+        {"result.csv", ".phasefix.sha256"},
+        "old",
+    )
 
 
 def python(code, **environment):

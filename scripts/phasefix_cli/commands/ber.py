@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from phasefix import BerPoint, PhasefixError, ber_curve
-from phasefix.files import make_folder, write_text
+from phasefix.files import check_outputs, write_bytes, write_text, writing_together
 from phasefix_cli import options
 from phasefix_cli.options import LIST_FORMS, STORE_NAME, ArithChoice, design_from, number_list
 from phasefix_cli.records import heading, point_record, range_records, write_csv
@@ -26,6 +26,7 @@ def ber(
     seed: options.Seed = 0,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
+    force: options.Force = False,
     as_json: options.AsJson = False,
 ) -> None:
     """Simulate a BER curve."""
@@ -33,8 +34,8 @@ def ber(
     link = design.ber_link
     if (ebn0_db is None) == (snr_db is None):
         raise PhasefixError("give the points with one of --ebn0-db and --snr-db, as in --ebn0-db 24,26,28.")
-    if out:
-        make_folder(out)
+    files = [out / name for name in ("ber.csv", "ber.json", "ber.png")] if out else []
+    check_outputs(files)
     with progress_bar() as progress:
         points = ber_curve(
             design,
@@ -56,12 +57,12 @@ def ber(
         say(f"{design.name} in {arith} point, {link.modulation}")
         _say_points(points)
     if out:
-        from phasefix_cli.plots.canvas import save
         from phasefix_cli.plots.curves import plot_ber
 
-        write_csv(out / "ber.csv", [point_record(point) for point in points])
-        write_text(out / "ber.json", json_text(record))
-        save(out / "ber.png", plot_ber(design, f"{arith} point", points))
+        with writing_together(files):
+            write_csv(out / "ber.csv", [point_record(point) for point in points])
+            write_text(out / "ber.json", json_text(record))
+            write_bytes(out / "ber.png", plot_ber(design, f"{arith} point", points))
         if not as_json:
             say(f"Wrote ber.csv, ber.json and ber.png in {out}")
 

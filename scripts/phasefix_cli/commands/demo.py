@@ -5,11 +5,11 @@ from typing import Annotated
 import typer
 
 from phasefix import load_design, sweep
-from phasefix.files import make_folder
+from phasefix.files import check_outputs, writing_together
 from phasefix_cli import options
 from phasefix_cli.commands.cosim import CHECK_FAILED, cosim_record, say_cosim
 from phasefix_cli.commands.rtl import say_export
-from phasefix_cli.commands.sweep import say_sweep, sweep_record, write_report, write_sweep
+from phasefix_cli.commands.sweep import say_sweep, sweep_files, sweep_record, write_report, write_sweep
 from phasefix_cli.options import STORE_NAME, command_line
 from phasefix_cli.terminal import progress_bar, say, say_json
 
@@ -21,24 +21,24 @@ def demo(
     out: Annotated[Path, typer.Option(metavar="DIR", help="For all the files.")] = Path("phasefix-demo"),
     seed: options.Seed = 0,
     workers: options.Workers = None,
+    force: options.Force = False,
     as_json: options.AsJson = False,
 ) -> None:
     """Sweep the XPIC tracker, write its Verilog, and check that against the model."""
     from phasefix_tb import cosim, export_project
+    from phasefix_tb.project import project_files
     from phasefix_tb.simulators import require
 
     require(SIMULATOR)  # before the sweep, not a minute into the run
     design = load_design(PRESET)
-    make_folder(out)
+    check_outputs([*sweep_files(out), *project_files(design, out)])
     with progress_bar() as progress:
         swept = sweep(
             design, WORD_LENGTHS, seed=seed, workers=workers, store=out / STORE_NAME, progress=progress
         )
-    plots = [path for path in write_sweep(swept, seed, out) if path.suffix == ".png"]
     written = export_project(design, out)
     if not as_json:
         say_sweep(swept)
-        say(f"Plots: {', '.join(map(str, plots))}\n")
         say_export(written)
     with progress_bar() as progress:
         checked = cosim(
@@ -48,12 +48,14 @@ def demo(
         f"{written.verilog.name} {'matches' if checked.passed else 'DOES NOT match'} the model: "
         f"{checked.mismatches:,} mismatches in {checked.symbols:,} symbols, in {SIMULATOR}."
     )
-    report = write_report(swept, out, command_line(context), seed, workers, [verdict])
+    with writing_together(sweep_files(out)):
+        plots = [path for path in write_sweep(swept, seed, out) if path.suffix == ".png"]
+        report = write_report(swept, out, command_line(context), seed, workers, [verdict])
     if as_json:
         cosimulation = cosim_record(checked, SIMULATOR)
         say_json({"sweep": sweep_record(swept, seed), "rtl": asdict(written), "cosim": cosimulation})
     else:
         say_cosim(checked, SIMULATOR)
-        say(f"Report: {report}")
+        say(f"Plots: {', '.join(map(str, plots))}\nReport: {report}")
     if not checked.passed:
         raise typer.Exit(CHECK_FAILED)

@@ -3,19 +3,20 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from phasefix.designs.files import save_design
-from phasefix.files import make_folder, write_text
+from phasefix import design_toml
+from phasefix.files import check_outputs, write_text, writing_together
 from phasefix.tuning.descent import ROUNDS
 from phasefix.tuning.headroom import HEADROOM
 from phasefix_cli import options
 from phasefix_cli.commands.cosim import CHECK_FAILED
-from phasefix_cli.options import STORE_NAME, command_line, corners_from, design_from, refuse_overwrite
+from phasefix_cli.options import STORE_NAME, command_line, corners_from, design_from
 from phasefix_cli.records import Record, heading, pick, range_records, sensitivity_records, write_csv
 from phasefix_cli.terminal import json_text, progress_bar, say, say_json, say_table
 
 if TYPE_CHECKING:
     from phasefix_rtl import Candidate, Optimum
 
+FILES = "design.toml", "closest.toml", "optimize.json", "front.csv", "report.html"
 LOSS_KEYS = "loss_db loss_low_db loss_high_db floor_ber"
 
 
@@ -43,6 +44,7 @@ def optimize(
     seed: options.Seed = 0,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
+    force: options.Force = False,
     as_json: options.AsJson = False,
 ) -> None:
     """Find the cheapest formats that meet a loss budget."""
@@ -51,8 +53,8 @@ def optimize(
     from phasefix_cli.report.optimum import write_optimum_report
 
     design, links = design_from(source, changes, bits), corners_from(corners)
-    refuse_overwrite(source, out / "design.toml", out / "closest.toml")
-    make_folder(out)
+    files = [out / name for name in FILES]
+    check_outputs(files)
     with progress_bar() as progress:
         result = phasefix_rtl.optimize(
             design,
@@ -69,14 +71,15 @@ def optimize(
             store=out / STORE_NAME,
             progress=progress,
         )
-    path = save_design(result.best.design, out / ("design.toml" if result.met else "closest.toml"))
+    path = out / ("design.toml" if result.met else "closest.toml")
     record: Record = _record(result, seed) | {"design_file": path}
-    written = [
-        path,
-        write_text(out / "optimize.json", json_text(record)),
-        write_csv(out / "front.csv", record["front"] or [_figures(result.best)]),
-        write_optimum_report(out / "report.html", result, command_line(context), seed),
-    ]
+    with writing_together(files):
+        written = [
+            write_text(path, design_toml(result.best.design)),
+            write_text(out / "optimize.json", json_text(record)),
+            write_csv(out / "front.csv", record["front"] or [_figures(result.best)]),
+            write_optimum_report(out / "report.html", result, command_line(context), seed),
+        ]
     if as_json:
         say_json(record)
     else:

@@ -3,12 +3,11 @@ from typing import Annotated
 
 import typer
 
-from phasefix import analyse_ranges
-from phasefix.designs.files import save_design
-from phasefix.files import make_folder
+from phasefix import analyse_ranges, design_toml
+from phasefix.files import check_outputs, write_text, writing_together
 from phasefix.tuning.headroom import HEADROOM
 from phasefix_cli import options
-from phasefix_cli.options import STORE_NAME, corners_from, design_from, refuse_overwrite
+from phasefix_cli.options import STORE_NAME, corners_from, design_from
 from phasefix_cli.records import heading, range_records, write_csv
 from phasefix_cli.tables import range_table
 from phasefix_cli.terminal import progress_bar, say, say_json, say_table
@@ -27,12 +26,13 @@ def ranges(
     seed: options.Seed = 0,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
+    force: options.Force = False,
     as_json: options.AsJson = False,
 ) -> None:
     """Propose binary points from the ranges seen at your operating corners."""
     design, links, path = design_from(source, changes, bits), corners_from(corners), out / "proposed.toml"
-    refuse_overwrite(source, path)
-    make_folder(out)
+    files = [path, out / "ranges.csv"]
+    check_outputs(files)
     with progress_bar() as progress:
         result = analyse_ranges(
             design,
@@ -51,9 +51,10 @@ def ranges(
         for seen in range_records(result.before)
         for name in [seen["quantiser"]]
     ]
-    save_design(result.design, path)
-    if records:
-        write_csv(out / "ranges.csv", records)
+    with writing_together(files):
+        write_text(path, design_toml(result.design))
+        if records:
+            write_csv(out / "ranges.csv", records)
     if as_json:
         say_json(heading(design) | {"seed": seed, "ranges": records, "design_file": path})
         return

@@ -17,6 +17,7 @@ def rtl(
     out: Annotated[Path, typer.Option(metavar="DIR", help="For the files.")] = Path("phasefix-rtl"),
     changes: options.Changes = None,
     bits: options.Bits = None,
+    force: options.Force = False,
     as_json: options.AsJson = False,
 ) -> None:
     """Write a core with its datasheet, register header, constraint and bench."""

@@ -4,7 +4,7 @@ from typing import Annotated
 import typer
 
 import phasefix
-from phasefix.files import make_folder
+from phasefix.files import check_outputs, write_bytes, writing_together
 from phasefix.tuning.sensitivity import KNEE_DB
 from phasefix_cli import options
 from phasefix_cli.options import STORE_NAME, corners_from, design_from
@@ -24,14 +24,15 @@ def sensitivity(
     bits: options.Bits = None,
     seed: options.Seed = 0,
     workers: options.Workers = None,
+    force: options.Force = False,
     as_json: options.AsJson = False,
 ) -> None:
     """Estimate the loss of each quantiser alone, by word length and rounding mode."""
-    from phasefix_cli.plots.canvas import save
     from phasefix_cli.plots.formats import plot_sensitivity
 
     design, links = design_from(source, changes, bits), corners_from(corners)
-    make_folder(out)
+    files = [out / "sensitivity.csv", out / "sensitivity.png"]
+    check_outputs(files)
     with progress_bar() as progress:
         rows = phasefix.sensitivity(
             design,
@@ -42,8 +43,9 @@ def sensitivity(
             store=out / STORE_NAME,
             progress=progress,
         )
-    write_csv(out / "sensitivity.csv", sensitivity_records(rows))
-    save(out / "sensitivity.png", plot_sensitivity(design, rows))
+    with writing_together(files):
+        write_csv(out / "sensitivity.csv", sensitivity_records(rows))
+        write_bytes(out / "sensitivity.png", plot_sensitivity(design, rows))
     if as_json:
         say_json(heading(design) | {"seed": seed, "sensitivity": sensitivity_records(rows)})
         return

@@ -1,4 +1,5 @@
 import math
+import re
 from contextlib import closing
 from dataclasses import asdict
 from importlib import import_module
@@ -11,7 +12,7 @@ from phasefix import PhasefixError
 from phasefix.ber.simulation import Progress, check_seed, one_blas_thread, worker_count
 from phasefix.ber.store import Store, code_digest, key_of
 from phasefix.errors import unknown_name
-from phasefix.files import write_text
+from phasefix.files import check_outputs, write_bytes, write_text, writing_together
 from phasefix_cli import options
 from phasefix_cli.records import VERSIONS, Record, write_csv
 from phasefix_cli.studies.findings import Claim, Effort, Figure, Findings, Values, from_plain, to_plain
@@ -26,28 +27,29 @@ def study(
     full: Annotated[bool, typer.Option("--full", help="Many more frames: minutes, not seconds.")] = False,
     seed: options.Seed = 0,
     workers: options.Workers = None,
+    force: options.Force = False,
     as_json: options.AsJson = False,
 ) -> None:
     """Repeat a paper's experiments, and put its claims beside the results."""
-    from phasefix_cli.plots.canvas import save
     from phasefix_cli.plots.curves import plot_figure
 
     if name not in STUDIES:
         raise PhasefixError(unknown_name("study", name, STUDIES))
-    effort, files, claims = Effort(full, check_seed(seed), worker_count(workers)), [], []
+    effort, summary = Effort(full, check_seed(seed), worker_count(workers)), out / f"{name}.json"
+    earlier = [path for path in out.glob("*") if re.fullmatch(rf"{name}-fig\d+[a-z]?\.(csv|png)", path.name)]
+    check_outputs([summary, *earlier])
     with progress_bar() as progress, closing(Store(out / options.STORE_NAME)) as store, one_blas_thread():
-        for finding in _findings(name, effort, store, progress):
-            if isinstance(finding, Claim):
-                claims.append(finding)
-                continue
-            stem = f"{name}-fig{finding.number}"
-            files += [
-                write_csv(out / f"{stem}.csv", _records(finding)),
-                save(out / f"{stem}.png", plot_figure(finding)),
-            ]
+        findings = list(_findings(name, effort, store, progress))
+    claims = [finding for finding in findings if isinstance(finding, Claim)]
+    figures = {f"{name}-fig{finding.number}": finding for finding in findings if isinstance(finding, Figure)}
+    files = [out / f"{stem}.{suffix}" for stem in figures for suffix in ("csv", "png")]
     record = VERSIONS | {"study": name, "full": full, "seed": seed, "files": files}
     record["claims"] = [asdict(claim) for claim in claims]
-    write_text(out / f"{name}.json", json_text(record))
+    with writing_together([summary, *files]):
+        for stem, figure in figures.items():
+            write_csv(out / f"{stem}.csv", _records(figure))
+            write_bytes(out / f"{stem}.png", plot_figure(figure))
+        write_text(summary, json_text(record))
     if as_json:
         say_json(record)
         return

@@ -5,10 +5,9 @@ from typing import Annotated
 import typer
 
 import phasefix
-from phasefix import Baseline, Loss, PhasefixError, Sweep
+from phasefix import Baseline, Loss, PhasefixError, Sweep, design_toml
 from phasefix.ber.simulation import Simulator
-from phasefix.designs.files import save_design
-from phasefix.files import make_folder, write_text
+from phasefix.files import check_outputs, write_bytes, write_text, writing_together
 from phasefix.sweeps.srinr_loss import rate_bits
 from phasefix.tuning.corners import Corner
 from phasefix.tuning.estimate import Estimator
@@ -50,6 +49,7 @@ def sweep(
     seed: options.Seed = 0,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
+    force: options.Force = False,
     as_json: options.AsJson = False,
 ) -> None:
     """Measure BER or SRINR loss against word length, loop delay or smoothing length."""
@@ -57,7 +57,7 @@ def sweep(
     if signal is not None and bits is None:
         raise PhasefixError("--signal needs word lengths to try. Add --bits, as in --bits 10:18.")
     word_lengths = [] if bits is None else whole_number_list("--bits", bits)
-    make_folder(out)
+    check_outputs(sweep_files(out))
     with progress_bar() as progress:
         result = phasefix.sweep(
             design,
@@ -76,10 +76,11 @@ def sweep(
         say_json(sweep_record(result, seed))
     else:
         say_sweep(result)
-    written = [
-        *write_sweep(result, seed, out),
-        write_report(result, out, command_line(context), seed, workers),
-    ]
+    with writing_together(sweep_files(out)):
+        written = [
+            *write_sweep(result, seed, out),
+            write_report(result, out, command_line(context), seed, workers),
+        ]
     if not as_json:
         say(f"Wrote {', '.join(path.name for path in written)} in {out}")
 
@@ -106,8 +107,13 @@ def sweep_record(result: Sweep, seed: int) -> Record:
     }
 
 
+def sweep_files(folder: Path) -> list[Path]:
+    """All that `write_sweep` and `write_report` may write."""
+    names = "sweep.json sweep.csv ranges.csv swept_design.toml curves.png loss.png report.html"
+    return [folder / name for name in names.split()]
+
+
 def write_sweep(result: Sweep, seed: int, folder: Path) -> list[Path]:
-    from phasefix_cli.plots.canvas import save
     from phasefix_cli.plots.curves import plot_loss, plot_sweep_curves
 
     losses = [*result.rows, result.as_designed]
@@ -116,9 +122,9 @@ def write_sweep(result: Sweep, seed: int, folder: Path) -> list[Path]:
         write_text(folder / "sweep.json", json_text(sweep_record(result, seed))),
         write_csv(folder / "sweep.csv", [loss_record(loss) for loss in result.rows or losses]),
         *([write_csv(folder / "ranges.csv", ranges)] if ranges else []),
-        save_design(result.design, folder / "swept_design.toml"),
-        *([save(folder / "curves.png", plot_sweep_curves(result))] if result.design.has_ber else []),
-        *([save(folder / "loss.png", plot_loss(result))] if result.rows else []),
+        write_text(folder / "swept_design.toml", design_toml(result.design)),
+        *([write_bytes(folder / "curves.png", plot_sweep_curves(result))] if result.design.has_ber else []),
+        *([write_bytes(folder / "loss.png", plot_loss(result))] if result.rows else []),
     ]
 
 

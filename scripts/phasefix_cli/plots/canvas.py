@@ -2,12 +2,9 @@
 
 import io
 import warnings
-from pathlib import Path
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-
-from phasefix.files import atomic_writer
 
 
 def new_axes(title: str, height_in: float = 4.8) -> Axes:
@@ -28,9 +25,3 @@ def png(axes: Axes) -> bytes:
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a design's name may be in any script
         figure.savefig(image, format="png", dpi=130)
     return image.getvalue()
-
-
-def save(path: Path, image: bytes) -> Path:
-    with atomic_writer(path) as file:
-        file.write(image)
-    return path

@@ -1,0 +1,66 @@
+"""Files that are still being written, and the locks that let several processes share a folder."""
+
+import os
+import re
+import sys
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+if sys.platform != "win32":
+    import fcntl
+
+
+def _lock(descriptor: int, wait: bool) -> bool:
+    """False if another holds the lock, or the file system has none. A kill releases it."""
+    if sys.platform != "win32":
+        with suppress(OSError):
+            fcntl.flock(descriptor, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
+            return True
+    return False
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """The lock is on the folder itself, so it leaves no file behind."""
+    try:
+        descriptor = os.open(folder, os.O_RDONLY)
+    except PermissionError:  # Windows opens no folder
+        yield
+        return
+    try:
+        _lock(descriptor, wait=True)
+        yield
+    finally:
+        os.close(descriptor)
+
+
+class PartialFile:
+    """A hidden file, locked for as long as its writer lives. Make it with its folder locked."""
+
+    def __init__(self, folder: Path) -> None:
+        self.path = folder / f".phasefix-{uuid.uuid4().hex}.partial"
+        self.file = self.path.open("x+b")
+        self._descriptor = os.dup(self.file.fileno())  # keeps the lock if the writer closes the file
+        _lock(self._descriptor, wait=False)
+
+    def finish(self) -> None:
+        self.file.close()
+        os.fsync(self._descriptor)
+
+    def close(self) -> None:
+        """Removes the file, unless it has been renamed."""
+        with suppress(OSError):  # a full disk refuses the buffer's last bytes again
+            self.file.close()
+        os.close(self._descriptor)
+        self.path.unlink(missing_ok=True)
+
+
+def remove_abandoned(folder: Path) -> None:
+    """Of the partial files in a locked folder, those whose writers were killed."""
+    for path in folder.glob(".phasefix-*.partial"):
+        if re.fullmatch(r"\.phasefix-[0-9a-f]{32}\.partial", path.name):
+            with suppress(OSError), path.open("r+b") as file:
+                if _lock(file.fileno(), wait=False):
+                    path.unlink()
