@@ -30,6 +30,7 @@ from phasefix.errors import PhasefixError, PhasefixWarning
 from phasefix.partial_files import PartialFile, locked, remove_abandoned
 
 NO_ROOM = errno.ENOSPC, errno.EDQUOT, errno.EFBIG
+MAX_FILE_MIB = {"design file": 1, "tracker file": 1, "Verilog file": 256, "vector file": 1024}
 
 _Value = TypeVar("_Value")
 
@@ -56,11 +57,26 @@ def _set(variable: ContextVar[_Value], value: _Value) -> Iterator[None]:
         variable.reset(token)
 
 
+def check_size(path: Path, kind: str, size_bytes: int) -> None:
+    if kind in MAX_FILE_MIB and size_bytes > MAX_FILE_MIB[kind] << 20:
+        raise PhasefixError(
+            f"{kind} {path} is over the limit of {MAX_FILE_MIB[kind]:,} MiB. "
+            "Check that it is the right file, or make it shorter."
+        )
+
+
 def read_bytes(path: Path, kind: str) -> bytes:
+    """`kind` names the file in messages, and gives its limit in `MAX_FILE_MIB`."""
     if (inputs := _inputs.get()) is not None:
         inputs.append(path.absolute())
     try:
-        return path.read_bytes()
+        with path.open("rb") as file:
+            check_size(path, kind, os.fstat(file.fileno()).st_size)
+            data = bytearray()
+            while block := file.read(1 << 20):  # a pipe does not tell its size
+                data += block
+                check_size(path, kind, len(data))
+        return bytes(data)
     except OSError as error:
         raise PhasefixError(f"cannot read {kind} {path}: {error.strerror}. Check the path.") from error
 

@@ -45,7 +45,7 @@ def datasheet(design: Design, core: Core, top: str) -> str:
     ]
     return f"""# {top}
 
-{design.tracker.summary}.
+{_plain(design.tracker.summary)}.
 
 | Figure | Value |
 |---|---|
@@ -125,7 +125,7 @@ def _registers(design: Design, core: Core) -> Iterable[Sequence[object]]:
         access = {"setting": "read, write", "counter": "read, clear"}.get(register.kind, "read")
         about = _STATUS_NOTES.get(name) or _note(name, notes)
         if register.kind == "counter":
-            about = design.tracker.signals[name.removeprefix("saturations_")].about
+            about = _plain(design.tracker.signals[name.removeprefix("saturations_")].about)
         elif register.kind == "setting" and register.first_bit:
             about = "the upper bits of the register before"
         yield f"{register.address:#05x}", f"`{name}`", access, dtype, after_reset, about
@@ -133,7 +133,13 @@ def _registers(design: Design, core: Core) -> Iterable[Sequence[object]]:
 
 def _note(name: str, notes: Mapping[str, str]) -> str:
     stem = re.sub(r"(_re|_im|_theta|_phi)$", "", re.sub(r"_\d+", "", name))
-    return notes.get(name) or notes.get(stem, "internal")
+    return _plain(notes.get(name) or notes.get(stem, "internal"))
+
+
+def _plain(text: str) -> str:
+    """A tracker's own words, on one line and with no markup but for `names` in backticks."""
+    marks = r"(`\w+`)|([\\`*~<>&\[\]|]|^[-+#]|(?<![^\W_])_|_(?![^\W_]))"
+    return re.sub(marks, lambda found: found[1] or f"\\{found[2]}", " ".join(text.split()))
 
 
 def _fields(layout: Layout, notes: Mapping[str, str]) -> str:

@@ -9,6 +9,7 @@ from typing import Any
 from phasefix import Baseline, BerPoint, Design, Loss, Range, Sensitivity, __version__
 from phasefix.files import write_text
 from phasefix.sweeps.srinr_loss import rate_bits
+from phasefix_cli.terminal import one_line
 
 Record = dict[str, Any]
 VERSIONS: Record = {"format": 1, "version": __version__}
@@ -55,9 +56,16 @@ def sensitivity_records(rows: Iterable[Sensitivity]) -> list[Record]:
 
 
 def write_csv(path: Path, records: Sequence[Mapping[str, Any]]) -> Path:
-    """A missing figure is an empty cell. No cell holds users' text, so a spreadsheet finds nothing to run."""
+    """A missing figure is an empty cell."""
     text = io.StringIO()
     writer = csv.DictWriter(text, list(records[0]), lineterminator="\n")
-    writer.writeheader()
-    writer.writerows(records)
+    for record in ({key: key for key in records[0]}, *records):
+        writer.writerow({key: _cell(value) for key, value in record.items()})
     return write_text(path, text.getvalue())
+
+
+def _cell(value: Any) -> Any:
+    """An apostrophe keeps a spreadsheet from running text as a formula."""
+    if not isinstance(value, str):
+        return value
+    return "'" * value.lstrip().startswith(("=", "+", "-", "@")) + one_line(value)

@@ -1,12 +1,14 @@
 """Results go to stdout. Progress, warnings and errors go to stderr."""
 
 import json
+import re
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import timedelta
 from typing import Any
 
+import typer
 from rich import box
 from rich import progress as bars
 from rich.console import Console
@@ -17,6 +19,23 @@ from phasefix.ber.simulation import Progress
 
 LOG_INTERVAL_S = 20
 _UNLIMITED_COLUMNS = 10_000
+# Control characters but for the tab, line separators, overrides of the writing direction, and surrogates.
+_NOT_TEXT = re.compile(r"[\x00-\x08\n-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def one_line(text: str) -> str:
+    """A user's text with its line breaks and terminal escapes spelt out, as in `\\n` and `\\x1b`."""
+    return _NOT_TEXT.sub(lambda found: ascii(found[0])[1:-1], text)
+
+
+def say_toml(text: str) -> None:
+    """In UTF-8, whatever the locale. TOML allows raw controls past ASCII, which some terminals obey."""
+    escaped = (_NOT_TEXT.sub(lambda found: f"\\u{ord(found[0]):04x}", line) for line in text.split("\n"))
+    typer.echo("\n".join(escaped).encode(), nl=False)
+
+
+def _lines(text: str) -> str:
+    return "\n".join(map(one_line, text.split("\n")))
 
 
 def _console(**options: Any) -> Console:
@@ -25,20 +44,20 @@ def _console(**options: Any) -> Console:
 
 
 def say(text: str) -> None:
-    _console().print(text)
+    _console().print(_lines(text))
 
 
 def tell(text: str) -> None:
-    _console(stderr=True).print(text)
+    _console(stderr=True).print(_lines(text))
 
 
 def say_table(header: Sequence[str], rows: Iterable[Sequence[object]], text_columns: int = 0) -> None:
     """The first `text_columns` are set left, and the rest right. No figure is cut to fit a narrow window."""
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
     for index, title in enumerate(header):
-        table.add_column(title, justify="left" if index < text_columns else "right")
+        table.add_column(one_line(title), justify="left" if index < text_columns else "right")
     for row in rows:
-        table.add_row(*map(str, row))
+        table.add_row(*(one_line(str(cell)) for cell in row))
     _console(width=_UNLIMITED_COLUMNS).print(table)
 
 
@@ -76,6 +95,7 @@ def progress_bar() -> Iterator[Progress]:
 
         def show(label: str, done: float, total: float | None) -> None:
             nonlocal task, stage, logged_s
+            label = one_line(label)
             previous, stage = stage, label.partition(":")[0]
             if stage != previous or done < bar.tasks[0].completed:
                 bar.remove_task(task)  # a reset cannot take a total away

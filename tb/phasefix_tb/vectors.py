@@ -6,16 +6,19 @@ A tracker that looks ahead sees zeros after the last symbol before each reset.
 """
 
 import json
+import re
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import NamedTuple
 
 from phasefix.errors import PhasefixError
-from phasefix.files import read_text, write_text
-from phasefix_rtl.interface import Field, Interface
+from phasefix.files import check_size, read_text, write_text
+from phasefix_rtl.interface import Field, Interface, width
 
 FORMAT_VERSION = 1
 _MAGIC = "// phasefix vectors, format "
+_BEAT = re.compile(r"0*[01](?:[ \t]+[0-9a-fA-F]+){4}")
+_FIELD_TYPES = {"name": str, "offset": int, "signed": bool, "word_bits": int, "frac_bits": int}
 
 
 class Beat(NamedTuple):
@@ -44,28 +47,54 @@ def vectors_text(vectors: Vectors) -> str:
 
 
 def write_vectors(path: Path, vectors: Vectors) -> Path:
-    return write_text(path, vectors_text(vectors))
+    text = vectors_text(vectors)
+    check_size(path, "vector file", len(text))
+    return write_text(path, text)
 
 
 def read_vectors(path: Path) -> Vectors:
-    first, *lines = [
-        line.strip() for line in read_text(path, "vector file").splitlines() if line.strip()
-    ] or [""]
-    if not first.startswith(_MAGIC):
+    def damaged(cause: str) -> PhasefixError:
+        return PhasefixError(f"vector file {path} is damaged or cut short: {cause}. Make it again.")
+
+    numbered = enumerate(read_text(path, "vector file").split("\n"), 1)
+    lines = [(number, text) for number, line in numbered if (text := line.strip())]
+    version = re.fullmatch(rf"{_MAGIC}([0-9]{{1,9}})", lines[0][1]) if lines else None
+    if not version:
         raise PhasefixError(f"{path} is not a phasefix vector file. Use one that `phasefix cosim` wrote.")
-    if first != f"{_MAGIC}{FORMAT_VERSION}":
+    if int(version[1]) != FORMAT_VERSION:
         raise PhasefixError(
-            f"vector file {path} has format {first.removeprefix(_MAGIC)}, and this phasefix reads "
-            f"{FORMAT_VERSION}. Upgrade phasefix."
+            f"vector file {path} has format {version[1]}, and this phasefix reads {FORMAT_VERSION}. "
+            "Upgrade phasefix."
         )
+    if lines[-1][1] != "// end":
+        raise damaged("its last line is not `// end`")
     try:
-        header = json.loads(lines[0].removeprefix("//"))
-        layouts = {
-            bus: tuple(Field(**field) for field in fields) for bus, fields in header["interface"].items()
-        }
-        beats = [Beat(*(int(word, 16) for word in line.split())) for line in lines[1:-1]]
-        if lines[-1] != "// end" or len(beats) != header["symbols"] or not beats[0].reset:
-            raise ValueError("symbols are missing")
-        return Vectors(Interface(**layouts), beats)
-    except (ValueError, TypeError, LookupError, AttributeError) as error:
-        raise PhasefixError(f"vector file {path} is damaged or cut short. Make it again.") from error
+        symbols, interface = _read_header(lines[1][1])
+    except (ValueError, TypeError, LookupError, AttributeError, RecursionError) as error:
+        raise damaged(f"line {lines[1][0]} does not give the symbol count and the bus layouts") from error
+
+    beats: list[Beat] = []
+    bus_bits = [width(layout) for layout in vars(interface).values()]
+    for number, line in lines[2:-1]:
+        if not _BEAT.fullmatch(line):  # int() would take a sign, or digits of any script
+            raise damaged(f"line {number} is not 0 or 1 and then four hexadecimal words")
+        beat = Beat(*(int(word, 16) for word in line.split()))
+        if any(word.bit_length() > bits for word, bits in zip(beat[1:], bus_bits, strict=True)):
+            raise damaged(f"line {number} has a word that is wider than its bus")
+        if not beat.reset and (not beats or beat.settings != beats[-1].settings):
+            raise damaged(f"line {number} has new settings but no reset")
+        beats.append(beat)
+    if not beats or len(beats) != symbols:
+        raise damaged(f"it holds {len(beats):,} symbols, and line {lines[1][0]} says {symbols}")
+    return Vectors(interface, beats)
+
+
+def _read_header(line: str) -> tuple[int, Interface]:
+    header = json.loads(line.removeprefix("//"))
+    fields = [field for layout in header["interface"].values() for field in layout]
+    if type(header["symbols"]) is not int or any(
+        {key: type(value) for key, value in field.items()} != _FIELD_TYPES for field in fields
+    ):
+        raise TypeError
+    layouts = {bus: tuple(Field(**field) for field in layout) for bus, layout in header["interface"].items()}
+    return header["symbols"], Interface(**layouts)

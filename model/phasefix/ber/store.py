@@ -2,9 +2,10 @@
 
 import hashlib
 import json
+import re
 import sqlite3
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,12 @@ from typing import Any
 import numpy as np
 
 from phasefix.errors import PhasefixError
-from phasefix.files import make_folder
+from phasefix.files import is_forced, is_input, make_folder, needs_force
+
+FORMAT_VERSION = 1
+WAIT_S = 60  # for another command in the same folder
+_DAMAGED = "is damaged, cut short, or not a store of phasefix's"
+_TABLE = f"results_v{FORMAT_VERSION}"
 
 
 @cache
@@ -32,22 +38,28 @@ class Store:
     def __init__(self, path: Path | None) -> None:
         self._path = path
         if path:
+            if is_input(path) or (path.exists() and not path.is_file()):
+                raise PhasefixError(f"cannot keep partial results in {path}. Choose another place.")
             make_folder(path.parent)
         with self._explained():
-            self._database = sqlite3.connect(path.absolute() if path else "", timeout=60)
+            if path and (objection := _objection(path)):
+                if not is_forced():
+                    raise needs_force(f"{path} {objection}")
+                path.unlink()
+            self._database = sqlite3.connect(path.absolute() if path else "", timeout=WAIT_S)
             self._database.execute("PRAGMA cache_size = -128")  # KiB, so that memory stays flat
-            self._database.execute("CREATE TABLE IF NOT EXISTS results_v1 (key TEXT PRIMARY KEY, json TEXT)")
+            self._database.execute(f"CREATE TABLE IF NOT EXISTS {_TABLE} (key TEXT PRIMARY KEY, json TEXT)")
 
     def get(self, key: str) -> Any:
         """None if it is not there."""
         with self._explained():
-            row = self._database.execute("SELECT json FROM results_v1 WHERE key = ?", [key]).fetchone()
-        return row and json.loads(row[0])
+            row = self._database.execute(f"SELECT json FROM {_TABLE} WHERE key = ?", [key]).fetchone()
+            return row and json.loads(row[0])
 
     def put(self, values: Mapping[str, Any]) -> None:
         rows = [(key, json.dumps(value)) for key, value in values.items()]
         with self._explained(), self._database:
-            self._database.executemany("INSERT OR REPLACE INTO results_v1 VALUES (?, ?)", rows)
+            self._database.executemany(f"INSERT OR REPLACE INTO {_TABLE} VALUES (?, ?)", rows)
 
     def close(self) -> None:
         self._database.close()
@@ -56,8 +68,35 @@ class Store:
     def _explained(self) -> Iterator[None]:
         try:
             yield
-        except sqlite3.Error as error:
-            raise PhasefixError(
-                f"cannot keep partial results in {self._path}: {error}. Choose another place, or delete "
-                "that file to start afresh."
-            ) from error
+        except (sqlite3.Error, OSError, ValueError) as error:
+            remedy = "Choose another place, or delete that file to start afresh."
+            if not self._path:
+                remedy = "Free some space, or set TMPDIR to another folder."
+            elif getattr(error, "sqlite_errorname", "").startswith(("SQLITE_FULL", "SQLITE_IOERR")):
+                remedy = "Free some space and run the command again, or choose another place."
+            place = self._path or "a temporary file"
+            raise PhasefixError(f"cannot keep partial results in {place}: {error}. {remedy}") from error
+
+
+def _objection(path: Path) -> str | None:
+    """Why `path` cannot serve as a store. An empty file can, since a kill may leave one."""
+    if not path.exists():
+        return "is a broken symbolic link" if path.is_symlink() else None
+    with closing(sqlite3.connect(path.absolute(), timeout=WAIT_S)) as database:
+        try:
+            database.execute("BEGIN")  # no other command writes until the size is read
+            tables = [name for (name,) in database.execute("SELECT DISTINCT tbl_name FROM sqlite_master")]
+            (size_bytes,) = database.execute(
+                "SELECT page_count * page_size FROM pragma_page_count, pragma_page_size"
+            ).fetchone()
+        except sqlite3.OperationalError:  # busy or unreadable, which says nothing of what it holds
+            raise
+        except sqlite3.DatabaseError:
+            return _DAMAGED
+        if len(tables) == 1 and (found := re.fullmatch(r"results_v(\d+)", tables[0])) and found[0] != _TABLE:
+            return f"has format {found[1]}, from another phasefix; this one reads {FORMAT_VERSION}"
+        if tables not in ([], [_TABLE]):
+            return "is a database that phasefix did not write"
+        if path.stat().st_size != size_bytes:
+            return _DAMAGED
+    return None

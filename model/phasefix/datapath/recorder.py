@@ -14,6 +14,7 @@ from phasefix.errors import PhasefixError, unknown_name
 from phasefix.formats.format import Format, Overflow, covering
 
 MAX_TABLE_ENTRIES = 1 << 16
+MAX_DELAY_SYMBOLS = 1 << 16
 
 
 @dataclass(frozen=True)
@@ -99,6 +100,10 @@ class Datapath:
 
     def state(self, name: str, quantiser: Quantiser, initial: float = 0.0, delay: int = 1) -> Real:
         """It reads what `store` gave it `delay` symbols earlier, and `initial` until then."""
+        if not 1 <= delay <= MAX_DELAY_SYMBOLS:
+            raise PhasefixError(
+                f"{name!r} cannot have a delay of {delay} symbols. Keep it from 1 to {MAX_DELAY_SYMBOLS}."
+            )
         return self._source(Op.STATE, name, quantiser, value=initial, delay=delay)
 
     def store(self, state: Real, value: Real) -> None:

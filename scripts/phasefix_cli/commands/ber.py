@@ -9,7 +9,7 @@ from phasefix.files import check_outputs, write_bytes, write_text, writing_toget
 from phasefix_cli import options
 from phasefix_cli.options import LIST_FORMS, STORE_NAME, ArithChoice, design_from, number_list
 from phasefix_cli.records import heading, point_record, range_records, write_csv
-from phasefix_cli.terminal import json_text, progress_bar, say, say_json, say_table
+from phasefix_cli.terminal import json_text, one_line, progress_bar, say, say_json, say_table
 
 
 def ber(
@@ -54,7 +54,7 @@ def ber(
     if as_json:
         say_json(record)
     else:
-        say(f"{design.name} in {arith} point, {link.modulation}")
+        say(f"{one_line(design.name)} in {arith} point, {link.modulation}")
         _say_points(points)
     if out:
         from phasefix_cli.plots.curves import plot_ber

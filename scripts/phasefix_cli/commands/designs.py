@@ -6,7 +6,7 @@ import typer
 
 from phasefix import PhasefixError, design_toml, presets
 from phasefix_cli.options import AsJson, Bits, Changes, design_from
-from phasefix_cli.terminal import say_json, say_table
+from phasefix_cli.terminal import say_json, say_table, say_toml
 
 
 def designs(
@@ -21,7 +21,7 @@ def designs(
         if as_json:
             say_json(tomllib.loads(re.sub(r"(?m) = (-?inf)$", r' = "\1"', text)))  # JSON has no inf
         else:
-            typer.echo(text.encode(), nl=False)  # TOML is UTF-8, whatever the locale
+            say_toml(text)
     elif changes or bits is not None:
         raise PhasefixError("--set and --bits need a design to change. Name a preset or a TOML file.")
     elif as_json:

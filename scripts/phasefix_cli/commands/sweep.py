@@ -25,7 +25,7 @@ from phasefix_cli.records import (
     write_csv,
 )
 from phasefix_cli.tables import sweep_table
-from phasefix_cli.terminal import json_text, progress_bar, say, say_json, say_table
+from phasefix_cli.terminal import json_text, one_line, progress_bar, say, say_json, say_table
 
 
 def sweep(
@@ -143,7 +143,7 @@ def write_report(
 
 
 def say_sweep(result: Sweep) -> None:
-    say(f"{result.design.name}. " + "\n".join(_float_sentences(result)))
+    say(f"{one_line(result.design.name)}. " + "\n".join(_float_sentences(result)))
     say_table(*sweep_table(result))
 
 

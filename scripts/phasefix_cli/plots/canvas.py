@@ -1,15 +1,23 @@
 """What every plot shares."""
 
 import io
+import textwrap
 import warnings
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from phasefix_cli.terminal import one_line
+
+MAX_TITLE_CHARACTERS = 160
+
 
 def new_axes(title: str, height_in: float = 4.8) -> Axes:
     axes = Figure(figsize=(8, height_in), layout="constrained").subplots()
-    axes.set_title(title, parse_math=False)
+    title, half = one_line(title), MAX_TITLE_CHARACTERS // 2
+    if len(title) > MAX_TITLE_CHARACTERS:  # a design's name comes first, and what is plotted last
+        title = f"{title[:half]}...{title[-half:]}"
+    axes.set_title(textwrap.fill(title, half), parse_math=False)
     axes.grid(which="both", alpha=0.25)
     return axes
 

@@ -10,6 +10,7 @@ import jinja2
 
 from phasefix.files import write_text
 from phasefix_cli.tables import Table
+from phasefix_cli.terminal import one_line
 
 
 @dataclass(frozen=True)
@@ -25,4 +26,4 @@ def write_page(path: Path, title: str, answer: Sequence[str], sections: Sequence
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     environment.filters["base64"] = lambda data: base64.b64encode(data).decode()
     template = environment.from_string(files(__package__).joinpath("page.html").read_text("utf-8"))
-    return write_text(path, template.render(title=title, answer=answer, sections=sections))
+    return write_text(path, template.render(title=one_line(title), answer=answer, sections=sections))

@@ -74,6 +74,6 @@ def test_other_code_reuses_nothing(first_order, batches_run, monkeypatch):
 
 def test_a_file_that_is_no_store_is_named_and_left_alone(first_order):
     Path("store.sqlite").write_text("my notes " * 100)
-    with pytest.raises(PhasefixError, match=r"store\.sqlite: file is not a database"):
+    with pytest.raises(PhasefixError, match=r"store\.sqlite is .* not a store of phasefix's.*--force"):
         ber_curve(first_order, **POINT)
     assert Path("store.sqlite").read_text() == "my notes " * 100
