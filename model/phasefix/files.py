@@ -145,21 +145,21 @@ def writing_together(paths: Iterable[Path], inputs: Iterable[Path] = ()) -> Iter
     are not read through `read_bytes` or `read_text`.
     """
     outer = _groups.get() or {}
-    own = [path for path in paths if path not in outer]
+    own = [path for path in paths if path.absolute() not in outer]
     with keeping_inputs(inputs), ExitStack() as cleanup:
         check_outputs(own)
         group = _Group(cleanup)
-        with _set(_groups, {**outer, **dict.fromkeys(own, group)}):
+        with _set(_groups, {**outer, **{path.absolute(): group for path in own}}):
             yield
         if group.finished:
-            _put_in_place(group.finished, [path for path in own if path not in group.finished])
+            _put_in_place(group.finished, own)
 
 
 @contextmanager
 def atomic_writer(path: Path) -> Iterator[BinaryIO]:
     """A real, seekable file that takes the place of `path` only once it is complete."""
     with writing_together([path]), _explained(path):
-        group, folder = (_groups.get() or {})[path], make_folder(path.parent)
+        group, folder = (_groups.get() or {})[path.absolute()], make_folder(path.parent)
         with locked(folder):
             remove_abandoned(folder)
             partial = group.cleanup.enter_context(closing(PartialFile(folder)))
@@ -229,11 +229,13 @@ def needs_force(*objections: str) -> PhasefixError:
     )
 
 
-def _put_in_place(finished: Mapping[Path, PartialFile], unwritten: Iterable[Path]) -> None:
+def _put_in_place(finished: Mapping[Path, PartialFile], claimed: Iterable[Path]) -> None:
     """A kill at any step leaves old files or new ones, never both, and all of them on record."""
     first = next(iter(finished))
     folder = first.parent
-    assert all(path.parent == folder for path in finished)
+    assert len({path.absolute().parent for path in finished}) == 1
+    replaced = {path.name for path in finished}
+    unwritten = [path for path in claimed if path.name not in replaced]
     with _explained(first):
         new = {(path.name, checksum(partial.path)) for path, partial in finished.items()}
         with locked(folder):
@@ -246,7 +248,6 @@ def _put_in_place(finished: Mapping[Path, PartialFile], unwritten: Iterable[Path
                     path.unlink(missing_ok=True)
             for path, partial in finished.items():
                 partial.path.replace(path)
-            replaced = {path.name for path in finished}
             kept = {entry for entry in old if entry[0] not in replaced and os.path.lexists(folder / entry[0])}
             if kept | new != old | new:
                 with suppress(OSError):  # the longer record is true as well

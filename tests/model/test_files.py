@@ -84,7 +84,7 @@ def test_an_earlier_runs_other_files_go_unless_they_were_edited():
     write_all("old")
     C.write_text("tuned")
     with overwriting():
-        write_all("new", [A])
+        write_all("new", [A.absolute()])
     assert contents("out", "[a-z]*") == {"a": b"new", "c": b"tuned"}
 
 
@@ -163,7 +163,9 @@ def test_a_large_file_is_seekable_and_read_once(monkeypatch):
         with atomic_writer(path) as file, zipfile.ZipFile(file, "w") as archive:
             assert (file.seekable(), os.fstat(file.fileno()).st_size) == (True, 0)
             archive.writestr("samples", bytes(checksums.LARGE_FILE_BYTES))
-    assert digest.call_count == 3  # each new file, and the old one
+    check_outputs([path])
+    check_outputs([path])
+    assert digest.call_count == 4  # each version as it is written, and once in its place
     with path.open("r+b") as file:
         file.write(b"edited")
     with pytest.raises(PhasefixError, match="has changed"):
