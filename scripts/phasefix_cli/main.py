@@ -17,6 +17,7 @@ from phasefix_cli.commands import (
     demo,
     designs,
     optimize,
+    phase_noise,
     ranges,
     rtl,
     run,
@@ -36,6 +37,7 @@ app = typer.Typer(
 for command in (
     demo.demo,
     designs.designs,
+    phase_noise.phase_noise,
     ber.ber,
     sweep.sweep,
     ranges.ranges,

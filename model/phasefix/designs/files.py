@@ -8,21 +8,26 @@ from contextlib import suppress
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import tomlkit
+import tomlkit.items
 from pydantic import ValidationError
 
 from phasefix.designs.design import Design, Hardware
 from phasefix.errors import PhasefixError, PhasefixWarning, unknown_name
 from phasefix.files import read_text, write_text
 from phasefix.formats.format import Format
+from phasefix.links.link import Link
+from phasefix.links.spectrum import Measured
+from phasefix.links.traces.trace_file import TraceFile
 from phasefix.table import Table
 from phasefix.trackers import TRACKERS
 
 FORMAT_VERSION = 1
 TABLES = ("link", "tracker", "formats", "hardware")
 OWN_TRACKER_HINT = " A tracker of your own needs `phasefix --trackers FILE.py`."
+TRACE_KEY = "link.phase_noise"
 SomeTable = TypeVar("SomeTable", bound=Table)
 
 
@@ -33,16 +38,7 @@ def presets() -> dict[str, str]:
 
 def load_design(source: str | PathLike[str], overrides: Mapping[str, Any] | None = None) -> Design:
     """A preset by name, or a TOML file. `overrides` maps keys like `"link.xpd_db"` to new values."""
-    document = _document(source)
-    new_formats: dict[str, Any] = {}
-    for key, value in (overrides or {}).items():
-        table, dot, name = key.partition(".")
-        if not dot:
-            raise PhasefixError(f"cannot set {key!r}: name its table too, as in 'link.xpd_db'.")
-        if table not in TABLES:
-            raise PhasefixError(unknown_name("table", table, TABLES))
-        (new_formats if table == "formats" else document[table])[name] = value
-
+    document, new_formats = _changed_document(source, overrides or {})
     kind = document["tracker"].pop("kind", None)
     if kind is None:
         raise PhasefixError(
@@ -59,13 +55,17 @@ def load_design(source: str | PathLike[str], overrides: Mapping[str, Any] | None
         name=document.get("name", kind),
         tracker=tracker,
         options=_table("tracker", tracker.options, document["tracker"]),
-        link=_table("link", tracker.family.link, document["link"]),
+        link=_link(tracker.family.link, document["link"]),
         formats=_formats(_formats(defaults, document["formats"]), new_formats),
         hardware=_table("hardware", Hardware, document["hardware"]),
     )
-    for caution in [*design.link.cautions(), *design.options.cautions()]:
-        warnings.warn(caution, PhasefixWarning, stacklevel=2)
+    _warn([*design.link.cautions(), *design.options.cautions()])
     return design
+
+
+def trace_file_of(source: str, overrides: Mapping[str, Any]) -> TraceFile | None:
+    """The analyser's export that `load_design` reads, if it reads one."""
+    return _trace_file(_phase_noise(_changed_document(source, overrides)[0]["link"]))
 
 
 def with_option(design: Design, name: str, value: Any) -> Design:
@@ -75,7 +75,9 @@ def with_option(design: Design, name: str, value: Any) -> Design:
 
 
 def with_link(design: Design, changes: Mapping[str, Any]) -> Design:
-    return design.on(_table("link", type(design.link), {**dict(design.link), **changes}))
+    link = _link(type(design.link), {**dict(design.link), **changes})
+    _warn([caution for caution in link.cautions() if caution not in design.link.cautions()])
+    return design.on(link)
 
 
 def rival_design(design: Design) -> Design | None:
@@ -94,13 +96,7 @@ def design_toml(design: Design) -> str:
     tables: Any = document
     tables["tracker"]["kind"] = design.tracker.name
     for name, values in (("link", design.link), ("tracker", design.options), ("hardware", design.hardware)):
-        for key, about in type(values).model_fields.items():
-            tables[name].add(tomlkit.comment(about.description or key))
-            value = getattr(values, key)
-            if value is None:
-                tables[name].add(tomlkit.comment(f"{key} = ..."))
-            else:
-                tables[name][key] = value
+        _add_keys(tables[name], values)
     for name, fmt in design.formats.items():
         tables["formats"].add(name, tomlkit.item(str(fmt)).comment(design.tracker.signals[name].about))
     return tomlkit.dumps(document)
@@ -113,6 +109,43 @@ def save_design(design: Design, path: Path) -> Path:
         if design_toml(load_design(path)) == text:
             return path
     return write_text(path, text)
+
+
+def _warn(cautions: list[str]) -> None:
+    for caution in cautions:
+        warnings.warn(caution, PhasefixWarning, stacklevel=3)
+
+
+def _add_keys(table: tomlkit.items.Table, values: Table) -> None:
+    """A table within it comes last, as TOML requires."""
+    for key, value in sorted(values, key=lambda item: isinstance(item[1], Table)):
+        if isinstance(value, Table):
+            table[key] = tomlkit.table()
+            _add_keys(cast(tomlkit.items.Table, table[key]), value)
+            continue
+        table.add(tomlkit.comment(type(values).model_fields[key].description or key))
+        if value is None:
+            table.add(tomlkit.comment(f"{key} = ..."))
+        elif isinstance(values, Measured) and isinstance(value, tuple) and value:
+            table[key] = cast(tomlkit.items.Array, tomlkit.item(value)).multiline(True)
+        else:
+            table[key] = value
+
+
+def _changed_document(
+    source: str | PathLike[str], overrides: Mapping[str, Any]
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Changes of format are kept apart, as they build on the design's own."""
+    document = _document(source)
+    new_formats: dict[str, Any] = {}
+    for key, value in overrides.items():
+        table, dot, name = key.partition(".")
+        if not dot:
+            raise PhasefixError(f"cannot set {key!r}: name its table too, as in 'link.xpd_db'.")
+        if table not in TABLES:
+            raise PhasefixError(unknown_name("table", table, TABLES))
+        (new_formats if table == "formats" else document[table])[name] = value
+    return document, new_formats
 
 
 def _document(source: str | PathLike[str]) -> dict[str, Any]:
@@ -145,15 +178,46 @@ def _document(source: str | PathLike[str]) -> dict[str, Any]:
     for table in TABLES:
         if not isinstance(document.setdefault(table, {}), dict):
             raise PhasefixError(f"in {path}: `{table}` must be a table. Start it with a line [{table}].")
+    if isinstance(noise := _phase_noise(document["link"]), dict) and isinstance(noise.get("file"), str):
+        document["link"]["phase_noise"] = noise | {"file": path.parent / noise["file"]}
     return document
+
+
+def _phase_noise(link: Mapping[str, Any]) -> Any:
+    """As a table, if it names a file or if keys like `phase_noise.to_hz` change it."""
+    noise = link.get("phase_noise")
+    parts = {key.partition(".")[2]: value for key, value in link.items() if key.startswith("phase_noise.")}
+    if isinstance(noise, str | PathLike):
+        return {"file": noise} | parts
+    if isinstance(noise, Mapping | Measured):
+        return ({} if "file" in parts else dict(noise)) | parts
+    if parts and noise is not None and "file" not in parts:
+        return {"points": noise} | parts
+    return parts or noise
+
+
+def _trace_file(noise: Any) -> TraceFile | None:
+    if not isinstance(noise, dict) or "points" in noise:
+        return None
+    return _table(TRACE_KEY, TraceFile, noise)
+
+
+def _link(model: type[Link], values: Mapping[str, Any]) -> Link:
+    """An analyser's file is read here, once. The link holds what was found in it."""
+    if "phase_noise" in model.model_fields and isinstance(noise := _phase_noise(values), dict):
+        trace_file = _trace_file(noise)
+        measured = _table(TRACE_KEY, Measured, trace_file.measured() if trace_file else noise)
+        values = {key: value for key, value in values.items() if not key.startswith("phase_noise.")}
+        values["phase_noise"] = measured
+    return _table("link", model, values)
 
 
 def _table(name: str, model: type[SomeTable], values: Mapping[str, Any]) -> SomeTable:
     for key, value in values.items():
         if key not in model.model_fields:
-            raise PhasefixError(
-                unknown_name("key", f"{name}.{key}", (f"{name}.{k}" for k in model.model_fields))
-            )
+            swapped = [known for known in model.model_fields if sorted(known) == sorted(key)]
+            choices = (f"{name}.{known}" for known in swapped or model.model_fields)
+            raise PhasefixError(unknown_name("key", f"{name}.{key}", choices))
         if isinstance(value, bool) and model.model_fields[key].annotation not in (bool, bool | None):
             raise PhasefixError(
                 f"{name}.{key} cannot be true or false. It is: {model.model_fields[key].description}."
@@ -167,6 +231,10 @@ def _table(name: str, model: type[SomeTable], values: Mapping[str, Any]) -> Some
                 f"{'.'.join(map(str, (name, *error['loc'])))}: {error['ctx']['error']}"
             ) from None
         key = str(error["loc"][0])
+        if key not in values:
+            raise PhasefixError(
+                f"{name}.{key} is missing. This key holds: {model.model_fields[key].description}."
+            ) from None
         raise PhasefixError(
             f"{name}.{key} = {json.dumps(values[key], default=str)} is not valid. {error['msg']}. "
             f"This key holds: {model.model_fields[key].description}."

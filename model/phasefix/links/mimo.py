@@ -14,7 +14,9 @@ from scipy.linalg import block_diag, hadamard
 
 from phasefix.errors import PhasefixError
 from phasefix.links.link import FrameSymbols, PilotSpacing, SingleCarrierLink, SnrDb, SymbolRate, TargetBer
-from phasefix.links.phase_noise import Mask, PhaseNoise
+from phasefix.links.misfit import misfit_cautions
+from phasefix.links.phase_noise import PhaseNoise
+from phasefix.links.spectrum import Spectrum
 
 MAX_ANTENNAS, MAX_FIXED_POINT_ANTENNAS, MAX_TRAINING_SYMBOLS = 8, 4, 128
 
@@ -47,8 +49,8 @@ class MimoLink(SingleCarrierLink):
     """largest Doppler shift of the scattered part, with Jakes's spectrum"""
     phase_variance: float = Field(default=1e-4, ge=0, le=1)
     """of each oscillator's phase step in one symbol, in rad^2"""
-    phase_noise: Mask | None = None
-    """pairs of offset in Hz and level in dBc/Hz; if given, a fit to them replaces phase_variance"""
+    phase_noise: Spectrum | None = None
+    """pairs of offset in Hz and level in dBc/Hz, or an analyser's file; its fit replaces phase_variance"""
     training_symbols: int | None = Field(default=None, ge=1, le=MAX_TRAINING_SYMBOLS)
     """known symbols that start a frame; if absent, the shortest Hadamard code, once for each node"""
     snr_db: SnrDb = 20.0
@@ -98,10 +100,16 @@ class MimoLink(SingleCarrierLink):
         return np.exp(2j * np.pi * self.antenna_spacing**2 * k_times_l / self.receivers)
 
     @property
+    def oscillator(self) -> PhaseNoise:
+        if self.phase_noise is None:
+            return PhaseNoise(self.phase_variance * self.symbol_rate / math.tau**2, 0.0)
+        return PhaseNoise.fit_walk(self.phase_noise)
+
+    @property
     def step_variance(self) -> float:
         if self.phase_noise is None:
             return self.phase_variance
-        return PhaseNoise.fit_walk(self.phase_noise).step_variances(self.symbol_rate)[0]
+        return self.oscillator.step_variances(self.symbol_rate)[0]
 
     @property
     def first_counted(self) -> int:
@@ -124,8 +132,9 @@ class MimoLink(SingleCarrierLink):
         return self.is_pilot(start, stop) | (np.arange(start, stop) < self.training)
 
     def cautions(self) -> list[str]:
-        mask = self.phase_noise
-        return PhaseNoise.fit_walk(mask).misfit(mask, "20 dB a decade") if mask else []
+        return (
+            misfit_cautions(self.oscillator, self.phase_noise, "20 dB a decade") if self.phase_noise else []
+        )
 
     def check_fixed_point(self) -> None:
         if self.receivers > MAX_FIXED_POINT_ANTENNAS:

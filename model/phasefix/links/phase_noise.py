@@ -1,15 +1,19 @@
 """An oscillator's phase noise, as a random walk in phase plus a random walk in frequency."""
 
+import itertools
 import math
 from dataclasses import dataclass
-from typing import Annotated
+from functools import lru_cache
 
 import numpy as np
-from pydantic import Field
-from scipy.optimize import nnls
+from numpy.typing import NDArray
+from scipy.optimize import least_squares, nnls
 
-_Point = tuple[Annotated[float, Field(ge=1e-3, le=1e12)], Annotated[float, Field(ge=-300, le=100)]]
-Mask = Annotated[tuple[_Point, ...], Field(min_length=1)]  # pairs of offset in Hz and level in dBc/Hz
+from phasefix.links.spectrum import Point, Spectrum, fitted_points
+
+OUTLIER_DB = 1.0  # a point pulls hardest on the fit when it is missed by this much
+MAX_WEIGHT_DECADES = 0.3  # a lone point does not speak for a whole decade
+ABSENT_DB = -1000.0
 
 
 @dataclass(frozen=True)
@@ -20,10 +24,13 @@ class PhaseNoise:
     k4_hz3: float
 
     @classmethod
-    def fit(cls, mask: Mask) -> "PhaseNoise":
-        """Least relative error at the mask's points. One point gives a pure phase walk."""
+    def fit(cls, spectrum: Spectrum) -> "PhaseNoise":
+        """One point gives a pure phase walk, and two the least relative error."""
+        mask = fitted_points(spectrum)
         if len(mask) == 1:
             return cls.fit_walk(mask)
+        if len(mask) > 2:
+            return cls(*_robust_fit(mask, (2, 4)))
         offset_hz, level_dbc = np.array(mask, float).T
         density = 10 ** (level_dbc / 10)
         terms = np.column_stack([offset_hz**-2, offset_hz**-4]) / density[:, None]
@@ -32,19 +39,12 @@ class PhaseNoise:
         return cls(float(k2_hz), float(k4_hz3))
 
     @classmethod
-    def fit_walk(cls, mask: Mask) -> "PhaseNoise":
-        """A walk in phase alone, with the least squared error in dB."""
+    def fit_walk(cls, spectrum: Spectrum) -> "PhaseNoise":
+        """A walk in phase alone. One or two points give the least squared error in dB."""
+        mask = fitted_points(spectrum)
+        if len(mask) > 2:
+            return cls(_robust_fit(mask, (2,))[0], 0.0)
         return cls(10 ** (sum(dbc + 20 * math.log10(hz) for hz, dbc in mask) / len(mask) / 10), 0.0)
-
-    def misfit(self, mask: Mask, slopes: str) -> list[str]:
-        """A caution, if any point is missed by more than 1 dB."""
-        miss_db, offset_hz = max((abs(self.level_dbc(hz) - dbc), hz) for hz, dbc in mask)
-        if miss_db <= 1:
-            return []
-        return [
-            f"the simulated phase noise misses link.phase_noise by {miss_db:.1f} dB at {offset_hz:g} Hz: "
-            f"the model can only fall by {slopes}."
-        ]
 
     def level_dbc(self, offset_hz: float) -> float:
         return 10 * math.log10(self.k2_hz / offset_hz**2 + self.k4_hz3 / offset_hz**4)
@@ -52,3 +52,58 @@ class PhaseNoise:
     def step_variances(self, symbol_rate: float) -> tuple[float, float]:
         """Per symbol: of the phase in rad^2, and of the frequency in (rad/symbol)^2."""
         return math.tau**2 * self.k2_hz / symbol_rate, math.tau**4 * self.k4_hz3 / symbol_rate**3
+
+
+@lru_cache(maxsize=64)
+def _robust_fit(mask: tuple[Point, ...], powers: tuple[int, ...]) -> tuple[float, ...]:
+    """The coefficients of `1 / f**power` that follow the longest stretch of the mask, on log axes.
+
+    A floor is fitted with them and then dropped, so that it does not lift them.
+    """
+    decades, level_dbc = np.log10([hz for hz, _ in mask]), np.array([dbc for _, dbc in mask])
+    weights = np.clip(np.gradient(decades), 1e-6, MAX_WEIGHT_DECADES)
+    shapes_db = -10 * np.outer([*powers, 0], decades)
+    terms_db = _fit_terms(shapes_db, level_dbc, weights)[:-1]
+    if np.abs(level_dbc - _sum_db(terms_db, shapes_db[:-1])).min() > 3:  # the floor took everything
+        terms_db = _fit_terms(shapes_db[:-1], level_dbc, weights)
+    # Rounded, so that the solver's last bits cannot change a simulation from one machine to the next.
+    return tuple(float(f"{10 ** (db / 10):.4g}") if db > ABSENT_DB else 0.0 for db in terms_db)
+
+
+def _sum_db(terms_db: NDArray[np.float64], shapes_db: NDArray[np.float64]) -> NDArray[np.float64]:
+    """From `[..., term]` and `[term, point]` to `[..., point]`."""
+    return 10 * np.log10(10 ** (terms_db / 10) @ 10 ** (shapes_db / 10))
+
+
+def _fit_terms(
+    shapes_db: NDArray[np.float64], level_dbc: NDArray[np.float64], weights: NDArray[np.float64]
+) -> NDArray[np.float64]:
+    """Cauchy's loss has many minima, so the search starts from terms that each pass through a point."""
+    is_floor = np.count_nonzero(shapes_db, axis=1) == 0
+    highest_db = np.where(is_floor, level_dbc.min() + 3, np.inf)
+    choices = [
+        [ABSENT_DB, *([level_dbc.min()] if floor else (level_dbc - shape)[:: len(level_dbc) // 40 + 1])]
+        for shape, floor in zip(shapes_db, is_floor, strict=True)
+    ]
+    starts = np.array(list(itertools.product(*choices)))
+    starts = starts[(starts[:, ~is_floor] > ABSENT_DB).any(axis=1)]
+
+    def misses(terms_db: NDArray[np.float64]) -> NDArray[np.float64]:
+        miss_db = level_dbc - _sum_db(terms_db, shapes_db)
+        return np.sign(miss_db) * np.sqrt(weights * np.log1p((miss_db / OUTLIER_DB) ** 2))
+
+    def refined(start_db: NDArray[np.float64]) -> NDArray[np.float64]:
+        used = start_db > ABSENT_DB
+        bounds = (-np.inf, (highest_db - start_db) / 10)
+        steps = least_squares(lambda step: misses(start_db + 10 * step * used), 0 * start_db, bounds=bounds).x
+        return np.maximum(start_db + 10 * steps * used, ABSENT_DB)
+
+    def cost(terms_db: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Of two equally good fits, the one with fewer terms wins, and then the noisier."""
+        too_quiet = np.maximum(level_dbc - _sum_db(terms_db, shapes_db), 0) @ weights
+        return (misses(terms_db) ** 2).sum(axis=-1) + 1e-3 * too_quiet + 1e-4 * (terms_db > ABSENT_DB).sum(-1)
+
+    costs, patterns = cost(starts), (starts > ABSENT_DB) @ 2 ** np.arange(len(shapes_db))
+    best = [np.where(patterns == pattern, costs, np.inf).argmin() for pattern in np.unique(patterns)]
+    fits = np.array([refined(start_db) for start_db in starts[best]])
+    return fits[cost(fits).argmin()]

@@ -8,7 +8,9 @@ from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
 from phasefix.links.link import FrameSymbols, PilotSpacing, SingleCarrierLink, SnrDb, SymbolRate, TargetBer
-from phasefix.links.phase_noise import Mask, PhaseNoise
+from phasefix.links.misfit import misfit_cautions
+from phasefix.links.phase_noise import PhaseNoise
+from phasefix.links.spectrum import Spectrum
 
 
 class XpicLink(SingleCarrierLink):
@@ -24,8 +26,8 @@ class XpicLink(SingleCarrierLink):
     target_ber: TargetBer = 1e-4
     xpd_db: float = Field(default=15.0, ge=0, allow_inf_nan=True)
     """cross-polar discrimination; inf for a single polarisation"""
-    phase_noise: Mask = ((1e4, -67.0), (1e5, -96.0))
-    """pairs of offset in Hz and level in dBc/Hz, for each of the two carriers"""
+    phase_noise: Spectrum = ((1e4, -67.0), (1e5, -96.0))
+    """pairs of offset in Hz and level in dBc/Hz, or an analyser's file; for each of the two carriers"""
     correlation: float = Field(default=0.0, ge=0, le=1)
     """between the two carriers' phase noise"""
     frequency_offset_hz: float = 0.0
@@ -90,7 +92,7 @@ class XpicLink(SingleCarrierLink):
         return self.is_pilot(start, stop) | (np.arange(start, stop) < self.preamble_symbols)
 
     def cautions(self) -> list[str]:
-        return self.oscillator.misfit(self.phase_noise, "20 to 40 dB a decade")
+        return misfit_cautions(self.oscillator, self.phase_noise, "20 to 40 dB a decade")
 
     def known_phase_ber(self, snr_db: float) -> float:
         return self.qam.awgn_ber(snr_db)

@@ -13,6 +13,9 @@ from phasefix.text_table.source import Source
 _UNIT = re.compile(
     r"[\[(].*[\])]|-*|[kmgunµ]?(hz|s|sec|v|volts?|w)|db.{0,6}|rad|deg|lsb|counts?|a\.?u\.?|fs|%|samples?"
 )
+_SETTING = re.compile(
+    r"[(\[:=]|values|points|samples|count|rate|freq|power|gain|scale|version", re.IGNORECASE
+)
 _DAMAGED = re.compile(rf"(?!\d+[-/.]\d+[-/.]\d+|\d+:\d\d|.*[a-z]{{3}})\W*\d.*|(?i:{SPREADSHEET_ERROR})|#+")
 
 
@@ -26,13 +29,14 @@ class Layout:
     width: int
     fewest_cells: int  # in a row; it may leave out a last column that most rows leave out
     whole_columns: frozenset[int]  # with no decimal mark
+    text_columns: frozenset[int]  # of time stamps or notes
     preamble: tuple[Row, ...]  # every row above the data
 
 
-def find_layout(source: Source, lines: Sequence[str], first_line: int = 1) -> Layout:
+def find_layout(source: Source, lines: Sequence[str]) -> Layout:
     """From a table's first lines."""
     delimiter = find_delimiter(lines)
-    rows = [row for row in rows_of(lines, first_line, delimiter) if not EXCEL_HINT.fullmatch(row.text)]
+    rows = [row for row in rows_of(lines, source.first_line, delimiter) if not EXCEL_HINT.fullmatch(row.text)]
     body = [row for row in rows if not row.comment]
     if not any(is_number(cell) for row in body for cell in row.cells):
         raise PhasefixError(
@@ -52,10 +56,14 @@ def find_layout(source: Source, lines: Sequence[str], first_line: int = 1) -> La
     decimal = find_decimal(source, data, columns, delimiter)
     whole = frozenset(n for n in columns if not any(decimal in "".join(row.cells[n : n + 1]) for row in data))
     names, units = ((*cells, *[""] * width)[:width] if cells else () for cells in (names, units))
-    return Layout(delimiter, decimal, data[0].line, names, units, width, fewest, whole, tuple(preamble))
+    votes: Counter[int] = Counter()
+    for row in data:
+        votes.update({n: 1 if is_number(cell) else -1 for n, cell in enumerate(row.cells) if cell})
+    text = frozenset(n for n, vote in votes.items() if vote < 0)
+    return Layout(delimiter, decimal, data[0].line, names, units, width, fewest, whole, text, tuple(preamble))
 
 
-def _numeric(row: Row) -> frozenset[int]:
+def numeric_columns(row: Row) -> frozenset[int]:
     return frozenset(n for n, cell in enumerate(row.cells) if is_number(cell))
 
 
@@ -66,7 +74,7 @@ def is_labelled(row: Row) -> bool:
 
 def _find_data(source: Source, body: list[Row]) -> tuple[list[Row], list[int]]:
     """The rows from the first of the data on, and the columns that hold numbers."""
-    numeric = [_numeric(row) for row in body]
+    numeric = [numeric_columns(row) for row in body]
     labelled = [is_labelled(row) for row in body]
     bare = [n for n, found in enumerate(numeric) if found and not labelled[n]]
     if not bare or (len(bare) == 1 and bare[0] < len(body) - 2 and all(numeric[-2:])):
@@ -106,12 +114,11 @@ def _is_damaged(body: list[Row], index: int, core: set[int]) -> bool:
     if not numbers or row.filled != body[index + 1].filled:
         return False
     # `Carrier Frequency (Hz),1e9` is a setting, and `overload,0.3` is not.
-    if above and is_labelled(above) and _numeric(above) and not _is_near(above, body[index + 1 :], core):
+    label = row.cells[0]
+    under_header = above and not numeric_columns(above) and above.filled >= max(2, row.filled)
+    if _SETTING.search(label) or (re.search(r"[ _]|[a-z][A-Z]", label) and not under_header):
         return False
-    phrase = bool(re.search(r"[ (\[:=_]", row.cells[0]))
-    if above and not _numeric(above) and above.filled >= max(2, row.filled):  # under a header
-        return _is_near(row, body[index + 1 :], core) and not re.search(r"[(\[:=]", row.cells[0])
-    return _is_near(row, body[index + 1 :], core) and not phrase
+    return _is_near(row, body[index + 1 :], core)
 
 
 def _is_near(row: Row, data: list[Row], core: set[int]) -> bool:
@@ -120,7 +127,7 @@ def _is_near(row: Row, data: list[Row], core: set[int]) -> bool:
     def value(cell: str) -> complex:
         return number(cell, ".") or number(cell, ",") or 0
 
-    for n in core & _numeric(row):
+    for n in core & numeric_columns(row):
         below = [value(r.cells[n]) for r in data[:100] if n < len(r.cells) and is_number(r.cells[n])]
         below, own = [x for x in below if abs(x.real) < 1e300 > abs(x.imag)], value(row.cells[n])
         if len(below) > 2 and all(x.real < -20 for x in below) and own.real > 0:  # a count above levels
@@ -156,7 +163,7 @@ def _find_header(preamble: list[Row], width: int, delimiter: str) -> tuple[tuple
             continue
         if row.comment:
             remarks += [cells] if len(cells) == width and not any(map(is_number, cells)) else []
-        elif is_labelled(row) and _numeric(row) and not found:
+        elif is_labelled(row) and numeric_columns(row) and not found:
             if sum(earlier.filled > 1 and not earlier.comment for earlier in preamble[:index]) > 1:
                 break  # a list of settings, in which any pair of words would pass for a header
         elif len(cells) == width or (delimiter != SPACES and _is_ragged_header(row, width, found)):

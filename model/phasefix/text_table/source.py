@@ -35,6 +35,8 @@ def encoding_of(start: bytes) -> str:
 class Source:
     path: Path
     kind: str
+    held: bytes | None = None  # the file or a part of it, if that is in memory already
+    first_line: int = 1
 
     def __str__(self) -> str:
         return f"{self.kind} {self.path}"
@@ -45,7 +47,7 @@ class Source:
     def chunks(self) -> Iterator[str]:
         """Whole lines that end in LF, but for the file's last, which may have no end."""
         try:
-            with self.path.open("rb") as binary:
+            with self._open() as binary:
                 encoding = encoding_of(binary.peek()[:256])
                 errors = "phasefix-cp1252" if encoding == "utf-8-sig" else "replace"
                 with io.TextIOWrapper(binary, encoding, errors) as file:
@@ -55,6 +57,13 @@ class Source:
             raise PhasefixError(f"cannot read {self}: {error.strerror}. Check the path.") from error
         except UnicodeError as error:
             raise PhasefixError(f"{self} is not a text file. Save it as CSV, in UTF-8.") from error
+
+    def _open(self) -> io.BufferedReader:
+        if self.held is not None:
+            return io.BufferedReader(io.BytesIO(self.held))
+        if self.path.is_fifo():  # its first lines would be gone when it is read again
+            raise PhasefixError(f"{self} is a pipe. Save it as a file.")
+        return self.path.open("rb")
 
     def _checked(self, chunk: str, rest_of_line: str) -> str:
         if "\0" in chunk:

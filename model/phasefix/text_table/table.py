@@ -33,7 +33,7 @@ class TextTable:
 
     def blocks(self, columns: Sequence[int]) -> Iterator[NDArray[np.complex128]]:
         """`[row, chosen column]`, some thousands of rows at a time. An empty cell is NaN."""
-        line, last_cells = 1, list[str]()
+        line, last_cells = self.source.first_line, list[str]()
         for chunk in self.source.chunks():
             lines = chunk.removesuffix("\n").split("\n")
             first, line = max(line, self.layout.first_line), line + len(lines)
@@ -46,7 +46,10 @@ class TextTable:
             for index, column in enumerate(columns):
                 block[:, index] = self._convert(cells[column], numbers, column)
             last_cells = [*last_cells, *cells[-1][-50:]][-50:]
-            open_ended = numbers[-1] == line - 1 and chunk[-1] not in f'\n" {self.layout.delimiter}'
+            closed = chunk[-1] in '\n"' or (
+                last_cells[-1].strip() and chunk[-1] in f" {self.layout.delimiter}"
+            )
+            open_ended = numbers[-1] == line - 1 and not closed
             if open_ended and self.width - 1 in columns and _looks_cut(last_cells, self.layout.decimal):
                 warnings.warn(
                     f"{self.source} may be cut off: line {numbers[-1]} stops at {last_cells[-1]!r}, with no "
@@ -108,7 +111,10 @@ class TextTable:
 
 def open_table(path: Path, kind: str) -> TextTable:
     """Reads only the file's start. `kind` says in messages what the file is for."""
-    source = Source(path, kind)
+    return table_in(Source(path, kind))
+
+
+def table_in(source: Source) -> TextTable:
     start = next(source.chunks(), "")
     if not start.strip():
         raise PhasefixError(f"{source} is empty. Export it again.")
@@ -118,8 +124,10 @@ def open_table(path: Path, kind: str) -> TextTable:
 def _looks_cut(cells: Sequence[str], decimal: str) -> bool:
     """Whether the last of a column's cells stops sooner than those above it."""
     *above, last = (cell.strip().lstrip("+-") for cell in cells)
+    if not last:
+        return all(above)
     above = [cell for cell in above if cell]
-    if not above or not last or last[-1] in "ijJ)nNf":
+    if not above or last[-1] in "ijJ)nNf":
         return False
     if all(cell[-1] in "ijJ)" for cell in above) or (decimal not in last and decimal in above[-1]):
         return True

@@ -116,7 +116,9 @@ def test_what_is_ambiguous_or_no_table_is_refused(read, content, message):
         read(content)
 
 
-@pytest.mark.parametrize("text", [CLEAN[:-2], CLEAN[:-4], "1.5e-03\n2.5e-03\n3.5e-0", "1+2i\n3+4i\n5"])
+@pytest.mark.parametrize(
+    "text", [CLEAN[:-2], CLEAN[:-4], CLEAN[:-5], "1.5e-03\n2.5e-03\n3.5e-0", "1+2i\n3+4i\n5"]
+)
 def test_a_last_line_that_looks_cut_off_is_warned_about(read, text):
     with pytest.warns(PhasefixWarning, match="may be cut off"):
         read(text)

@@ -1,0 +1,1 @@
+"""Phase-noise traces from analysers. Internal."""

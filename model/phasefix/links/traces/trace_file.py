@@ -1,0 +1,38 @@
+"""`link.phase_noise` as the name of an analyser's file."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from phasefix.links.spectrum import Point, Span
+from phasefix.links.traces.bands import reduce_trace
+from phasefix.links.traces.reader import Trace, read_trace
+
+MAX_SPURS = 100
+
+
+class TraceFile(Span):
+    file: Path
+    """the analyser's export"""
+    trace: int | str | None = None
+    """which of the file's traces: its name, or its number from 1"""
+
+    def read(self) -> Trace:
+        return read_trace(self.file, self.trace)
+
+    def measured(self) -> dict[str, Any]:
+        """The keys of a `Measured`."""
+        trace = self.read()
+        points, spurs = reduce_trace(trace.offset_hz, trace.level_dbc)
+        return {
+            "from_hz": self.from_hz,
+            "to_hz": self.to_hz,
+            "source": f"{self.file.name}: {trace.name}".encode(errors="replace").decode(),
+            "points": points,
+            "spurs": _largest(spurs),
+            "listed_spurs": _largest(trace.listed_spurs),
+        }
+
+
+def _largest(spurs: Iterable[Point]) -> list[Point]:
+    return sorted(spurs, key=lambda spur: -spur[1])[:MAX_SPURS]
