@@ -66,7 +66,7 @@ def json_text(result: Mapping[str, Any]) -> str:
 
 
 def say_json(result: Mapping[str, Any]) -> None:
-    print(json_text(result), end="")
+    print(json_text(result), end="", flush=True)
 
 
 class _TimeLeftColumn(bars.TimeRemainingColumn):
