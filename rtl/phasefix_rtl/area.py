@@ -13,7 +13,7 @@ from phasefix import Design
 from phasefix.datapath.graph import Node, Op
 from phasefix.formats.format import Overflow, Rounding
 from phasefix_rtl.core import Core
-from phasefix_rtl.delay_line import is_ram
+from phasefix_rtl.delay_line import is_ram, ram_address_bits
 from phasefix_rtl.logic import source
 from phasefix_rtl.pipeline_schedule import WIRING, PipelineSchedule
 from phasefix_rtl.products import row_bits, row_factor, signed_bits
@@ -119,7 +119,8 @@ def _count_shared(plan: Schedule, parts: Counter[str]) -> list[Node]:
         sum_bits = max(node.word_bits for node in unit.jobs)
         parts["carry"] += sum_bits
         parts["select"] += 2 * sum_bits
-    return list({plan.kind(node) or node: node for node in plan.slots if node not in plan.unit_of}.values())
+    borrowers = {node for node, shared in plan.shared.items() if node is not shared.first}
+    return [node for node in plan.slots if node not in plan.unit_of and node not in borrowers]
 
 
 def _count_delay_lines(core: Core, plan: PipelineSchedule, parts: Counter[str]) -> None:
@@ -137,4 +138,5 @@ def _count_delay_lines(core: Core, plan: PipelineSchedule, parts: Counter[str]) 
     for node, stages in taps.items():
         for near, far in pairwise(sorted(stages)):
             if is_ram(far - near, node.word_bits):
-                _count_memory("lut_ram", max(1 << (far - near - 2).bit_length(), 16), node.word_bits, parts)
+                words = max(1 << ram_address_bits(far - near - 1), 16)
+                _count_memory("lut_ram", words, node.word_bits, parts)

@@ -15,6 +15,10 @@ def is_ram(stages: int, bits: int) -> bool:
     return stages >= FEWEST_RAM_STAGES and stages * bits >= FEWEST_RAM_BITS
 
 
+def ram_address_bits(stages: int) -> int:
+    return (stages - 1).bit_length()
+
+
 class Beat:
     """The pipeline's enables. Each accepted symbol starts a round of `cycles` clocks, and then it rests."""
 
@@ -89,7 +93,7 @@ class DelayLine:
 
     def _ram(self, value: Signal, stages: int, name: str) -> Value:
         """The read port's register is the last of the stages."""
-        bits, enable = (stages - 1).bit_length(), self.beat.enable(self.load_cycle)
+        bits, enable = ram_address_bits(stages), self.beat.enable(self.load_cycle)
         self.m.submodules[name] = ram = Memory(shape=len(value), depth=1 << bits, init=[])
         write, read, pointer = ram.write_port(), ram.read_port(), self.beat.pointer(self.load_cycle)[:bits]
         address = Signal(bits, name=f"{name}_address")

@@ -47,6 +47,15 @@ class Unit:
 
 
 @dataclass(frozen=True)
+class Shared:
+    """Logic behind `unit` that is built for the node `first`, and serves those like it too."""
+
+    unit: Unit
+    first: Node
+    number: int
+
+
+@dataclass(frozen=True)
 class Schedule:
     slots: dict[Node, Slot]  # in the graph's order
     units: list[Unit]  # none if every product has a multiplier of its own
@@ -60,13 +69,18 @@ class Schedule:
     def multipliers(self) -> int:
         return len(self.units) + sum(n.op is Op.MULTIPLY and n not in self.unit_of for n in self.slots)
 
-    def kind(self, node: Node) -> tuple[Unit, *tuple[object, ...]] | None:
-        """For a sum in an accumulator, or a quantiser right behind one. Nodes of a kind share their logic."""
-        behind = node.op is Op.QUANTISE and self.slots[node].start == self.slots[node.args[0]].ready
-        total = node.args[0] if behind else node
-        if total not in self.unit_of:
-            return None
-        return self.unit_of[total], total.low, total.high, total.frac_bits, node.format, node.quantiser
+    @cached_property
+    def shared(self) -> dict[Node, Shared]:
+        """Each sum in an accumulator, and each quantiser right behind one. Those alike have one logic."""
+        kinds: dict[object, Shared] = {}
+        shared = {}
+        for node, slot in self.slots.items():
+            behind = node.op is Op.QUANTISE and slot.start == self.slots[node.args[0]].ready
+            total = node.args[0] if behind else node
+            if unit := self.unit_of.get(total):
+                kind = unit, total.low, total.high, total.frac_bits, node.format, node.quantiser
+                shared[node] = kinds.setdefault(kind, Shared(unit, node, len(kinds) + 1))
+        return shared
 
 
 def schedule(graph: Graph, hardware: Hardware) -> Schedule:

@@ -13,7 +13,7 @@ from phasefix_rtl.logic import Logic
 from phasefix_rtl.operations import loaded, shape
 from phasefix_rtl.pipeline_schedule import WIRING
 from phasefix_rtl.ports import Monitor, Ports, bus
-from phasefix_rtl.schedule import ACCUMULATOR_LEVELS, Schedule
+from phasefix_rtl.schedule import ACCUMULATOR_LEVELS, Schedule, Shared
 from phasefix_rtl.shared_multiplier import SharedMultiplier
 from phasefix_rtl.tidy import own_net
 
@@ -70,13 +70,14 @@ class _HeldLogic(Logic):
 
     def __init__(self, top: Module, graph: Graph, plan: Schedule, step: Signal, restart: Value) -> None:
         super().__init__(top, graph, plan.slots)
-        self.step, self.kind = step, plan.kind
+        self.step = step
         self.registered: dict[Node, Signal] = {}
         self.blocks = {unit: (f"multiplier_{index}",) for index, unit in enumerate(plan.units)}
         self.multipliers = {unit: SharedMultiplier(unit, plan.slots) for unit in plan.units}
-        self.first_alike: dict[object, Node] = {}
         for node in self.slots:
-            if node.op not in WIRING and not self._share(node):
+            if node in plan.shared:
+                self._share(node, plan.shared[node])
+            elif node.op not in WIRING:
                 self.build(node)
         for unit, multiplier in self.multipliers.items():
             multiplier.build(self.module(self.blocks[unit]), self.read, step, restart)
@@ -107,23 +108,16 @@ class _HeldLogic(Logic):
             m.d.sync += pulses[name].eq(~rst & finished & Cat(held).any())
         return dict(pulses)
 
-    def _share(self, node: Node) -> bool:
-        """Sums that pass through one accumulator also share the quantiser behind it, if they are alike."""
-        if not (kind := self.kind(node)):
-            return False
-        unit = kind[0]
-        m = self.module(self.blocks[unit])
-        first = self.first_alike.setdefault(kind, node)
-        if first is node:
-            signal = self.signals[node] = Signal(
-                shape(node), name=f"{node.quantiser or 'sum'}_{len(self.first_alike)}"
-            )
+    def _share(self, node: Node, shared: Shared) -> None:
+        if node is shared.first:
+            m, name = self.module(self.blocks[shared.unit]), f"{node.quantiser or 'sum'}_{shared.number}"
+            signal = self.signals[node] = Signal(shape(node), name=name)
             if node.op is Op.QUANTISE:
                 self.drive(node, signal, m)
             else:
-                multiplier, early = self.multipliers[unit], self.slots[node].depth == ACCUMULATOR_LEVELS
+                multiplier = self.multipliers[shared.unit]
+                early = self.slots[node].depth == ACCUMULATOR_LEVELS
                 m.d.comb += signal.eq(own_net(multiplier.sum if early else multiplier.total, len(signal)))
-        self.signals[node] = self.signals[first]
-        if first in self.overflows:
-            self.overflows[node] = self.overflows[first]
-        return True
+        self.signals[node] = self.signals[shared.first]
+        if shared.first in self.overflows:
+            self.overflows[node] = self.overflows[shared.first]

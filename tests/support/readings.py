@@ -1,17 +1,14 @@
 """The three fixed readings behind one signature: from `inputs[input, symbol]` to `[symbol][output]`."""
 
-import re
-
 from amaranth.sim import Simulator
 
-from phasefix import PhasefixError
 from phasefix.datapath import fxp
 from phasefix.datapath.graph import Op
 from phasefix.datapath.lanes import Lanes
 from phasefix.designs.design import Hardware
 from phasefix_rtl.core import Core
 from phasefix_rtl.interface import pack
-from phasefix_rtl.pipeline_schedule import pipeline_schedule
+from phasefix_rtl.pipeline_schedule import fewest_clocks
 
 
 def on_lanes(graph, settings, inputs):
@@ -60,11 +57,7 @@ def on_amaranth(graph, settings, inputs, **hardware):
 
 def fastest_pipeline(graph, logic_depth):
     """The `hardware` keys for the fewest clocks a symbol that the graph's loops allow."""
-    try:
-        pipeline_schedule(graph, Hardware(logic_depth=logic_depth, clocks_per_symbol=1))
-        clocks = 1
-    except PhasefixError as error:
-        clocks = int(re.search(r"need (\d+) clocks", str(error))[1])
+    clocks = fewest_clocks(graph, Hardware(logic_depth=logic_depth, clocks_per_symbol=1))
     return {"logic_depth": logic_depth, "clocks_per_symbol": clocks}
 
 
