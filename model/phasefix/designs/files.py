@@ -1,6 +1,7 @@
 """Designs from presets and TOML files, and back to TOML."""
 
 import json
+import re
 import tomllib
 import warnings
 from collections.abc import Mapping
@@ -28,6 +29,12 @@ FORMAT_VERSION = 1
 TABLES = ("link", "tracker", "formats", "hardware")
 OWN_TRACKER_HINT = " A tracker of your own needs `phasefix --trackers FILE.py`."
 TRACE_KEY = "link.phase_noise"
+TOML_SLIPS = {
+    "[\u00a0\u2018\u2019\u201c\u201d\u2013\u2212]": "Retype its spaces, quotes and minus signs as plain ones.",
+    r'"[^"]*\\': "Write a path with / or in single quotes.",
+    r"=\s*-?\d+,\d": "Write a decimal point, not a comma.",
+    r"=\s*[A-Za-z]": "Put text in quotes, and write true and false in lower case.",
+}
 SomeTable = TypeVar("SomeTable", bound=Table)
 
 
@@ -157,10 +164,11 @@ def _document(source: str | PathLike[str]) -> dict[str, Any]:
         raise PhasefixError(
             unknown_name("preset", source, TRACKERS) + " Or give the path of a TOML file." + OWN_TRACKER_HINT
         )
+    text = read_text(path, "design file")
     try:
-        document = tomllib.loads(read_text(path, "design file"))
-    except tomllib.TOMLDecodeError as error:
-        raise PhasefixError(f"design file {path} is not valid TOML: {error}.") from error
+        document = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise PhasefixError(f"design file {path} is not valid TOML: {error}.{_hint(text, error)}") from error
 
     version = document.get("format")
     if type(version) is not int or version < 1:
@@ -181,6 +189,15 @@ def _document(source: str | PathLike[str]) -> dict[str, Any]:
     if isinstance(noise := _phase_noise(document["link"]), dict) and isinstance(noise.get("file"), str):
         document["link"]["phase_noise"] = noise | {"file": path.parent / noise["file"]}
     return document
+
+
+def _hint(text: str, error: Exception) -> str:
+    """The line that TOML refuses, and the likely slip."""
+    if not (place := re.search(r"at line (\d+)", str(error))):
+        return ""
+    line = text.split("\n")[int(place[1]) - 1]
+    remedy = next((remedy for slip, remedy in TOML_SLIPS.items() if re.search(slip, line)), "Correct it.")
+    return f" The line is {line[:80]!r}. {remedy}"
 
 
 def _phase_noise(link: Mapping[str, Any]) -> Any:

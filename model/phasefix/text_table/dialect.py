@@ -35,11 +35,11 @@ def find_decimal(source: Source, rows: Sequence[Row], columns: Sequence[int], de
         if len(marks) == 1:
             return marks[0]
     if not marked:
-        return "."
+        return ""
     line, cell = marked[0]
     mark = "," if GROUPED[","].fullmatch(cell) else "."
-    three_decimals_throughout = len(marked) == len(numbers) and mark != delimiter
-    if three_decimals_throughout or (mark == "." and delimiter != ";"):
+    # Semicolons come with decimal commas. Then `1,250` is a fraction if every number is written so.
+    if (mark == ".") != (delimiter == ";") and (mark == "." or len(marked) == len(numbers)):
         return mark
     raise source.error(
         line,

@@ -22,7 +22,7 @@ _DAMAGED = re.compile(rf"(?!\d+[-/.]\d+[-/.]\d+|\d+:\d\d|.*[a-z]{{3}})\W*\d.*|(?
 @dataclass(frozen=True)
 class Layout:
     delimiter: str
-    decimal: str
+    decimal: str  # empty if the first rows have none
     first_line: int
     names: tuple[str, ...]
     units: tuple[str, ...]

@@ -10,11 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phasefix.errors import PhasefixError, PhasefixWarning
-from phasefix.text_table.cells import SPACES, Row, number, plain_numbers, rows_of
+from phasefix.text_table.cells import GROUPED, SPACES, Row, number, plain_numbers, rows_of
 from phasefix.text_table.layout import Layout, find_layout
 from phasefix.text_table.source import Source
 
 LAYOUT_LINES = 1000  # the data must start within these
+
+_TOTAL = re.compile(r"((grand )?totals?|sum|mean|average|min|max|rms|std|stdev):?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -45,19 +47,27 @@ class TextTable:
             block = np.empty((len(numbers), len(columns)), np.complex128)
             for index, column in enumerate(columns):
                 block[:, index] = self._convert(cells[column], numbers, column)
+            self._refuse_totals(cells[0], numbers)
             last_cells = [*last_cells, *cells[-1][-50:]][-50:]
-            closed = chunk[-1] in '\n"' or (
-                last_cells[-1].strip() and chunk[-1] in f" {self.layout.delimiter}"
-            )
-            open_ended = numbers[-1] == line - 1 and not closed
-            if open_ended and self.width - 1 in columns and _looks_cut(last_cells, self.layout.decimal):
-                warnings.warn(
-                    f"{self.source} may be cut off: line {numbers[-1]} stops at {last_cells[-1]!r}, with no "
-                    "line end. Copy the file again or, if that value is whole, end the line.",
-                    PhasefixWarning,
-                    stacklevel=2,
-                )
+            if numbers[-1] == line - 1 and self.width - 1 in columns:
+                self._check_end(chunk[-1], last_cells, numbers[-1])
             yield block
+
+    def _refuse_totals(self, labels: Sequence[str], lines: Sequence[int]) -> None:
+        """Under a column of time stamps, a spreadsheet's sums would pass for data."""
+        for label, line in zip(labels[-5:], lines[-5:], strict=True):
+            if _TOTAL.fullmatch(label.strip()):
+                raise self.source.error(line, f"{label!r} looks like a summary of the data. Remove the row.")
+
+    def _check_end(self, ending: str, last_cells: Sequence[str], line: int) -> None:
+        closed = ending in '\n"' or (last_cells[-1].strip() and ending in (" ", self.layout.delimiter))
+        if not closed and _looks_cut(last_cells, self.layout.decimal or "."):
+            warnings.warn(
+                f"{self.source} may be cut off: line {line} stops at {last_cells[-1]!r}, with no line end. "
+                "Copy the file again or, if that value is whole, end the line.",
+                PhasefixWarning,
+                stacklevel=3,
+            )
 
     def _split(self, lines: list[str], first_line: int) -> tuple[Sequence[int], list[Sequence[str]]]:
         """The rows' line numbers, and their cells as `[column][row]`."""
@@ -67,8 +77,11 @@ class TextTable:
         return [row.line for row in rows], list(zip(*map(self._full_cells, rows), strict=True))
 
     def _split_regular(self, lines: list[str]) -> list[Sequence[str]] | None:
-        """The fast path, for lines that all have the same cells, and no quotes, comments or gaps."""
+        """The fast path, for lines that all have the same cells, and no comments, gaps or needed quotes."""
         delimiter, text = self.layout.delimiter, "\n".join(["", *lines, ""])
+        if '"' in text and delimiter != SPACES:
+            text = re.sub(rf'"(?<=[\n{delimiter}]")([^"\n{delimiter}]*)"(?=[\n{delimiter}])', r"\1", text)
+            lines = text[1:-1].split("\n")
         if '"' in text or re.search(r"\n[^\S\n]*[#%!/]|\n[\s,;|]*?\n", text):
             return None
         if delimiter == SPACES:
@@ -76,10 +89,8 @@ class TextTable:
                 return None
             counts, cells = {len(line.split()) for line in lines}, text.split()
         else:
-            counts, cells = (
-                {line.count(delimiter) + 1 for line in lines},
-                delimiter.join(lines).split(delimiter),
-            )
+            counts = {line.count(delimiter) + 1 for line in lines}
+            cells = delimiter.join(lines).split(delimiter)
         count = counts.pop()
         if counts or count < self.width or any(any(cells[n::count]) for n in range(self.width, count)):
             return None
@@ -95,7 +106,7 @@ class TextTable:
         return (*row.cells, *[""] * self.width)[: self.width]
 
     def _convert(self, cells: Sequence[str], lines: Sequence[int], column: int) -> NDArray[np.complex128]:
-        decimal = self.layout.decimal
+        decimal = self.layout.decimal or _late_decimal(cells)
         if (fast := plain_numbers(cells, decimal)) is not None:
             return fast
         values = [number(cell, decimal, column in self.layout.whole_columns) for cell in cells]
@@ -119,6 +130,11 @@ def table_in(source: Source) -> TextTable:
     if not start.strip():
         raise PhasefixError(f"{source} is empty. Export it again.")
     return TextTable(source, find_layout(source, start.split("\n")[:LAYOUT_LINES]))
+
+
+def _late_decimal(cells: Sequence[str]) -> str:
+    """For a table that starts with whole numbers, such as a capture's leading zeros."""
+    return "," if any("," in cell and not GROUPED[","].fullmatch(cell.strip()) for cell in cells) else "."
 
 
 def _looks_cut(cells: Sequence[str], decimal: str) -> bool:

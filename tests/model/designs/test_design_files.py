@@ -64,6 +64,12 @@ def test_with_bits_changes_all_quantisers_or_one():
         (TEXT.replace("xpic-pll", "xpic_pll"), "Did you mean 'xpic-pll'"),
         (TEXT.replace("inf", "nan"), "link.xpd_db"),
         (TEXT[:-4], "not valid TOML"),
+        (TEXT.replace("inf", "20,5"), "'xpd_db = 20,5'. Write a decimal point"),
+        (TEXT.replace("= inf", "=\u00a020"), "Retype its spaces"),
+        (TEXT.replace("xpd_db = inf", r'phase_noise = "C:\lab\lo.csv"'), "path with /"),
+        (TEXT.replace('"QAM256"', "QAM256"), "Put text in quotes"),
+        pytest.param(TEXT.replace("inf", "[" * 5000), "not valid TOML", id="nested"),
+        pytest.param(TEXT.replace("inf", "9" * 5000), "not valid TOML", id="digits"),
     ],
 )
 def test_bad_files_are_refused(text, message):

@@ -126,6 +126,7 @@ def test_points_out_of_order_are_warned_about():
         (ROWS + ",-125\n", r"the point \(nan, -125\)"),
         (ROWS + "overload,-125\n3e5,-130\n", "line 4: 'overload'"),
         (ROWS + "over,load\n3e5,-130\n", "line 4: 'over,load' interrupts"),
+        (ROWS + "# a spur here\n3e5,-130\n", "line 4: 'a spur here' interrupts"),
         ("Offset (mHz),L\n" + ROWS, "unit of its offsets"),
     ],
 )
@@ -137,5 +138,5 @@ def test_what_is_no_whole_phase_noise_trace_is_refused(text, message):
 def test_a_file_past_the_limit_is_refused_unread():
     with Path("large.csv").open("wb") as file:
         file.truncate(MAX_TRACE_BYTES + 1)  # zeros, which reading would refuse in other words
-    with pytest.raises(PhasefixError, match="at most 32 MB"):
+    with pytest.raises(PhasefixError, match="over the limit of 32 MiB"):
         read_trace(Path("large.csv"))

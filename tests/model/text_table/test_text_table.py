@@ -105,6 +105,8 @@ def test_a_damaged_row_is_refused_with_its_line(read, header, place, row):
         ("i,q\n0,5,1,25\n-2,5,0,75\n", "line 2: .* decimal marks"),
         ("0,1\n0.5,1.5\n2.5,3.5\n", "line 1: .* column numbers"),
         ("rate,1e6\na,0.5\nb,1.5\n", "Put a header row"),
+        ("-14.563;6.923\n15.843;-6.980\n", "line 1: '-14.563' could be -14563"),
+        ("t,i\n12:00,1\n12:01,2\nTotal,3\n", "line 4: 'Total'"),
         ("", "is empty"),
         ("i,q\n", "no rows of numbers"),
         (bytes(range(256)), "not text"),
@@ -113,7 +115,7 @@ def test_a_damaged_row_is_refused_with_its_line(read, header, place, row):
 )
 def test_what_is_ambiguous_or_no_table_is_refused(read, content, message):
     with pytest.raises(PhasefixError, match=message):
-        read(content)
+        read(content, [1] if "Total" in message else None)
 
 
 @pytest.mark.parametrize(
@@ -122,6 +124,10 @@ def test_what_is_ambiguous_or_no_table_is_refused(read, content, message):
 def test_a_last_line_that_looks_cut_off_is_warned_about(read, text):
     with pytest.warns(PhasefixWarning, match="may be cut off"):
         read(text)
+
+
+def test_decimal_commas_may_first_appear_far_down(read):
+    assert read("0;0\n" * 2000 + "1,250;0,5\n0,125;3\n")[1][-2:].tolist() == [[1.25, 0.5], [0.125, 3]]
 
 
 def test_a_long_table_comes_in_blocks_and_keeps_its_line_numbers(tmp_path):

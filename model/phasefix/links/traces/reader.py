@@ -17,13 +17,13 @@ from phasefix.text_table.cells import Row, is_number
 from phasefix.text_table.sections import open_sections
 
 KIND = "phase-noise trace"
-MAX_TRACE_BYTES, MAX_COLUMNS = 32_000_000, 100
+MAX_TRACE_BYTES, MAX_COLUMNS = 32 << 20, 100
 NO_READING = (-999.0, 9.91e37, 9.9e37, -9.9e37)  # Keysight's mark, then SCPI's NaN and infinities
 
 _HEADING = re.compile(r"trace|spur|window|marker|spot|values|integr|jitter|residual|carrier", re.IGNORECASE)
 _OFFSET_NAME = re.compile(r"offset|freq|(?<![/a-z])[kmg]?hz", re.IGNORECASE)
 _OFFSET_UNIT = re.compile(r"(?<![a-z])([kmg]?)hz", re.IGNORECASE)
-_LEVEL_UNIT = re.compile(r"(?<![a-z])db[^\s)\]]*(?: ?/ ?hz)?", re.IGNORECASE)
+_LEVEL_UNIT = re.compile(r"(?<![a-z])db\w*(?: ?/ ?\w+)?", re.IGNORECASE)
 _HZ = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
 
 
@@ -65,16 +65,17 @@ def read_trace(path: Path, choice: int | str | None = None) -> Trace:
     traces: list[_Columns] = []
     spurs: list[Point] = []
     settings: list[Row] = []
-    tables = open_sections(path, KIND, _HEADING)
-    for table in tables:
+    for table in open_sections(path, KIND, _HEADING):
         settings = [*settings, *table.layout.preamble]
-        found = list(_level_columns(table, settings))
-        heading = " ".join(row.text for row in table.layout.preamble)
-        if traces and re.search("spur", heading, re.I) and not re.search(r"trace\s*\d|dbc/hz", heading, re.I):
+        heading = " ".join(row.text for row in table.layout.preamble).lower()
+        numbered = re.search(r"trace\s*\d", heading)
+        of_spurs = traces and "spur" in heading and "dbc/hz" not in heading and not numbered
+        found = list(_level_columns(table, table.layout.preamble if of_spurs else settings))
+        if traces and found and not numbered:
+            _check_is_another(traces[-1], found[0])
+        if of_spurs:
             spurs += [(hz, dbc) for columns in found[:1] for hz, dbc in _points(columns).tolist()]
         else:
-            if traces and found and not _HEADING.search(heading):
-                _check_is_another(traces[-1], found[0])
             traces += found
     if not traces:
         raise PhasefixError(
@@ -100,8 +101,8 @@ def _check_size(path: Path) -> None:
         raise PhasefixError(f"{KIND} {path} is not an ordinary file. Give the path of the analyser's export.")
     if status.st_size > MAX_TRACE_BYTES:
         raise PhasefixError(
-            f"{KIND} {path} has {status.st_size / 1e6:.1f} MB, and a trace may have at most "
-            f"{MAX_TRACE_BYTES // 10**6} MB. Export one trace, with fewer points."
+            f"{KIND} {path} is over the limit of {MAX_TRACE_BYTES >> 20} MiB. "
+            "Export one trace, with fewer points."
         )
 
 
@@ -139,10 +140,11 @@ def _is_offset_name(heading: str) -> bool:
 def _check_is_another(earlier: _Columns, later: _Columns) -> None:
     """Offsets that carry on past a row of words belong to one trace, and that row is damaged."""
     first, last, following = earlier.values[0, 0], earlier.values[-1, 0], later.values[0, 0]
-    if first <= last <= following or first >= last >= following:
+    carries_on = first <= last <= following or first >= last >= following
+    if carries_on and earlier.table.width == later.table.width:
         row = later.table.layout.preamble[0]
         raise later.table.source.error(
-            row.line, f"{row.text[:60]!r} interrupts the trace. Correct the line, or start it with #."
+            row.line, f"{row.text[:60]!r} interrupts the trace. Correct the line, or remove it."
         )
 
 
