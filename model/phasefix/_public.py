@@ -2,7 +2,8 @@
 
 from phasefix.ber.curve import BerPoint, ber_curve
 from phasefix.captures.capture import Capture
-from phasefix.captures.readers import load_capture
+from phasefix.captures.files.opening import load_capture, open_capture
+from phasefix.captures.recording import Recording
 from phasefix.captures.tracking import RunResult, probe, run, simulate_capture
 from phasefix.datapath.ranges import Range
 from phasefix.designs.design import Design

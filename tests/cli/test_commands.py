@@ -82,7 +82,7 @@ def test_run(cli):
     with np.load("tracked.npz") as saved:
         assert set(saved) == {"format", "soft", "symbols", "phase", "cross_phase", "locked"}
         np.testing.assert_allclose(saved["symbols"], arrays["sent"])
-    assert "would overwrite the capture" in cli(*flags, "--out", "./lab.npz", status=2).err
+    assert "would overwrite its own input" in cli(*flags, "--out", "./lab.npz", status=2).err
 
     np.savez("lab.npz", rx=arrays["rx"] * 5)
     loud = cli(*flags)

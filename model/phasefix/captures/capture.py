@@ -1,5 +1,7 @@
 """Samples for a tracker, checked as they come in."""
 
+import math
+from collections.abc import Mapping, Sized
 from dataclasses import dataclass, fields
 
 import numpy as np
@@ -8,7 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 from phasefix.errors import PhasefixError
 
 Samples = NDArray[np.complex128]
-MAX_COLUMNS = 8
+MAX_COLUMNS = 64  # channels of one array
+REAL_RX = "`rx` is real. It must be complex: save I + jQ, one sample per symbol."
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,14 +30,9 @@ class Capture:
 
     def __post_init__(self) -> None:
         for name in ARRAYS:
-            if (given := getattr(self, name)) is None and name != "rx":
-                continue
-            samples = _as_samples(name, given)
-            object.__setattr__(self, name, samples)
-            if len(samples) != len(self.rx):
-                raise PhasefixError(
-                    f"`{name}` has {len(samples)} samples but `rx` has {len(self.rx)}. Give one per symbol."
-                )
+            if (given := getattr(self, name)) is not None or name == "rx":
+                object.__setattr__(self, name, _as_samples(name, given))
+        check_lengths(self.arrays())
 
     def arrays(self) -> dict[str, Samples]:
         """Those that are present."""
@@ -51,18 +49,46 @@ def _as_samples(name: str, given: ArrayLike) -> Samples:
     array = np.asarray(given)
     if array.dtype.kind not in "iufc":
         raise PhasefixError(f"`{name}` holds {array.dtype} values. It must hold complex numbers.")
-    is_vector = array.size == max(array.shape, default=0)
-    if array.size == 0 or not (is_vector or array.ndim == 2):
-        raise PhasefixError(f"`{name}` has shape {array.shape}. It needs a row for each symbol.")
-    if not is_vector and array.shape[1] > max(len(array), MAX_COLUMNS):
-        raise PhasefixError(f"`{name}` has shape {array.shape}. Time must be the first axis: transpose it.")
+    shape = (array.size, 1) if array.size == max(array.shape, default=0) else array.shape
+    matrix = array.reshape(as_matrix(name, array.shape if array.size == 0 else shape))
+    matrix = matrix.T if time_is_last(name, matrix.shape) else matrix
     if name == "rx" and array.dtype.kind != "c":
-        raise PhasefixError("`rx` is real. It must be complex: save I + jQ, one sample per symbol.")
-    samples = (array.ravel() if is_vector else array).astype(np.complex128)
+        raise PhasefixError(REAL_RX)
+    return check_finite(name, (matrix[:, 0] if matrix.shape[1] == 1 else matrix).astype(complex, order="C"))
+
+
+def as_matrix(name: str, shape: tuple[int, ...]) -> tuple[int, int]:
+    """A vector is a column."""
+    if len(shape) not in (1, 2) or min(shape) < 1:
+        raise PhasefixError(f"`{name}` has shape {shape}. It needs a row for each symbol.")
+    return shape[0], math.prod(shape[1:])
+
+
+def time_is_last(name: str, shape: tuple[int, ...]) -> bool:
+    """True of a row, and of a few rows that are too long to be antennas."""
+    rows, columns = shape
+    if min(shape) > MAX_COLUMNS:
+        raise PhasefixError(
+            f"`{name}` has shape {shape}, and the limit is {MAX_COLUMNS} channels. If it holds frames, put "
+            "them end to end."
+        )
+    return rows == 1 or columns > MAX_COLUMNS
+
+
+def check_finite(name: str, samples: Samples, start: int = 0) -> Samples:
+    """NaN marks the symbols that are not in `known`."""
     bad = np.isinf(samples) if name == "known" else ~np.isfinite(samples)
     if bad.any():
-        first = np.argwhere(bad)[0, 0]
         raise PhasefixError(
-            f"`{name}` is {samples[bad][0]} at sample {first}. Remove or repair such samples."
+            f"`{name}` is {samples[bad][0]} at sample {start + np.argwhere(bad)[0, 0]}. Remove or repair "
+            "such samples."
         )
     return samples
+
+
+def check_lengths(arrays: Mapping[str, Sized]) -> None:
+    for name, array in arrays.items():
+        if len(array) != len(arrays["rx"]):
+            raise PhasefixError(
+                f"`{name}` has {len(array)} samples but `rx` has {len(arrays['rx'])}. Give one per symbol."
+            )

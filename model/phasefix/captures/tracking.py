@@ -1,6 +1,7 @@
 """Running a tracker on a capture."""
 
 from collections.abc import Mapping
+from contextlib import ExitStack
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -9,28 +10,31 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from phasefix.ber.simulation import check_seed, frames_for
+from phasefix.ber.simulation import Progress, check_seed, frames_for, no_progress
 from phasefix.captures.capture import Capture, Samples
+from phasefix.captures.recording import Recording
+from phasefix.captures.results import Gathered, Spilled, result_file
+from phasefix.captures.scaling import Scale, Setting, prepare
 from phasefix.captures.stream import Fields
 from phasefix.datapath.ranges import Range, total_saturations
 from phasefix.designs.design import Arith, Design
-from phasefix.files import atomic_writer
 
 if TYPE_CHECKING:
     from fxpmath import Fxp
 
-RESULT_FORMAT_VERSION = 1
-
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class RunResult:
-    """The arrays are aligned with `rx` and in its scale. What a design does not give is None.
+    """The arrays are aligned with `rx`, and in its scale once `scales` is applied.
 
-    EVM and BER leave out known symbols. EVM is against `sent` if the capture has it, else the decisions.
+    What a design does not give is None. EVM and BER leave out known symbols. EVM is against `sent` if the
+    capture has it, else the decisions.
     For OFDM, `soft` and `symbols` are `[OFDM symbol, carrier, transmitter]`.
     """
 
     snr_db: float | None  # that the tracker was tuned to; a canceller measures the noise itself
+    samples: int
+    scales: Mapping[str, float]  # what each array was multiplied by
     saturations: int
     ranges: tuple[Range, ...]
     soft: Samples | None = None  # the slicer's input
@@ -49,21 +53,39 @@ class RunResult:
     delay_samples: int | None = None  # of the strongest path from `own` to `rx`
     overrides: Mapping[str, Any] | None = None  # for `load_design`, to get the canceller that ran
 
-    def save(self, path: str | PathLike[str]) -> None:
-        """Write the arrays as a .npz file."""
-        arrays: Any = {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}
-        with atomic_writer(Path(path)) as file:
-            np.savez(file, format=RESULT_FORMAT_VERSION, **arrays)
-
 
 def run(
-    design: Design, capture: Capture, *, snr_db: float | None = None, arith: Arith = "fixed"
+    design: Design,
+    capture: Capture | Recording,
+    *,
+    snr_db: Setting | None = None,
+    scale: Scale | None = None,
+    arith: Arith = "fixed",
+    out: str | PathLike[str] | None = None,
+    keep_arrays: bool = True,
+    progress: Progress = no_progress,
 ) -> RunResult:
-    """Track `capture` from reset, tuned to `snr_db` (by default, the design's)."""
-    stream, runner = design.feed(capture, snr_db, design.is_float(arith))
-    fields: Fields = {"snr_db": design.checked_snr_db(snr_db)} | stream.track(runner)
+    """Track `capture` from reset, tuned to `snr_db` (by default, the design's).
+
+    `scale` multiplies what was received, or each array that it names. Either may be `"auto"`. The arrays go
+    to the .npz file `out`, if one is given. Without `keep_arrays`, memory does not grow with the capture.
+    """
+    exact, capture, gathered = design.is_float(arith), Recording.of(capture), Gathered()
+    with ExitStack() as stack:
+        sinks: list[Gathered | Spilled] = [gathered] if keep_arrays else []
+        if out is not None:
+            sinks.append(stack.enter_context(result_file(Path(out), capture.paths)))
+        progress("Checking the capture", 0, None)
+        capture, snr_db, scales = prepare(design, capture, scale, snr_db)
+        stream, runner = design.feed(capture, snr_db, exact)
+        figures: Fields = {"snr_db": snr_db, "scales": scales}
+        for fields in stream.track(runner):
+            for sink in sinks:
+                sink.add(fields)
+            figures |= {name: value for name, value in fields.items() if not isinstance(value, np.ndarray)}
+            progress("Tracking", figures["samples"], len(capture))
     ranges = runner.ranges()
-    return RunResult(**fields, ranges=ranges, saturations=total_saturations(ranges))
+    return RunResult(**figures | gathered.arrays(), ranges=ranges, saturations=total_saturations(ranges))
 
 
 def probe(design: Design, capture: Capture, *, snr_db: float | None = None) -> dict[str, "Fxp"]:

@@ -1,20 +1,14 @@
 """An XPIC capture: one continuous stream."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
-from phasefix.captures.capture import Capture, Samples
-from phasefix.captures.stream import (
-    Fields,
-    Stream,
-    check_power,
-    check_symbols,
-    frame_by_frame,
-    refuse_arrays,
-    scored,
-    warn,
-)
+from phasefix.captures.capture import Samples
+from phasefix.captures.checks import Levels, check_symbols, refuse_arrays, warn
+from phasefix.captures.recording import Block, Recording
+from phasefix.captures.stream import Fields, Score, Stream
 from phasefix.datapath.runner import Runner, complex_signal
 from phasefix.errors import PhasefixError
 from phasefix.links.xpic import XpicLink
@@ -22,47 +16,62 @@ from phasefix.links.xpic_stimulus import INPUTS
 from phasefix.table import Table
 
 
-def stream(link: XpicLink, _options: Table, capture: Capture, snr_db: float) -> Stream:
+def stream(link: XpicLink, _options: Table, capture: Recording, snr_db: float) -> Stream:
     refuse_arrays(capture, "own", "wanted")
-    for name, array in capture.arrays().items():
-        if array.ndim > 1:
-            raise PhasefixError(f"`{name}` has shape {array.shape}. XPIC takes one row or column of samples.")
-    count, scale = len(capture.rx), link.qam.grid_scale
-    cross = np.zeros(count, complex) if capture.cross is None else capture.cross
-    known, cross_power = _known(link, capture), float(np.mean(np.abs(cross) ** 2))
-    is_known = ~np.isnan(known)
-    check_symbols(link, capture.sent, known)
-    wanted_power = float(np.where(is_known, np.abs(known) ** 2, 1).mean())
-    check_power(capture.rx, wanted_power + cross_power + 10 ** (-snr_db / 10), tolerance=1.4)
+    for name, rows in capture.arrays.items():
+        if rows.columns > 1:
+            raise PhasefixError(
+                f"`{name}` has shape {len(rows), rows.columns}. XPIC takes one row or column of samples. "
+                "Say which of a file's channels is which, as in --map rx=0 --map cross=1."
+            )
+    levels, known_count, wanted_energy = Levels(), 0, 0.0
+    for start, block in capture.blocks():
+        check_symbols(link, block.get("sent"), known := known_symbols(link, block, start), start)
+        levels.add(block)
+        known_count += int(np.sum(~np.isnan(known)))
+        wanted_energy += float(np.nan_to_num(np.abs(known) ** 2, nan=1).sum())
+    if not known_count:
+        warn("the capture has no known symbols, so the tracker may lock a quarter turn off, or not at all.")
+    levels.check_clipping()
+    gain = levels.gain(wanted_energy / len(capture) + 10 ** (-snr_db / 10), tolerance=1.4)
 
-    if (cross_power > 0) != (link.cross_gain > 0):  # the capture says whether there is a second polarisation
-        link = link.model_copy(update={"xpd_db": -10 * math.log10(cross_power) if cross_power else math.inf})
-    on_grid = np.array([capture.rx, cross, np.where(is_known, known, 0)]) * scale
-    inputs = [*(part for samples in on_grid for part in (samples.real, samples.imag)), is_known.astype(float)]
+    power = levels.cross_power
+    if (power > 0) != (link.cross_gain > 0):  # the capture says whether there is a second polarisation
+        link = link.model_copy(update={"xpd_db": -10 * math.log10(power) if power else math.inf})
+    return Stream(link, lambda runner: _track(link, capture, runner), gain)
 
-    def track(runner: Runner) -> Fields:
-        outputs = frame_by_frame(runner, dict(zip(INPUTS, inputs, strict=True)), count)
-        fields = {
+
+def _track(link: XpicLink, capture: Recording, runner: Runner) -> Iterator[Fields]:
+    runner.reset(1)
+    scale, score, done = link.qam.grid_scale, Score(link.qam), 0
+    phases: Fields = {}  # the last of each, to unwrap from
+    for start, block in capture.blocks():
+        rx, known = block["rx"], known_symbols(link, block, start)
+        on_grid = np.hstack([rx, block.get("cross", np.zeros_like(rx)), np.where(np.isnan(known), 0, known)])
+        inputs = [*(on_grid * scale).view(float).T, ~np.isnan(known[:, 0])]
+        lanes = runner(dict(zip(INPUTS, inputs, strict=True)), more=start + len(rx) < len(capture))
+        outputs = {name: values[0] for name, values in lanes.items()}
+        fields: Fields = {
             "soft": complex_signal(outputs, "soft") / scale,
             "symbols": complex_signal(outputs, "decision") / scale,
-            **{
-                name: np.unwrap(math.tau * outputs[name])
-                for name in outputs.keys() & {"phase", "cross_phase"}
-            },
-            "locked": outputs["locked"] > 0 if "locked" in outputs else None,
         }
-        return scored(fields, link.qam, known, capture.sent)
+        for name in sorted(outputs.keys() & {"phase", "cross_phase"}):
+            before = phases.get(name, np.zeros(0))
+            unwrapped = np.unwrap(np.r_[before, math.tau * outputs[name]])
+            fields[name], phases[name] = unwrapped[len(before) :], unwrapped[-1:]
+        if "locked" in outputs:
+            fields["locked"] = outputs["locked"] > 0
+        # The outputs of a core that looks ahead lag behind the block.
+        answered = capture.read(done, done + len(fields["soft"]))
+        sent = answered["sent"][:, 0] if "sent" in answered else None
+        fields |= score.add(fields, known_symbols(link, answered, done)[:, 0], sent)
+        done += len(fields["soft"])
+        yield fields | {"samples": done}
 
-    return Stream(link, track)
 
-
-def _known(link: XpicLink, capture: Capture) -> Samples:
-    if capture.known is not None:
-        known = capture.known
-    elif capture.sent is not None:
-        known = np.where(link.is_known(0, len(capture.sent)), capture.sent, np.nan)
-    else:
-        known = np.full(len(capture.rx), np.nan, complex)
-    if np.isnan(known).all():
-        warn("the capture has no known symbols, so the tracker may lock a quarter turn off, or not at all.")
-    return known
+def known_symbols(link: XpicLink, block: Block, start: int) -> Samples:
+    if "known" in block:
+        return block["known"]
+    if "sent" in block:
+        return np.where(link.is_known(start, start + len(block["sent"]))[:, None], block["sent"], np.nan)
+    return np.full(block["rx"].shape, np.nan, complex)

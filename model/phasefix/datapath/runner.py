@@ -26,6 +26,7 @@ class Runner:
         self._ports = {name: row for row, name in enumerate(graph.named(Op.INPUT))}
         self._lanes: Lanes | None = None
         self._lane_count = 0
+        self._early = 0  # outputs still to come from before the first beat
         self._ranges: tuple[Range, ...] = ()
         self._words: dict[str, Lanes] = {}
         self._recorded: list[list[NDArray[np.float64]]] = []
@@ -36,16 +37,20 @@ class Runner:
         self._lanes = Lanes(
             self._graph, self.settings, list(self._graph.outputs.values()), lanes, self._exact
         )
-        self._recorded.append([])
+        self._early = self._graph.look_ahead
+        if self._recording:
+            self._recorded.append([])
 
-    def __call__(self, ports: Mapping[str, ArrayLike]) -> Signals:
+    def __call__(self, ports: Mapping[str, ArrayLike], more: bool = False) -> Signals:
         """A complex array feeds `_re` and `_im`. A port that is left out is zero; a spare array is ignored.
 
-        A core that looks ahead is flushed with zeros, so it takes one call for each reset.
+        A core that looks ahead gives its outputs late. It is flushed with zeros, unless `more` will follow.
         """
         assert self._lanes, "reset() comes first"
         shape = np.broadcast_shapes((self._lane_count, 1), *map(np.shape, ports.values()))
-        inputs = np.zeros((len(self._ports), shape[1] + self._graph.look_ahead, self._lane_count))
+        inputs = np.zeros(
+            (len(self._ports), shape[1] + self._graph.look_ahead * (not more), self._lane_count)
+        )
         given = inputs[:, : shape[1]]
         for name, values in ports.items():
             for port, part in _real_parts(name, np.asarray(values)).items():
@@ -53,7 +58,8 @@ class Runner:
                     given[self._ports[port]].T[:] = part
         if self._recording:
             self._recorded[-1].append(given)
-        outputs = self._lanes.run(inputs)[:, self._graph.look_ahead :].mT
+        outputs = self._lanes.run(inputs)[:, self._early :].mT
+        self._early = max(self._early - inputs.shape[1], 0)
         return dict(zip(self._graph.outputs, outputs, strict=True))
 
     def outside(self, quantiser: str, samples: NDArray[np.complex128]) -> NDArray[np.complex128]:
@@ -73,9 +79,12 @@ class Runner:
         return merge([*self._ranges, *(seen for lanes in running for seen in lanes.ranges())])
 
     def recorded(self) -> NDArray[np.float64]:
-        """`[input, beat]`, in the graph's order: each lane's beats, one lane after another."""
-        resets = (np.concatenate(calls, axis=1).mT for calls in self._recorded)
-        return np.hstack([beats.reshape(len(beats), -1) for beats in resets])
+        """`[input, beat]` since the last call, in the graph's order: one lane's beats after another's."""
+        resets = [np.concatenate(calls, axis=1).mT for calls in self._recorded if calls]
+        self._recorded = [[]]
+        return np.hstack(
+            [np.zeros((len(self._ports), 0)), *(beats.reshape(len(beats), -1) for beats in resets)]
+        )
 
 
 def complex_signal(signals: Signals, name: str) -> NDArray[np.complex128]:

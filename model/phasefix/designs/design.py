@@ -1,6 +1,6 @@
 """A design: a tracker with its options, the link it is tuned for, its formats and its hardware."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from types import MappingProxyType
 from typing import Literal
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from phasefix.captures.capture import Capture
+from phasefix.captures.recording import Recording
 from phasefix.captures.stream import Stream
 from phasefix.datapath.graph import Graph
 from phasefix.datapath.recorder import Datapath
@@ -96,7 +97,7 @@ class Design:
         return self.tracker.settings(self.link, self.options, self.checked_snr_db(snr_db))
 
     def feed(
-        self, capture: Capture, snr_db: float | None, exact: bool = False, recording: bool = False
+        self, capture: Recording, snr_db: float | None, exact: bool = False, recording: bool = False
     ) -> tuple[Stream, Runner]:
         """`capture`, checked, and a core that is tuned for it."""
         snr_db = self.checked_snr_db(snr_db)
@@ -104,11 +105,18 @@ class Design:
         settings = self.tracker.settings(stream.link, self.options, snr_db) | dict(stream.measured)
         return stream, Runner(self.graph, settings, exact, recording)
 
-    def beats(self, capture: Capture, snr_db: float | None) -> tuple[dict[str, float], NDArray[np.float64]]:
-        """The settings, and `[input, beat]`, that the fixed-point core is given to track `capture`."""
-        stream, runner = self.feed(capture, snr_db, recording=True)
-        stream.track(runner)
-        return dict(runner.settings), runner.recorded()
+    def beat_blocks(
+        self, capture: Capture | Recording, snr_db: float | None
+    ) -> tuple[dict[str, float], Iterator[NDArray[np.float64]]]:
+        """The settings, and blocks of `[input, beat]`, that the fixed-point core gets to track `capture`."""
+        stream, runner = self.feed(Recording.of(capture), snr_db, recording=True)
+        return dict(runner.settings), (runner.recorded() for _ in stream.track(runner))
+
+    def beats(
+        self, capture: Capture | Recording, snr_db: float | None
+    ) -> tuple[dict[str, float], NDArray[np.float64]]:
+        settings, blocks = self.beat_blocks(capture, snr_db)
+        return settings, np.hstack(list(blocks))
 
     @property
     def frame_beats(self) -> int:

@@ -9,6 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phasefix.captures.capture import Capture, Samples
+from phasefix.captures.gauges import Gauge
+from phasefix.captures.recording import Recording
 from phasefix.captures.stream import Stream
 from phasefix.datapath.recorder import Datapath
 from phasefix.datapath.runner import Runner
@@ -59,7 +61,8 @@ class Family:
 
     link: type[Link]
     capture: Callable[[Any, float, int, int], Capture]  # SNR in dB, symbols, seed
-    stream: Callable[[Any, Any, Capture, float], Stream]  # the options, a capture, and the SNR in dB
+    stream: Callable[[Any, Any, Recording, float], Stream]  # the options, a capture, and the SNR in dB
+    gauge: Gauge | None  # None if a capture may have any scale, and `stream` measures its noise
 
 
 @dataclass(frozen=True)

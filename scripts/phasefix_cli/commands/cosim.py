@@ -3,8 +3,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from phasefix import load_capture
-from phasefix_cli import options
+from phasefix import PhasefixError
+from phasefix.captures.scaling import AUTO, prepare
+from phasefix_cli import capture_options, options
+from phasefix_cli.capture_options import recording_from, scales_from, snr_from
 from phasefix_cli.options import design_from
 from phasefix_cli.records import Record
 from phasefix_cli.terminal import progress_bar, say, say_json
@@ -28,7 +30,11 @@ def cosim(
     capture: Annotated[Path | None, _file("Your own samples, in place of the built-in stimulus.")] = None,
     verilog: Annotated[Path | None, _file("Check this file, in place of fresh Verilog.")] = None,
     vectors: Annotated[Path | None, _file("Replay the vectors kept after a mismatch.")] = None,
-    snr_db: options.SnrDb = None,
+    names: capture_options.Names = None,
+    datatype: capture_options.Datatype = None,
+    channels: capture_options.Channels = 1,
+    scales: capture_options.Scales = None,
+    snr_db: capture_options.SnrDb = None,
     stalls: Annotated[
         str, typer.Option(metavar="none|idle|backpressure|both", help="Random pauses on the two streams.")
     ] = "both",
@@ -41,21 +47,27 @@ def cosim(
     changes: options.Changes = None,
     bits: options.Bits = None,
     seed: options.Seed = 0,
+    force: options.Force = False,
     as_json: options.AsJson = False,
 ) -> None:
     """Check RTL against the model, bit for bit."""
     import phasefix_tb
 
-    design = design_from(source, changes, bits)
+    design, tuning, recording = design_from(source, changes, bits), snr_from(snr_db), None
+    if capture:
+        opened = recording_from(capture, names, datatype, channels)
+        recording, tuning, _ = prepare(design, opened, scales_from(scales), tuning)
+    elif names or datatype or channels != 1 or scales or tuning == AUTO:
+        raise PhasefixError("--map, --datatype, --channels, --scale and --snr-db auto need a --capture.")
     with progress_bar() as progress:
         result = phasefix_tb.cosim(
             design,
             sim,
             symbols=symbols,
-            capture=load_capture(capture) if capture else None,
+            capture=recording,  # type: ignore[arg-type]
             vectors=vectors,
             verilog=verilog,
-            snr_db=snr_db,
+            snr_db=tuning,
             stalls=stalls,  # type: ignore[arg-type]  # checked there
             soak=soak,
             seed=seed,

@@ -4,44 +4,65 @@ from typing import Annotated
 import typer
 
 import phasefix
-from phasefix import PhasefixError, RunResult, load_capture
+from phasefix import RunResult
 from phasefix.ber.batch import in_a_loop
-from phasefix_cli import options
+from phasefix_cli import capture_options, options
+from phasefix_cli.capture_options import recording_from, scales_from, snr_from
 from phasefix_cli.options import ArithChoice, design_from
 from phasefix_cli.records import heading, pick, range_records
-from phasefix_cli.terminal import say, say_json, say_table
+from phasefix_cli.terminal import progress_bar, say, say_json, say_table, tell
 
 OPTIONAL_FIGURES = "ber errors bits cancellation_db srinr_db delay_samples overrides"
+UNRELATED_BER = 0.3
 
 
 def run(
     source: options.Source,
-    capture: Annotated[Path, typer.Argument(help="A .npz or .mat file: rx, and cross, own, known or sent.")],
+    capture: Annotated[Path, typer.Argument(help="A SigMF, NumPy, MATLAB, CSV or raw IQ file.")],
     out: Annotated[Path | None, typer.Option(metavar="FILE.npz", help="For the arrays.")] = None,
-    snr_db: options.SnrDb = None,
+    names: capture_options.Names = None,
+    datatype: capture_options.Datatype = None,
+    channels: capture_options.Channels = 1,
+    scales: capture_options.Scales = None,
+    snr_db: capture_options.SnrDb = None,
     arith: options.Arithmetic = ArithChoice.FIXED,
     changes: options.Changes = None,
     bits: options.Bits = None,
+    force: options.Force = False,
     as_json: options.AsJson = False,
 ) -> None:
     """Run a tracker or canceller on your own samples."""
-    design, samples = design_from(source, changes, bits), load_capture(capture)
-    if out and out.exists() and out.samefile(capture):
-        raise PhasefixError(f"--out {out} would overwrite the capture. Choose another name.")
-    result = phasefix.run(design, samples, snr_db=snr_db, arith=arith.arith)
-    if out:
-        result.save(out)
+    design, scale, tuning = design_from(source, changes, bits), scales_from(scales), snr_from(snr_db)
+    recording = recording_from(capture, names, datatype, channels)
+    with progress_bar() as progress:
+        result = phasefix.run(
+            design,
+            recording,
+            snr_db=tuning,
+            scale=scale,
+            arith=arith.arith,
+            out=out,
+            keep_arrays=False,
+            progress=progress,
+        )
+    if (result.ber or 0) > UNRELATED_BER:
+        tell(
+            "warning: the decisions have little to do with `sent`. Check that it lines up with `rx`, that I "
+            "and Q are not swapped, and that link.pilot_spacing and link.phase_noise suit the capture."
+        )
     if as_json:
-        figures = pick(result, "snr_db evm_db saturations")
+        figures = pick(result, "snr_db scales evm_db saturations")
         figures |= {
             name: value for name, value in pick(result, OPTIONAL_FIGURES).items() if value is not None
         }
         extras = {"arith": arith, "out": out, "ranges": range_records(result.ranges)}
-        say_json(heading(design) | {"symbols": len(samples.rx)} | figures | extras)
+        say_json(heading(design) | {"symbols": result.samples} | figures | extras)
     else:
-        tuning = "" if result.snr_db is None else f", tuned for an Es/N0 of {result.snr_db:g} dB"
-        say(f"{design.name} in {arith} point{tuning}")
-        say(f"{'Samples' if in_a_loop(design) else 'Symbols'}: {len(samples.rx):,}")
+        how = "an estimated" if tuning == "auto" else "an"
+        tuned = "" if result.snr_db is None else f", tuned for {how} Es/N0 of {result.snr_db:g} dB"
+        say(f"{design.name} in {arith} point{tuned}")
+        arrays = ", ".join(name + f" times {x:.6g}" * (x != 1) for name, x in result.scales.items())
+        say(f"{'Samples' if in_a_loop(design) else 'Symbols'}: {result.samples:,}, of {arrays}")
         _say_figures(result)
         if out:
             say(f"Wrote {out}")

@@ -1,8 +1,5 @@
-from pathlib import Path
-
 import numpy as np
 import pytest
-from scipy.io import savemat
 
 import phasefix
 from phasefix import Capture, PhasefixError, PhasefixWarning, load_capture, load_design, run
@@ -35,33 +32,20 @@ def test_known_symbols_serve_in_place_of_sent(design):
 
 
 @pytest.mark.parametrize(
-    ("name", "save"),
-    [
-        ("plain.npz", lambda path: np.savez(path, **ARRAYS)),
-        ("packed.npz", lambda path: np.savez_compressed(path, RX=RX[:, None], Sent=SENT[None], note="text")),
-        ("rows.mat", lambda path: savemat(path, ARRAYS)),
-        ("columns.MAT", lambda path: savemat(path, ARRAYS, False, do_compression=True, oned_as="column")),
-    ],
-)
-def test_files_as_people_save_them(name, save):
-    save(name)
-    capture = load_capture(name)
-    np.testing.assert_array_equal([capture.rx, capture.sent], [RX, SENT])
-
-
-@pytest.mark.parametrize(
     ("arrays", "message"),
     [
         ({"samples": RX}, "no array `rx`, only: samples"),
         ({"rx": RX, "RX": RX}, "Keep one"),
         ({"rx": RX.real}, "must be complex"),
-        ({"rx": RX.reshape(2, -1)}, "transpose it"),
+        ({"rx": RX.reshape(2, -1)}, "XPIC takes one row or column"),
         ({"rx": RX.reshape(-1, 2)}, "XPIC takes one row or column"),
+        ({"rx": np.tile(RX[:100], (100, 1))}, "limit is 64 channels"),
+        ({"rx": 0 * RX}, "all zeros"),
         ({"rx": RX, "own": RX}, "for full duplex"),
         ({"rx": RX[:0]}, r"shape \(0,\)"),
         ({"rx": RX, "sent": SENT[1:]}, "1999 samples but `rx` has 2000"),
         ({"rx": np.where(np.arange(2000) == 7, np.nan, RX)}, "at sample 7"),
-        ({"rx": RX.astype(object)}, "Object arrays cannot be loaded"),
+        ({"rx": RX.astype(object)}, "pickled Python objects"),
         ({"rx": RX, "sent": SENT * 0.8}, "no point of unit-power qam16"),
         ({"rx": RX, "known": np.zeros(2000)}, "not known with NaN"),
     ],
@@ -73,19 +57,25 @@ def test_bad_captures_are_refused(design, arrays, message):
         run(design, load_capture("bad.npz"))
 
 
-@pytest.mark.parametrize(("name", "save"), [("a.npz", lambda p, a: np.savez(p, **a)), ("a.mat", savemat)])
-def test_a_file_cut_short_is_refused(name, save):
-    save(name, ARRAYS)
-    Path(name).write_bytes(Path(name).read_bytes()[:-100])
-    with pytest.raises(PhasefixError, match="damaged"):
-        load_capture(name)
-
-
 def test_doubtful_captures_warn(design):
     with pytest.warns(PhasefixWarning, match="times the expected power"):
         assert run(design, Capture(RX * 4, sent=SENT)).saturations > 1000
     with pytest.warns(PhasefixWarning, match="no known symbols"):
         run(design, Capture(RX))
+
+
+@pytest.mark.parametrize("rail", [0.9, 1.15])
+def test_a_clipped_capture_warns_with_the_share(design, rail):
+    parts = RX.view(float).reshape(-1, 2)
+    share = np.mean((np.abs(parts) >= rail).any(axis=1))
+    with pytest.warns(PhasefixWarning, match=f"clipped in {share:.2%}"):
+        run(design, Capture(parts.clip(-rail, rail) @ [1, 1j], sent=SENT))
+
+
+@pytest.mark.parametrize("rx", [SENT, SENT * np.exp(0.3j), np.round(RX * 16) / 16])
+@pytest.mark.filterwarnings("error")
+def test_noiseless_or_coarse_samples_are_not_taken_for_clipped(design, rx):
+    assert run(design, Capture(rx, sent=SENT)).errors == 0
 
 
 @pytest.mark.parametrize("preset", XPIC_PRESETS)

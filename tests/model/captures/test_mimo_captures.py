@@ -35,6 +35,10 @@ def test_a_run_of_frames_from_a_mat_file(preset):
     assert np.abs(np.angle(np.exp(1j * result.phase) / truth)).mean() < 0.04
 
 
+def test_long_rows_are_antennas():
+    assert np.array_equal(Capture(RX.T, sent=SENT).rx, RX)
+
+
 def test_full_duplex_gives_the_residual():
     arrays = frames(full_duplex=True)
     result = run(load_design("fd-2x2"), Capture(**arrays), snr_db=30)
@@ -65,7 +69,6 @@ def test_simulated_frames_count_the_same_errors_as_their_capture():
 @pytest.mark.parametrize(
     ("preset", "arrays", "message"),
     [
-        ("mimo-2x2", {"rx": RX.T, "sent": SENT.T}, "Time must be the first axis"),
         ("mimo-2x2", {"rx": RX[:, 0], "sent": SENT}, r"`rx` has shape \(2500, 1\), but link.receivers is 2"),
         ("mimo-2x2", {"rx": RX, "sent": SENT[:, :1]}, "but link.transmitters is 2"),
         ("mimo-2x2", {"rx": RX[..., None], "sent": SENT}, "needs a row for each symbol"),

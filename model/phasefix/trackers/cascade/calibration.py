@@ -10,9 +10,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from phasefix.captures.capture import Samples
-from phasefix.captures.stream import warn
+from phasefix.captures.checks import warn
+from phasefix.captures.recording import Rows
 from phasefix.errors import PhasefixError
 from phasefix.links.convolution import delayed
+from phasefix.trackers.cascade.activity import Activity
 from phasefix.trackers.cascade.basis import expand, orthonormaliser
 from phasefix.trackers.cascade.settings import Plan
 
@@ -34,7 +36,7 @@ class Calibration:
     spread_cost: float  # how many times less twice the taps would leave
 
 
-def calibrate(own: Samples, rx: Samples, decoded: Samples, plan: Plan) -> Calibration:
+def calibrate(own: Rows, rx: Rows, decoded: Rows, plan: Plan) -> Calibration:
     """`decoded` is the part of `rx` that will be removed before an update."""
     fewest = max(SAMPLES_PER_UNKNOWN * 2 * plan.span * len(plan.terms), 4 * plan.window)
     if len(rx) < fewest:
@@ -42,9 +44,8 @@ def calibrate(own: Samples, rx: Samples, decoded: Samples, plan: Plan) -> Calibr
             f"{len(rx):,} samples are too few to find the delay of `rx`. Give at least {fewest:,}."
         )
     stretches = _active_stretches(own, min(max(STRETCH_SAMPLES, fewest), len(rx)))
-    fits = [
-        _fit(own[at], rx[at], decoded[at], plan) for at in stretches if _varies(own[at]) and _varies(rx[at])
-    ]
+    taken = [(own[at][:, 0], rx[at][:, 0], decoded[at][:, 0]) for at in stretches]
+    fits = [_fit(*arrays, plan) for arrays in taken if all(map(_varies, arrays[:2]))]
     if not fits:
         raise PhasefixError("`own` or `rx` is constant, so there is nothing to cancel. Check the capture.")
     # The median, so that a glitch in one stretch is not taken for the noise.
@@ -54,7 +55,7 @@ def calibrate(own: Samples, rx: Samples, decoded: Samples, plan: Plan) -> Calibr
             f"`own` explains almost none of `rx` at any delay up to {MAX_DELAY_SAMPLES} samples. Check that "
             "they were recorded together, at one sample rate and one carrier frequency."
         )
-    elif found.unexplained > POOR and not own.imag.any():
+    elif found.unexplained > POOR and not any(sent.imag.any() for sent, _, _ in taken):
         warn("`own` is real, and explains little of `rx`. If it has a Q part, save it as I + jQ.")
     elif found.spread_cost > TOO_WIDE:
         warn(
@@ -119,18 +120,11 @@ def _spectrum(noise: Samples, plan: Plan) -> NDArray[np.float64]:
     return np.mean(np.abs(np.fft.fft(pieces, plan.window)) ** 2, axis=0) / plan.shift + RIDGE
 
 
-def _active_stretches(own: Samples, length: int) -> list[slice]:
+def _active_stretches(own: Rows, length: int) -> list[slice]:
     """The first, the middle and the last in which the node sends at nearly its highest power."""
-    energy = running_energy(own, length)
-    starts = np.flatnonzero(energy >= 0.85 * energy.max())
-    return [slice(start, start + length) for start in np.unique(starts[[0, len(starts) // 2, -1]])]
-
-
-def running_energy(samples: Samples, length: int) -> NDArray[np.float64]:
-    """Of every stretch of `length`, by its start and in units of the peak sample's."""
-    magnitude = np.abs(samples)
-    energy = np.cumsum(np.r_[0, (magnitude / (magnitude.max() or 1)) ** 2])
-    return energy[length:] - energy[:-length]
+    active = Activity(own, length, share=0.85)
+    starts = {active[index] for index in (0, len(active) // 2, len(active) - 1)}
+    return [slice(start, start + length) for start in sorted(starts)]
 
 
 def _varies(samples: Samples) -> bool:

@@ -26,11 +26,11 @@ def cancel(
     decoded: Samples | None,
     noise: ArrayLike,
 ) -> Samples:
-    """The residual, from reset. Signals are `[run, sample]`. `own` may be the longer; around it are zeros.
+    """The residual, going on from where `runner` is.
 
+    Signals are `[run, sample]`. `own` may be the longer; around it are zeros.
     `decoded` is removed before each update, and `noise` is the power in each bin of what then disturbs it.
     """
-    runner.reset(len(rx))
     residual, last = np.empty_like(rx), np.arange(plan.window) == plan.window - 1
     starts = range(0, rx.shape[1], plan.shift)
     for start, spectra in zip(starts, _spectra(runner, plan, mixing, own, rx.shape[1]), strict=True):

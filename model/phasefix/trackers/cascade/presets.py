@@ -81,6 +81,7 @@ def cancel_runs(options: Options, made: Runs, snr_db: float, runner: Runner) -> 
             f"the canceller models {plan.span} taps, and link.taps is {made.link.taps}. Lower tracker.shift."
         )
     noise = disturbance_power(made.link, options, snr_db)
+    runner.reset(len(made.own))
     return cancel(runner, plan, options.mixing(), made.own, made.rx(snr_db), decoded, noise)
 
 
@@ -135,7 +136,7 @@ def _usage(link: LeakLink, options: Options) -> str:
 SI_CASCADE = Tracker(
     name="si-cascade",
     summary="Nonlinear self-interference: the per-bin update of a cascade Kalman canceller",
-    family=LoopFamily(LeakLink, capture, stream, runs, _reception, frame_beats, _usage),
+    family=LoopFamily(LeakLink, capture, stream, None, runs, _reception, frame_beats, _usage),
     options=Options,
     signals=_SIGNALS,
     ports=_PORTS,

@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 from pydantic import Field
 
+from phasefix.captures import gauges
 from phasefix.captures.capture import Capture
 from phasefix.captures.mimo import stream
 from phasefix.links import mimo_stimulus
@@ -15,7 +16,7 @@ from phasefix.table import Table
 from phasefix.trackers.mimo.ekf import mimo_ekf
 from phasefix.trackers.tracker import DirectFamily, Tracker, phase_signal, signal
 
-FAMILY = DirectFamily(MimoLink, mimo_stimulus.capture, stream, input_names, mimo_stimulus.blocks)
+FAMILY = DirectFamily(MimoLink, mimo_stimulus.capture, stream, gauges.MIMO, input_names, mimo_stimulus.blocks)
 
 _SIGNALS = {
     "rx": signal("fxp-s16/11", "received sample"),

@@ -1,17 +1,13 @@
 """An OFDM capture: whole bursts of samples in the time domain, with their prefixes."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from phasefix.captures.capture import Capture, Samples
-from phasefix.captures.stream import (
-    Fields,
-    Stream,
-    antenna_columns,
-    check_power,
-    check_symbols,
-    refuse_arrays,
-    scored,
-)
+from phasefix.captures.capture import Samples
+from phasefix.captures.checks import Levels, check_columns, check_symbols, refuse_arrays
+from phasefix.captures.recording import Block, Recording
+from phasefix.captures.stream import Fields, Score, Stream
 from phasefix.datapath.lanes import LANES
 from phasefix.datapath.runner import Runner
 from phasefix.errors import PhasefixError
@@ -24,65 +20,81 @@ from phasefix.trackers.ofdm.settings import Options
 MAX_PILOT_CONDITION = 1e3
 
 
-def stream(link: OfdmLink, options: Options, capture: Capture, snr_db: float) -> Stream:
-    given = _bursts(link, options, capture)
-    rx, own, pilots = given["rx"], given["own"], given.get("known", given.get("sent"))
+def stream(link: OfdmLink, options: Options, capture: Recording, snr_db: float) -> Stream:
+    _check_arrays(link, options, capture)
+    levels = Levels()
+    for start, bursts in _batches(link, capture):
+        first = start // link.frame_symbols
+        _check_pilots(link, _pilots(link, bursts), bursts["own"][:, : link.first_counted], first)
+        if (sent := _sent_data(link, bursts)) is not None:
+            check_symbols(link, sent, np.full_like(sent, np.nan), first, "in burst")
+        levels.add({"rx": np.concatenate(bursts["rx"])})
+    levels.check_clipping()
+    gain = levels.gain(ANTENNAS * (1 + 10 ** (-link.sir_db / 10)) + 10 ** (-snr_db / 10), tolerance=10)
+
+    def track(runner: Runner) -> Iterator[Fields]:
+        score = Score(link.qam)
+        for start, bursts in _batches(link, capture):
+            rx, pilots = bursts["rx"], _pilots(link, bursts)
+            found = receive(link, options, runner, rx, bursts["own"], pilots)
+            data = {"soft": _soft(found), "symbols": found.symbols}
+            fields = score.add(data, np.full_like(found.symbols, np.nan), _sent_data(link, bursts))
+            for name, symbols in data.items():
+                fields[name] = np.concatenate(np.concatenate([carriers(link, pilots), symbols], axis=1))
+            phase = np.pad(found.phase, [(0, 0), (0, 0), (link.prefix, 0)], "edge").ravel()
+            residual = np.concatenate(rx - found.leak)
+            yield fields | {"phase": phase, "residual": residual, "samples": start + len(residual)}
+
+    return Stream(link, track, gain)
+
+
+def _check_arrays(link: OfdmLink, options: Options, capture: Recording) -> None:
+    refuse_arrays(capture, "cross", "wanted")
+    if options.is_ideal:
+        raise PhasefixError("a capture does not hold its true phase. Set tracker.observation=measured.")
+    if "own" not in capture:
+        raise PhasefixError("full duplex needs the node's own transmitted samples. Save them as `own`.")
+    check_columns(capture, lambda _: ("the number of antennas", ANTENNAS))
+    if spare := len(capture) % link.frame_symbols:
+        raise PhasefixError(
+            f"the capture ends {spare} samples into a burst of {link.frame_symbols}. Cut those off, or set "
+            "link.carriers, link.prefix and link.burst_symbols to the capture's."
+        )
+
+
+def _batches(link: OfdmLink, capture: Recording) -> Iterator[tuple[int, Block]]:
+    """The first sample's index, and each array as `[burst, sample, antenna]`."""
+    for start, block in capture.blocks(link.frame_symbols, LANES):
+        yield start, {name: array.reshape(-1, link.frame_symbols, ANTENNAS) for name, array in block.items()}
+
+
+def _pilots(link: OfdmLink, bursts: Block) -> Samples:
+    pilots = bursts.get("known", bursts.get("sent"))
     if pilots is None or np.isnan(pilots := pilots[:, : link.first_counted]).any():
         raise PhasefixError(
             f"the channels cannot be estimated without pilots. Add `sent`, or `known` with the first "
             f"{link.first_counted} samples of every burst."
         )
-    _check_pilots(link, pilots, own[:, : link.first_counted])
-    check_power(rx, ANTENNAS * (1 + 10 ** (-link.sir_db / 10)) + 10 ** (-snr_db / 10), tolerance=10)
-    pilot_symbols = _carriers(link, pilots)
-    is_data = np.full((len(rx), link.data_symbols, link.carriers, ANTENNAS), np.nan, complex)
-    sent = _carriers(link, given["sent"])[:, link.pilot_symbols :] if "sent" in given else None
-    check_symbols(link, sent, is_data)
-
-    def with_pilots(data: Samples) -> Samples:
-        return np.concatenate(np.concatenate([pilot_symbols, data], axis=1))
-
-    def track(runner: Runner) -> Fields:
-        batches = (slice(first, first + LANES) for first in range(0, len(rx), LANES))
-        parts = [vars(receive(link, options, runner, rx[at], own[at], pilots[at])) for at in batches]
-        found = Received(**{name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
-        fields = scored({"soft": _soft(found), "symbols": found.symbols}, link.qam, is_data, sent)
-        phase = np.pad(found.phase, [(0, 0), (0, 0), (link.prefix, 0)], "edge").ravel()
-        arrays = {name: with_pilots(fields[name]) for name in ("soft", "symbols")}
-        return fields | arrays | {"phase": phase, "residual": np.concatenate(rx - found.leak)}
-
-    return Stream(link, track)
+    return pilots
 
 
-def _bursts(link: OfdmLink, options: Options, capture: Capture) -> dict[str, Samples]:
-    """Each array as `[burst, sample, antenna]`."""
-    refuse_arrays(capture, "cross", "wanted")
-    if options.is_ideal:
-        raise PhasefixError("a capture does not hold its true phase. Set tracker.observation=measured.")
-    if capture.own is None:
-        raise PhasefixError("full duplex needs the node's own transmitted samples. Save them as `own`.")
-    given = antenna_columns(capture, lambda _: ("the number of antennas", ANTENNAS))
-    if spare := len(capture.rx) % link.frame_symbols:
-        raise PhasefixError(
-            f"the capture ends {spare} samples into a burst of {link.frame_symbols}. Cut those off, or set "
-            "link.carriers, link.prefix and link.burst_symbols to the capture's."
-        )
-    return {name: array.reshape(-1, link.frame_symbols, ANTENNAS) for name, array in given.items()}
+def _sent_data(link: OfdmLink, bursts: Block) -> Samples | None:
+    return carriers(link, bursts["sent"])[:, link.pilot_symbols :] if "sent" in bursts else None
 
 
-def _check_pilots(link: OfdmLink, pilots: Samples, own: Samples) -> None:
+def _check_pilots(link: OfdmLink, pilots: Samples, own: Samples, first: int) -> None:
     regressors = without_prefix(link, delayed(np.concatenate([pilots, own], axis=-1), link.taps))
     regressors = regressors.reshape(len(pilots), -1, regressors.shape[-1])
     lengths = np.maximum(np.linalg.norm(regressors, axis=1, keepdims=True), np.finfo(float).tiny)
     singular_values = np.linalg.svd(regressors / lengths, compute_uv=False)
     if (weak := singular_values[:, -1] * MAX_PILOT_CONDITION <= singular_values[:, 0]).any():
         raise PhasefixError(
-            f"the pilots of burst {weak.argmax()} do not tell the four transmitters' {link.taps} taps "
-            "apart. Send different pilots from each antenna, across the whole band, or lower link.taps."
+            f"the pilots of burst {first + weak.argmax()} do not tell the four transmitters' {link.taps} "
+            "taps apart. Send different pilots from each antenna, across the whole band, or lower link.taps."
         )
 
 
-def _carriers(link: OfdmLink, samples: Samples) -> Samples:
+def carriers(link: OfdmLink, samples: Samples) -> Samples:
     return np.fft.fft(without_prefix(link, samples), axis=2, norm="ortho")
 
 

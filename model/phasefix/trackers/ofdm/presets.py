@@ -6,6 +6,7 @@ from phasefix.datapath.runner import Runner
 from phasefix.links.ofdm import OfdmLink
 from phasefix.links.ofdm_stimulus import Bursts, bursts, capture
 from phasefix.trackers.ofdm.capture import stream
+from phasefix.trackers.ofdm.gauge import GAUGE
 from phasefix.trackers.ofdm.kalman import track_phase
 from phasefix.trackers.ofdm.receiver import Received, receive, through
 from phasefix.trackers.ofdm.settings import Options, frame_beats, settings
@@ -77,7 +78,7 @@ def _usage(link: OfdmLink, options: Options) -> str:
 OFDM_FD = Tracker(
     name="ofdm-fd",
     summary="Full-duplex 2x2 OFDM: a Kalman filter on the common phase, and the derotator",
-    family=LoopFamily(OfdmLink, capture, stream, bursts, _reception, frame_beats, _usage),
+    family=LoopFamily(OfdmLink, capture, stream, GAUGE, bursts, _reception, frame_beats, _usage),
     options=Options,
     signals=_SIGNALS,
     ports=_PORTS,

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
+from phasefix.captures import gauges
 from phasefix.captures.capture import Capture
 from phasefix.captures.xpic import stream
 from phasefix.datapath.blocks import angle, phasor, slicer
@@ -18,7 +19,7 @@ from phasefix.trackers.lock import outside, watch_pilots
 from phasefix.trackers.tracker import DirectFamily, phase_signal, signal
 
 FAMILY = DirectFamily(
-    XpicLink, xpic_stimulus.capture, stream, lambda _: xpic_stimulus.INPUTS, xpic_stimulus.blocks
+    XpicLink, xpic_stimulus.capture, stream, gauges.XPIC, lambda _: xpic_stimulus.INPUTS, xpic_stimulus.blocks
 )
 MAIN, CROSS = ("theta", "dtheta"), ("phi", "dphi")
 STATES = MAIN + CROSS

@@ -1,0 +1,130 @@
+"""Which of a file's arrays, columns or channels make up each array of a capture."""
+
+import difflib
+import re
+from collections import defaultdict
+from collections.abc import Collection
+from typing import NamedTuple
+
+from phasefix.captures.capture import ARRAYS
+from phasefix.captures.checks import warn
+from phasefix.captures.files.stored import UNNAMED
+from phasefix.errors import PhasefixError
+
+_PARTS = dict.fromkeys(["i", "re", "real", "inphase"], "I")
+_PARTS |= dict.fromkeys(["q", "im", "imag", "imaginary", "quadrature"], "Q")
+_OTHER_WORDS = {"tx": "sent", "ref": "sent", "reference": "sent", "pilots": "known", "xpol": "cross"}
+MAX_LISTED = 12
+
+
+class Pick(NamedTuple):
+    name: str
+    column: int | None = None  # or all of them
+
+
+# Columns that lie side by side. Each entry is one complex pick, or a pick for I and one for Q.
+Source = list[tuple[Pick, ...]]
+
+
+class _Reading(NamedTuple):
+    """What a name like `data.rx2_I` says."""
+
+    depth: int  # of the structs around it
+    stem: str
+    antenna: int | None
+    part: str | None
+
+
+def parse_source(text: str, names: Collection[str]) -> Source | None:
+    """From text like `samples`, `data.0,data.1` or `I1:Q1,I2:Q2`. None if a name in it is not there."""
+    if whole := _pick(text, names):
+        return [(whole,)]
+    entries = [[_pick(part, names) for part in entry.split(":", 1)] for entry in text.split(",")]
+    return [tuple(filter(None, entry)) for entry in entries] if all(map(all, entries)) else None
+
+
+def _pick(text: str, names: Collection[str]) -> Pick | None:
+    def find(name: str) -> str | None:
+        alike = [other for other in names if other.lower() == name.lower()]
+        return name if name in names else alike[0] if len(alike) == 1 else None
+
+    if not (text := text.strip()):
+        return None
+    if (name := find(text)) is not None:
+        return Pick(name)
+    array, _, number = text.rpartition(".")
+    return Pick(name, int(number)) if number.isdecimal() and (name := find(array)) is not None else None
+
+
+def usual_source(role: str, names: Collection[str], takes_bare: bool) -> Source | None:
+    """The arrays named after `role`. With `takes_bare`, a plain I and Q or a nameless array will do."""
+    readings = {name: _reading(name) for name in names}
+    for stem in [role, ""] if takes_bare else [role]:
+        found = {name: it for name, it in readings.items() if it.stem == stem and (stem or it.part)}
+        if found:
+            return _assembled(role, found)
+    return [(Pick(UNNAMED),)] if takes_bare and UNNAMED in names else None
+
+
+def _assembled(role: str, found: dict[str, _Reading]) -> Source:
+    def rank(reading: _Reading) -> tuple[int, bool, bool]:
+        return reading.depth, reading.antenna is not None, reading.part is not None
+
+    plainest = min(map(rank, found.values()))
+    antennas: dict[int, dict[str | None, str]] = defaultdict(dict)
+    for name, reading in found.items():
+        if rank(reading) > plainest:
+            continue
+        if (other := antennas[reading.antenna or 0].setdefault(reading.part, name)) != name:
+            raise PhasefixError(
+                f"both `{other}` and `{name}` are there. Keep one, or choose with --map {role}=NAME."
+            )
+    for parts in antennas.values():
+        if set(parts) in ({"I"}, {"Q"}):
+            raise PhasefixError(
+                f"`{min(parts.values())}` is only one part of `{role}`. Name both with --map {role}=I:Q."
+            )
+    return [
+        tuple(Pick(parts[part]) for part in sorted(parts, key=str)) for _, parts in sorted(antennas.items())
+    ]
+
+
+def _reading(name: str) -> _Reading:
+    *structs, last = re.split(r"\.(?=[A-Za-z])", name)
+    words = _words(last)
+    if structs and set(words) <= set(_PARTS):  # as in rx.I
+        words = _words(structs.pop()) + words
+    parts, numbers = [word for word in words if word in _PARTS], [word for word in words if word.isdecimal()]
+    stem = [word for word in words if word not in parts[:1] + numbers[:1]]
+    antenna, part = int(numbers[0]) if numbers else None, _PARTS[parts[0]] if parts else None
+    return _Reading(len(structs), " ".join(stem), antenna, part)
+
+
+def _words(name: str) -> list[str]:
+    """In lower case, and without a unit in brackets."""
+    name = re.sub(r"(?i)in[- _]?phase", "inphase", name)
+    name = re.sub(r"[(\[]([^)\]]*)[)\]]", lambda match: "" if _is_unit(match[1]) else match[0], name)
+    name = re.sub(rf"^((?i:{'|'.join(ARRAYS)}))(?=[A-Z])", r"\1 ", name)  # as in rxI
+    return re.findall(r"[^\W\d_]+|\d+", name.lower())
+
+
+def _is_unit(text: str) -> bool:
+    return not set(re.findall(r"[a-z]+|^\d+$", text.lower())) & {*ARRAYS, *_PARTS} and not text.isdecimal()
+
+
+def likely_role(name: str, roles: Collection[str]) -> str | None:
+    stem = _reading(name).stem
+    near = difflib.get_close_matches(_OTHER_WORDS.get(stem, stem), roles, n=1, cutoff=0.72)
+    return near[0] if near else None
+
+
+def warn_of_misspellings(unused: Collection[str], absent_roles: Collection[str]) -> None:
+    for role, name in {likely_role(name, absent_roles): name for name in reversed(list(unused))}.items():
+        if role:
+            warn(f"`{name}` is not used. Did you mean `{role}`? Rename it, or add --map {role}=NAME.")
+
+
+def listing(names: Collection[str]) -> str:
+    if UNNAMED in names:
+        return "channels with no names, numbered from 0"
+    return ", ".join(list(names)[:MAX_LISTED]) + ", ..." * (len(names) > MAX_LISTED) or "nothing"

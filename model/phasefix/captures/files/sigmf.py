@@ -1,0 +1,196 @@
+"""SigMF recordings and archives.
+
+The `sigmf` package reads one recording of an archive, unpacks it in memory, and rounds samples to float32.
+"""
+
+import hashlib
+import json
+import re
+import tarfile
+import zipfile
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import pairwise
+from pathlib import Path, PurePosixPath
+
+from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, ValidationError
+
+from phasefix.captures.checks import warn
+from phasefix.captures.files.raw import interleaved
+from phasefix.captures.files.stored import UNNAMED, Bytes, Contents, Stored, check_size, pieces
+from phasefix.errors import PhasefixError
+
+META, DATA = ".sigmf-meta", ".sigmf-data"
+ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
+MAJOR_VERSION = 1
+MAX_METADATA_BYTES = 64 << 20
+
+
+class _Core(BaseModel):
+    model_config = ConfigDict(alias_generator=lambda name: f"core:{name}")
+
+
+class _Global(_Core):
+    datatype: str
+    num_channels: int = 1
+    sample_rate: float | None = None
+    sha512: str | None = None
+    offset: NonNegativeInt = 0
+    dataset: str | None = None
+    trailing_bytes: NonNegativeInt = 0
+
+
+class _Stretch(_Core):
+    """A capture segment, or an annotation."""
+
+    sample_start: NonNegativeInt = 0
+    sample_count: NonNegativeInt = 0
+    header_bytes: NonNegativeInt = 0
+    global_index: int | None = None
+    frequency: float | None = None
+
+    @property
+    def skipped(self) -> int:
+        """The samples that the recorder has let pass so far."""
+        return 0 if self.global_index is None else self.global_index - self.sample_start
+
+
+class _Metadata(BaseModel):
+    about: _Global = Field(alias="global")
+    captures: list[_Stretch] = []
+    annotations: list[_Stretch] = []
+
+
+@dataclass(frozen=True)
+class _Member:
+    """A file, or its place in an archive."""
+
+    data: Bytes
+    start: int
+    size: int
+
+    @classmethod
+    def whole(cls, data: Bytes) -> "_Member":
+        return cls(data, 0, data.size)
+
+
+def read_recording(path: Path) -> Contents:
+    """`path` is either of the pair."""
+    meta_path = _beside(path, path.stem + META)
+    metadata = _metadata(_Member.whole(Bytes.open(meta_path)))
+    data_path = _beside(path, _data_name(meta_path.name, metadata))
+    contents = _contents({UNNAMED: (metadata, lambda: _Member.whole(Bytes.open(data_path)))})
+    return replace(contents, other_paths=(meta_path, data_path))
+
+
+def read_archive(path: Path) -> Contents:
+    """Several recordings are arrays, each under its own name."""
+    members = _zip_members(path) if path.suffix.lower() == ".zip" else _tar_members(path)
+    recordings = {}
+    for name in map(PurePosixPath, members):
+        if name.suffix.lower() == META and not name.name.startswith("._"):  # which macOS adds
+            metadata = _metadata(members[str(name)]())
+            if (data_name := str(name.with_name(_data_name(name.name, metadata)))) not in members:
+                raise PhasefixError(f"{data_name} is missing. The archive may be cut short. Save it again.")
+            if name.stem in recordings:
+                raise PhasefixError(f"two recordings are called {name.stem}. Unpack it, and give one.")
+            recordings[name.stem] = metadata, members[data_name]
+    if not recordings:
+        raise PhasefixError(f"there is no {META} file. The archive may be cut short. Save it again.")
+    return _contents(recordings if len(recordings) > 1 else {UNNAMED: recordings.popitem()[1]})
+
+
+def _contents(recordings: Mapping[str, tuple[_Metadata, Callable[[], _Member]]]) -> Contents:
+    rates = {metadata.about.sample_rate for metadata, _ in recordings.values()}
+    contents = Contents.lazy({name: partial(_samples, *parts) for name, parts in recordings.items()})
+    return replace(contents, sample_rate_hz=rates.pop() if len(rates) == 1 else None)
+
+
+def _metadata(member: _Member) -> _Metadata:
+    if member.size > MAX_METADATA_BYTES:
+        raise PhasefixError(f"its metadata is over the limit of {MAX_METADATA_BYTES >> 20} MiB. Trim it.")
+    text = member.data.read(member.start, member.size)
+    try:
+        document = json.loads(text)
+    except UnicodeDecodeError:  # only in a description, since the keys that matter are ASCII
+        document = json.loads(text.decode("latin-1"))
+    version = str(document.get("global", {}).get("core:version", ""))
+    if (major := re.search(r"\d+", version)) and int(major[0]) > MAJOR_VERSION:
+        raise PhasefixError(
+            f"it is SigMF {version}, and this phasefix reads up to {MAJOR_VERSION}.x. Upgrade phasefix."
+        )
+    try:
+        return _Metadata.model_validate(document)
+    except ValidationError as failure:
+        error = failure.errors()[0]
+        place = ".".join(map(str, error["loc"]))
+        raise PhasefixError(f"its metadata is not valid at {place}. {error['msg']}.") from None
+
+
+def _data_name(meta_name: str, metadata: _Metadata) -> str:
+    return Path(metadata.about.dataset or "").name or Path(meta_name).stem + DATA
+
+
+def _beside(path: Path, name: str) -> Path:
+    """In any letter case, if none has the exact name."""
+    exact = path.with_name(name)
+    alike = (other for other in path.parent.iterdir() if other.name.lower() == name.lower())
+    if (found := exact if exact.exists() else next(alike, None)) is None:
+        raise PhasefixError(f"{exact} is missing. A SigMF recording is a pair of files in one folder.")
+    return found
+
+
+def _samples(metadata: _Metadata, open_data: Callable[[], _Member]) -> Stored:
+    about, segments, member = metadata.about, metadata.captures, open_data()
+    check_size(member.size)
+    if any(segment.header_bytes for segment in segments[1:]):
+        raise PhasefixError("it has headers between its samples. Save it as a conforming SigMF dataset.")
+    header = segments[0].header_bytes if segments else 0
+    size = member.size - header - about.trailing_bytes
+    samples = interleaved(member.data, member.start + header, size, about.datatype, about.num_channels)
+    described = max((s.sample_start + s.sample_count for s in segments + metadata.annotations), default=0)
+    if described - about.offset > samples.shape[0]:
+        raise PhasefixError(
+            f"it is cut short: it has {samples.shape[0]:,} samples, and its metadata describes "
+            f"{described - about.offset:,}. Save it again."
+        )
+    if about.sha512:
+        digest = hashlib.sha512()
+        for piece in member.data.pieces(member.start, member.size):
+            digest.update(piece)
+        if digest.hexdigest() != about.sha512.lower():
+            raise PhasefixError(
+                "its samples do not match core:sha512, so they are cut short or damaged. Save it again. If "
+                "you changed them on purpose, remove that key."
+            )
+    for before, after in pairwise(segments):
+        if after.skipped != before.skipped or after.frequency not in (None, before.frequency):
+            warn(f"the recording has a gap or a retuning at sample {after.sample_start:,}. Split it there.")
+            break
+    return samples
+
+
+def _zip_members(path: Path) -> dict[str, Callable[[], _Member]]:
+    def unpack(name: str) -> _Member:
+        with zipfile.ZipFile(path) as archive, archive.open(name) as file:
+            check_size(archive.getinfo(name).file_size)
+            return _Member.whole(Bytes.unpacked(pieces(file)))
+
+    with zipfile.ZipFile(path) as archive:
+        return {str(PurePosixPath(name)): partial(unpack, name) for name in archive.namelist()}
+
+
+def _tar_members(path: Path) -> dict[str, Callable[[], _Member]]:
+    data = Bytes.open(path)
+    with tarfile.open(path) as archive:
+        if type(archive.fileobj) is not type(data.file):  # it is compressed
+            archive.fileobj.seek(0)
+            data = Bytes.unpacked(pieces(archive.fileobj))  # type: ignore[arg-type]
+    data.file.seek(0)
+    with tarfile.open(fileobj=data.file, mode="r:") as archive:
+        return {
+            str(PurePosixPath(member.name)): partial(_Member, data, member.offset_data, member.size)
+            for member in archive
+            if member.isfile() and not member.issparse()
+        }

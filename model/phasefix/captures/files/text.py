@@ -1,0 +1,57 @@
+"""CSV and other delimited text. Each column under a header is an array."""
+
+from collections import Counter
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from phasefix.captures.capture import as_matrix
+from phasefix.captures.files.stored import UNNAMED, Bytes, Contents, Flat, Stored
+from phasefix.errors import PhasefixError
+from phasefix.text_table import TextTable, open_table
+
+_VALUE = np.dtype(np.complex128)
+
+
+def read_table(path: Path) -> Contents:
+    table = open_table(path, "capture")
+
+    def whole() -> Stored:
+        matrix, is_complex = _parsed(table, range(table.width))
+        return _part(Stored.of(path.name, matrix), slice(None), any(is_complex))
+
+    def columns(names: Collection[str]) -> dict[str, Stored]:
+        if twice := [name for name, count in Counter(table.names).items() if count > 1 and name in names]:
+            raise PhasefixError(f"two columns are called `{twice[0]}`. Rename one.")
+        matrix, is_complex = _parsed(table, [table.names.index(name) for name in names])
+        if matrix.shape[0] == 1:
+            raise PhasefixError("it has one row under its header, so it may be cut short. Save it again.")
+        stored = Stored(matrix.shape, True, lambda rows: matrix[rows, :])
+        return {name: _part(stored, slice(k, k + 1), is_complex[k]) for k, name in enumerate(names)}
+
+    named = [name for name in table.names if name]
+    return Contents(named, columns) if named else Contents.lazy({UNNAMED: whole})
+
+
+def _parsed(table: TextTable, columns: Sequence[int]) -> tuple[Flat, list[bool]]:
+    """And whether each column has an imaginary part."""
+    is_complex = np.zeros(len(columns), bool)
+
+    def pieces() -> Iterator[bytes]:
+        for block in table.blocks(columns):
+            is_complex[:] |= (np.abs(block.imag) > 0).any(axis=0)
+            yield block.astype(_VALUE).tobytes()
+
+    data = Bytes.unpacked(pieces())
+    shape = as_matrix("the table", (data.size // _VALUE.itemsize // len(columns), len(columns)))
+    return Flat(data, 0, _VALUE, shape), is_complex.tolist()
+
+
+def _part(stored: Stored, columns: slice, is_complex: bool) -> Stored:
+    values = np.asarray if is_complex else np.real
+    shape = stored.shape[0], len(range(stored.shape[1])[columns])
+    return replace(
+        stored, shape=shape, is_complex=is_complex, read=lambda at: values(stored.read(at)[:, columns])
+    )

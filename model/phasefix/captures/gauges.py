@@ -1,0 +1,105 @@
+"""Measuring the gain and the noise of a capture, from a stretch that has been tracked.
+
+The measurements leave out phase noise, which the tracker's tuning counts separately.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phasefix.captures.capture import Samples
+from phasefix.captures.recording import Block
+from phasefix.captures.stream import Fields
+from phasefix.captures.xpic import known_symbols
+from phasefix.links.mimo import MimoLink
+from phasefix.links.qam import Qam
+from phasefix.links.xpic import XpicLink
+
+FEWEST_SYMBOLS = 100  # which give the noise to 0.6 dB
+CLEAR_SIGMAS = 2.5  # from a point to its cell's edge, for decisions to stand in for `sent`
+
+
+class Measurement(NamedTuple):
+    noise: float | None  # the power, in the capture's scale; None if it cannot be told
+    gain: float | None = None  # of the wanted signal; None if its power is the best guide
+
+
+@dataclass(frozen=True)
+class Gauge:
+    """How one kind of capture is measured. Each function is given the link, and a block from the start."""
+
+    data_symbols: Callable[[Any, Block, str], Samples]  # of that array: they lie on a constellation
+    measure: Callable[[Any, Block, Fields], Measurement]  # given the tracker's arrays
+    whole_frames: bool = True
+
+
+def decisions_are_clear(qam: Qam, errors: Samples) -> bool:
+    """`errors` are the slicer's inputs less its decisions."""
+    half_cell = 1 / (qam.levels * qam.grid_scale)
+    return bool(np.mean(errors.real**2) < (half_cell / CLEAR_SIGMAS) ** 2)
+
+
+def _xpic_data(link: XpicLink, block: Block, name: str) -> Samples:
+    return block[name][np.isnan(known_symbols(link, block, 0)[:, 0])]
+
+
+def _measure_xpic(link: XpicLink, block: Block, tracked: Fields) -> Measurement:
+    """From magnitudes alone, so that a phase error or a slip does not count."""
+    settled = slice(min(link.settle_symbols, len(block["rx"]) // 4), None)
+    soft, decided, known = tracked["soft"], tracked["symbols"], known_symbols(link, block, 0)[:, 0]
+    if "sent" in block:
+        truth = block["sent"][:, 0]
+    else:
+        truth = decided if decisions_are_clear(link.qam, (soft - decided)[settled]) else known
+    usable = np.abs(truth[settled]) > 0  # which NaN is not
+    if usable.sum() < FEWEST_SYMBOLS:
+        return Measurement(None)
+    power, ideal = (np.abs(samples[settled][usable]) ** 2 for samples in (soft, truth))
+    # With a gain in power of G and noise N, `power` has mean G ideal + N and variance 2 G ideal N + N^2.
+    noise, crowding = 0.0, np.mean(1 / ideal)
+    for _ in range(30):
+        gain = max(power.mean() - noise, 0) / ideal.mean()
+        spread = np.mean((power - gain * ideal - noise) ** 2 / ideal)
+        noise = (math.sqrt(gain**2 + crowding * spread) - gain) / crowding
+    return Measurement(float(noise), math.sqrt(gain) or None)
+
+
+def _mimo_data(link: MimoLink, block: Block, name: str) -> Samples:
+    count = len(block[name])
+    is_known = np.resize(link.is_known(0, min(link.frame_symbols, count)), count)
+    return block[name][~is_known & np.isnan(block["known"]).all(axis=1) if "known" in block else ~is_known]
+
+
+def _measure_mimo(link: MimoLink, block: Block, tracked: Fields) -> Measurement:
+    """A channel is fitted to windows of two lengths. What phase noise adds grows with the length."""
+    window = 2 * link.columns + 2
+    symbols: Samples = tracked["symbols"] if "sent" not in block else block["sent"]
+    regressors = np.hstack([symbols, block["own"]]) if "own" in block else symbols
+    errors, short, long = tracked["soft"] - tracked["symbols"], [], []
+    for start in range(0, len(regressors), link.frame_symbols):
+        length = min(link.frame_symbols, len(regressors) - start)
+        rows = np.arange(start, start + length - length % (2 * window))
+        if len(rows) and ("sent" in block or decisions_are_clear(link.qam, errors[rows])):
+            short.append(_unexplained(block["rx"][rows], regressors[rows], window))
+            long.append(_unexplained(block["rx"][rows], regressors[rows], 2 * window))
+    if not short or sum(freedom for _, freedom in short) < FEWEST_SYMBOLS:
+        return Measurement(None)
+    first, second = (np.divide(*np.sum(fits, axis=0)) for fits in (short, long))
+    noise = first - (second - first) * (window + 1) / window  # a walk adds in proportion to length + 1
+    return Measurement(float(noise) if noise >= first / 4 else None)
+
+
+def _unexplained(rx: Samples, regressors: Samples, window: int) -> NDArray[np.float64]:
+    """The energy that least squares leaves in all the windows, and its degrees of freedom."""
+    received, given = (x.reshape(-1, window, x.shape[1]) for x in (rx, regressors))
+    projection = given @ np.linalg.pinv(given, rtol=1e-2)
+    freedom = (len(rx) - np.trace(projection, axis1=1, axis2=2).real.sum()) * rx.shape[1]
+    return np.array([np.sum(np.abs(received - projection @ received) ** 2), freedom])
+
+
+XPIC = Gauge(_xpic_data, _measure_xpic, whole_frames=False)
+MIMO = Gauge(_mimo_data, _measure_mimo)

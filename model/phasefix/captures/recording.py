@@ -1,0 +1,69 @@
+"""A capture that is read a block at a time, from a file or from memory."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from phasefix.captures.capture import Capture, Samples, check_lengths
+
+BLOCK_SAMPLES = 1 << 16
+Block = dict[str, Samples]  # the same stretch of each array, as [sample, column]
+
+
+@dataclass(frozen=True)
+class Rows:
+    """One array. Slicing it gives `[sample, column]`."""
+
+    count: int
+    columns: int
+    read: Callable[[slice], Samples]  # is given a start and a stop within the array
+
+    def __len__(self) -> int:
+        return self.count
+
+    def __getitem__(self, rows: slice) -> Samples:
+        start, stop, _ = rows.indices(self.count)
+        return self.read(slice(start, max(start, stop)))
+
+    def times(self, factor: float) -> "Rows":
+        return self if factor == 1 else replace(self, read=lambda rows: self.read(rows) * factor)
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """Get one from `open_capture`. Only its length and `first` are public."""
+
+    arrays: Mapping[str, Rows]
+    sample_rate_hz: float | None = None  # if the file says
+    paths: tuple[Path, ...] = ()  # every file that it is read from
+
+    def __post_init__(self) -> None:
+        check_lengths(self.arrays)
+
+    @classmethod
+    def of(cls, capture: "Capture | Recording") -> "Recording":
+        if isinstance(capture, Recording):
+            return capture
+        matrices = {name: array.reshape(len(array), -1) for name, array in capture.arrays().items()}
+        return cls({name: Rows(len(x), x.shape[1], x.__getitem__) for name, x in matrices.items()})
+
+    def __len__(self) -> int:
+        return len(self.arrays["rx"])
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.arrays
+
+    def first(self, symbols: int) -> "Recording":
+        count = min(symbols, len(self))
+        return replace(self, arrays={name: replace(rows, count=count) for name, rows in self.arrays.items()})
+
+    def scaled(self, factors: Mapping[str, float]) -> "Recording":
+        return replace(self, arrays={name: x.times(factors.get(name, 1)) for name, x in self.arrays.items()})
+
+    def read(self, start: int, stop: int) -> Block:
+        return {name: rows[start:stop] for name, rows in self.arrays.items()}
+
+    def blocks(self, frame: int = 1, most_frames: int = BLOCK_SAMPLES) -> Iterator[tuple[int, Block]]:
+        """Each with its first sample's index. All but the last are whole frames."""
+        size = frame * min(max(2 * BLOCK_SAMPLES // frame, 1), most_frames)
+        return ((start, self.read(start, start + size)) for start in range(0, len(self), size))

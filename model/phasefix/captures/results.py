@@ -1,0 +1,71 @@
+"""Where a tracker's arrays go, block after block: into memory, or into a .npz file."""
+
+import shutil
+import tempfile
+import zipfile
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+from numpy.lib import format as npy
+from numpy.typing import NDArray
+
+from phasefix.captures.stream import Fields
+from phasefix.files import atomic_writer, writing_together
+
+RESULT_FORMAT_VERSION = 1
+
+
+def _arrays(fields: Fields) -> dict[str, NDArray[Any]]:
+    return {name: value for name, value in fields.items() if isinstance(value, np.ndarray)}
+
+
+class Gathered:
+    def __init__(self) -> None:
+        self._blocks: dict[str, list[NDArray[Any]]] = defaultdict(list)
+
+    def add(self, fields: Fields) -> None:
+        for name, array in _arrays(fields).items():
+            self._blocks[name].append(array)
+
+    def arrays(self) -> Fields:
+        return {name: np.concatenate(blocks) for name, blocks in self._blocks.items()}
+
+
+class Spilled:
+    """A zip file takes one member at a time, so each array waits in a nameless file of its own."""
+
+    def __init__(self, folder: Path, stack: ExitStack) -> None:
+        self._folder, self._stack = folder, stack
+        self._files: dict[str, IO[bytes]] = {}
+        self._headers: dict[str, dict[str, Any]] = {}
+
+    def add(self, fields: Fields) -> None:
+        for name, array in _arrays(fields).items():
+            if name not in self._files:
+                self._files[name] = self._stack.enter_context(tempfile.TemporaryFile(dir=self._folder))  # noqa: SIM115
+            rows = len(array) + self._headers.get(name, {"shape": [0]})["shape"][0]
+            shape = rows, *array.shape[1:]
+            self._headers[name] = {"descr": array.dtype.str, "fortran_order": False, "shape": shape}
+            self._files[name].write(array.tobytes())
+
+    def pack(self, target: IO[bytes]) -> None:
+        with zipfile.ZipFile(target, "w") as archive:
+            with archive.open("format.npy", "w") as member:
+                npy.write_array(member, np.array(RESULT_FORMAT_VERSION))
+            for name, file in self._files.items():
+                with file, archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                    npy.write_array_header_1_0(member, self._headers[name])
+                    file.seek(0)
+                    shutil.copyfileobj(file, member)
+
+
+@contextmanager
+def result_file(path: Path, inputs: Iterable[Path]) -> Iterator[Spilled]:
+    """It appears once the last block is in."""
+    with writing_together([path], inputs), atomic_writer(path) as target, ExitStack() as stack:
+        yield (spilled := Spilled(path.parent, stack))
+        spilled.pack(target)

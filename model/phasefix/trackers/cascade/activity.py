@@ -1,0 +1,42 @@
+"""Where in a long capture the node is sending, found a block at a time."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phasefix.captures.recording import BLOCK_SAMPLES, Rows
+
+
+class Activity:
+    """The stretches of `length` samples that have `share` or more of the highest energy.
+
+    A stretch goes by its start. Only those in `starts` count; by default, all.
+    """
+
+    def __init__(self, own: Rows, length: int, share: float, starts: range | None = None) -> None:
+        self._own, self._length, self._starts = own, length, starts or range(len(own) - length + 1)
+        firsts = range(0, len(own), BLOCK_SAMPLES)
+        self._peak = max(float(np.abs(own[first : first + BLOCK_SAMPLES]).max()) for first in firsts) or 1
+        self._blocks = [
+            self._starts[at : at + BLOCK_SAMPLES] for at in range(0, len(self._starts), BLOCK_SAMPLES)
+        ]
+        self._threshold = share * max(self._energies(block).max() for block in self._blocks)
+        self._counts = np.cumsum([len(self.among(block)) for block in self._blocks])
+
+    def __len__(self) -> int:
+        return int(self._counts[-1])
+
+    def __getitem__(self, index: int) -> int:
+        block = int(np.searchsorted(self._counts, index, side="right"))
+        return int(self.among(self._blocks[block])[index - self._counts[block]])
+
+    def among(self, starts: range) -> NDArray[np.intp]:
+        starts = range(max(starts.start, self._starts.start), min(starts.stop, self._starts.stop))
+        if not starts:
+            return np.zeros(0, np.intp)
+        return starts.start + np.flatnonzero(self._energies(starts) >= self._threshold)
+
+    def _energies(self, starts: range) -> NDArray[np.float64]:
+        """In units of the peak sample's, so that any scale will do."""
+        magnitude = np.abs(self._own[starts.start : starts.stop + self._length - 1][:, 0]) / self._peak
+        energy = np.cumsum(np.r_[0, magnitude**2])
+        return energy[self._length :] - energy[: -self._length]
