@@ -30,7 +30,7 @@ TABLES = ("link", "tracker", "formats", "hardware")
 OWN_TRACKER_HINT = " A tracker of your own needs `phasefix --trackers FILE.py`."
 TRACE_KEY = "link.phase_noise"
 TOML_SLIPS = {
-    "[\u00a0\u2018\u2019\u201c\u201d\u2013\u2212]": "Retype its spaces, quotes and minus signs as plain ones.",
+    "[\u00a0\u2018\u2019\u201c\u201d\u2013\u2212]": "Retype its spaces, quotes and minus signs.",
     r'"[^"]*\\': "Write a path with / or in single quotes.",
     r"=\s*-?\d+,\d": "Write a decimal point, not a comma.",
     r"=\s*[A-Za-z]": "Put text in quotes, and write true and false in lower case.",

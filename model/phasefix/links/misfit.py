@@ -55,7 +55,7 @@ def departures(model: PhaseNoise, spectrum: Spectrum) -> list[Departure]:
                 if sign > 0:
                     kind = "excess" if peak in (0, len(miss_db) - 1) else "hump"
                 else:
-                    kind = "plateau" if run.start == 0 and peak < 2 else "dip"
+                    kind = "plateau" if run.start == 0 and miss_db[0] < -tolerance_db else "dip"
                 found.append(Departure(kind, offset_hz[peak], level_dbc[peak] - model_dbc[peak]))
     found = sorted(found + floor, key=lambda departure: departure.offset_hz)
     if isinstance(spectrum, Measured):

@@ -13,6 +13,7 @@ from phasefix.links.spectrum import Point, Spectrum, fitted_points
 
 OUTLIER_DB = 1.0  # a point pulls hardest on the fit when it is missed by this much
 MAX_WEIGHT_DECADES = 0.3  # a lone point does not speak for a whole decade
+HUMP_DB = 10.0  # a fit that leaves out more than this is a last resort
 ABSENT_DB = -1000.0
 
 
@@ -99,9 +100,12 @@ def _fit_terms(
         return np.maximum(start_db + 10 * steps * used, ABSENT_DB)
 
     def cost(terms_db: NDArray[np.float64]) -> NDArray[np.float64]:
-        """Of two equally good fits, the one with fewer terms wins, and then the noisier."""
-        too_quiet = np.maximum(level_dbc - _sum_db(terms_db, shapes_db), 0) @ weights
-        return (misses(terms_db) ** 2).sum(axis=-1) + 1e-3 * too_quiet + 1e-4 * (terms_db > ABSENT_DB).sum(-1)
+        """Chooses among the minima. Of two equal fits, the one with fewer terms wins, then the noisier."""
+        above_db = np.maximum(level_dbc - _sum_db(terms_db, shapes_db), 0)
+        # Following a PLL's reference would leave out the noise further out, which is what a tracker feels.
+        further_out = np.logical_or.accumulate(above_db < OUTLIER_DB, axis=-1)
+        too_quiet = (np.maximum(above_db - HUMP_DB, 0) * further_out + 1e-3 * above_db) @ weights
+        return (misses(terms_db) ** 2).sum(axis=-1) + too_quiet + 1e-4 * (terms_db > ABSENT_DB).sum(axis=-1)
 
     costs, patterns = cost(starts), (starts > ABSENT_DB) @ 2 ** np.arange(len(shapes_db))
     best = [np.where(patterns == pattern, costs, np.inf).argmin() for pattern in np.unique(patterns)]

@@ -74,6 +74,13 @@ def test_a_locked_oscillator_is_fitted_outside_its_loop():
     assert (plateau.kind, plateau.size_db) == ("plateau", pytest.approx(-28.5, abs=1))
 
 
+@pytest.mark.parametrize("fitter", [PhaseNoise.fit, PhaseNoise.fit_walk])
+def test_a_long_stretch_of_quiet_reference_does_not_take_the_fit(fitter):
+    hz = np.geomspace(1, 4e7, 77)
+    levels = 10 * np.log10(1e-3 / hz**2 + K2_HZ / (hz**2 + 8e4**2) + 10**-13.5)
+    assert abs(10 * math.log10(fitter(list(zip(hz, levels, strict=True))).k2_hz / K2_HZ)) < 1
+
+
 def test_a_data_sheets_pairs_are_fitted_as_a_trace_is():
     pairs = [(1e2, -80), (1e3, -90), (1e4, -95), (1e5, -97), (1e6, -120), (1e7, -140)]
     assert PhaseNoise.fit(pairs).level_dbc(1e6) == pytest.approx(-120, abs=0.5)

@@ -13,7 +13,7 @@ MAX_SPURS = 100
 
 class TraceFile(Span):
     file: Path
-    """the analyser's export"""
+    """the analyser's export, to which trace, from_hz and to_hz apply"""
     trace: int | str | None = None
     """which of the file's traces: its name, or its number from 1"""
 
