@@ -46,7 +46,13 @@ def require(simulator: str) -> None:
             )
     if simulator == "verilator":
         _verilator_root()
-    if not os.environ.get("LIBPYTHON_LOC") and not find_libpython.find_libpython():
+    libpython = os.environ.get("LIBPYTHON_LOC")
+    if libpython and os.sep in libpython and not Path(libpython).is_file():  # a bare name is searched for
+        raise PhasefixError(
+            f"LIBPYTHON_LOC is {libpython}, which is not a file. Unset it, or set it to Python's shared "
+            "library."
+        )
+    if not libpython and not find_libpython.find_libpython():
         raise PhasefixError(
             "cocotb needs Python's shared library, and this Python has none. Install it (sudo apt-get "
             "install libpython3-dev), use a Python built with --enable-shared, or set LIBPYTHON_LOC to it."
@@ -85,6 +91,8 @@ def simulation(
 
 def tool_environment(simulator: str, folder: Path, optimise: bool = False) -> dict[str, str]:
     environment = {name: value for name, value in os.environ.items() if not _INHERITED.fullmatch(name)}
+    if not environment.get("LIBPYTHON_LOC"):  # cocotb would take an empty one for the library's name
+        environment.pop("LIBPYTHON_LOC", None)
     # Rewriting asserts would recompile numpy and everything else that the bench imports, on every run.
     environment["COCOTB_REWRITE_ASSERTION_FILES"] = ""
     if simulator == "verilator":

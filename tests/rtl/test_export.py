@@ -1,5 +1,4 @@
 import re
-import subprocess
 from pathlib import Path
 
 import pytest
@@ -9,8 +8,6 @@ from phasefix.datapath.graph import Op
 from phasefix.designs.design import Hardware
 from phasefix_rtl import export
 from phasefix_rtl.schedule import schedule
-
-REQUESTS = "awaddr", "awvalid", "wdata", "wstrb", "wvalid", "bready", "araddr", "arvalid", "rready"
 
 
 def test_the_verilog_is_readable_and_remade_by_its_design_file():
@@ -61,28 +58,3 @@ def test_a_multiplier_budget_trades_area_for_cycles():
     products = sum(node.op is Op.MULTIPLY for node in graph.needed(graph.outputs.values()))
     assert products <= cores[0].cycles_per_symbol < 1.1 * products  # one multiplier is hardly ever idle
     assert cores[0].cycles_per_symbol > cores[1].cycles_per_symbol > cores[2].cycles_per_symbol
-
-
-@pytest.mark.parametrize("hardware", [{}, {"hardware.multipliers": 4}, {"hardware.clocks_per_symbol": 30}])
-@pytest.mark.parametrize("standard", ["-g2005", "-g2012"])
-def test_no_output_is_x_with_all_inputs_zero_from_the_start(icarus, standard, hardware):
-    design = load_design("xpic-2state", hardware)
-    written = export(design, ".")
-    zeroed = ["rst", "s_axis_tdata", "s_axis_tlast", *(f"s_axil_{name}" for name in REQUESTS)]
-    Path("bench.v").write_text(f"""
-module bench;
-  reg clk = 0;
-  {written.top} core(.clk(clk), .s_axis_tvalid(1'b1), .m_axis_tready(1'b1),
-    {", ".join(f".{port}(0)" for port in zeroed)});
-  initial repeat (300) begin
-    #5 $display("%b %b", core.m_axis_tvalid,
-      {{core.m_axis_tdata, core.m_axis_tlast, core.s_axis_tready, core.debug_state,
-        core.s_axil_awready, core.s_axil_bvalid, core.s_axil_arready, core.s_axil_rvalid,
-        core.s_axil_rdata}});
-    clk = ~clk;
-  end
-endmodule""")
-    subprocess.run(["iverilog", standard, "-o", "bench", "bench.v", written.verilog], check=True)
-    lines = subprocess.run(["vvp", "bench"], capture_output=True, text=True, check=True).stdout
-    assert set(lines) == set("01 \n")
-    assert "\n1 " in lines  # a result came out

@@ -5,7 +5,7 @@ import pytest
 
 from phasefix import Format, PhasefixError
 from phasefix.datapath.recorder import Datapath
-from phasefix.datapath.values import select
+from phasefix.datapath.values import Complex, select
 from support.readings import READINGS
 
 
@@ -43,6 +43,14 @@ class TestEveryReading:
     def test_the_most_negative_word_keeps_its_guard_bit(self, reading):
         assert outputs(reading, ["fxp-s8/0"], lambda dp, x: -x, [-128]) == [128]
         assert outputs(reading, ["fxp-s8/0"] * 2, lambda dp, x, y: x * x + y * y, [-128], [-128]) == [32768]
+
+    def test_a_complex_word_with_both_parts_most_negative(self, reading):
+        def part(function):
+            return outputs(reading, ["fxp-s8/0"] * 2, lambda dp, *z: function(Complex(*z)), [-128], [-128])
+
+        assert part(lambda z: (z * z).re) == [0]
+        assert part(lambda z: (z * z).im) == [32768]
+        assert part(lambda z: z.times_conjugate(z).re) == part(Complex.energy) == [32768]
 
     def test_a_shift_past_the_width_leaves_the_sign(self, reading):
         def shifted(dp, x):
