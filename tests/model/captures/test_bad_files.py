@@ -143,6 +143,14 @@ def test_bad_sigmf_metadata(change, message):
         open_capture(with_metadata(change))
 
 
+def test_a_damaged_hdf5_number_type_is_refused():
+    """Its exponent's bias, 1023, is changed. Reading such a dataset can crash the process."""
+    path = Path(capture_files.mat73(ARRAYS).path)
+    path.write_bytes(path.read_bytes().replace(b"\x34\xff\x03\x00", b"\x34\xff\x13\x00", 1))
+    with pytest.raises(PhasefixError, match="no known layout"):
+        open_capture(path)
+
+
 def test_a_gap_in_a_recording_warns():
     path = with_metadata(lambda d: d["captures"].append({"core:sample_start": 30, "core:global_index": 99}))
     with pytest.warns(PhasefixWarning, match="gap or a retuning at sample 30"):

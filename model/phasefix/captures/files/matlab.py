@@ -51,7 +51,16 @@ def _dataset(name: str, dataset: Any) -> Stored:
         return not_numeric(name)
     as_matrix(name, (0, 0) if dataset.attrs.get("MATLAB_empty") else dataset.shape[::-1])
     check_size(dataset.nbytes)
+    if not _has_usual_numbers(dataset):
+        raise ValueError(f"`{name}` has numbers of no known layout")
     return Stored.of(name, dataset if dataset.ndim == 2 else _Row(dataset), by_column=True)
+
+
+def _has_usual_numbers(dataset: Any) -> bool:
+    """Where a damaged header describes others, HDF5 overruns a buffer as it converts them."""
+    from h5py import h5t
+
+    return bool(dataset.id.get_type() == h5t.py_create(dataset.dtype))
 
 
 class _Row:
