@@ -14,6 +14,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import pytest
+from distributed import Client
 
 from phasefix import load_design
 from support.manual import PAGES, ROOT, Example, commands, examples
@@ -22,7 +23,8 @@ from support.presets import LONG_TESTS
 RULES = {  # the first pattern that matches the start of a line names a method of `Reader`
     r"phasefix (sweep|optimize|sensitivity|ranges|synth|study) ": "slow",
     r"phasefix cosim .*--soak": "slow",
-    r"phasefix (designs|ber|run|rtl|cosim)\b": "quick",
+    r"phasefix (ber|cosim) (?!.*--(symbols|capture|vectors))": "shortened",
+    r"phasefix (designs|phase-noise|ber|run|rtl|cosim)\b": "quick",
     r"python scripts/": "script",
     r"dask (scheduler|worker) .*&$": "background",
     # These would start the suite again, or install packages, so they never run.
@@ -39,6 +41,12 @@ numpy.savez("lab.npz", **support.captures.qam16_arrays())
     "files.md": """
 import phasefix, phasefix_rtl
 design = phasefix.load_design("xpic-pll")
+""",
+    "phase-noise.md": """
+import pathlib, numpy
+offsets_hz = numpy.logspace(3, 7, 41)
+numpy.savetxt("lo.csv", numpy.c_[offsets_hz, -20 * numpy.log10(offsets_hz)], delimiter=",")
+pathlib.Path("hop.toml").write_text('format = 1\\ntracker.kind = "xpic-2state"\\nlink.phase_noise = "lo.csv"')
 """,
     "self-interference.md": """
 import numpy, phasefix
@@ -83,6 +91,9 @@ class Reader:
         else:
             self.cli(*words[1:])
 
+    def shortened(self, words):
+        self.quick(words if LONG_TESTS else [*words, "--symbols", "300"])
+
     def slow(self, words):
         """Whole in a long run. Otherwise the real command is stopped when it first reports progress."""
         if LONG_TESTS:
@@ -110,6 +121,8 @@ class Reader:
     def background(self, words):
         private = ["--port", self.port] * (words[1] == "scheduler") + ["--dashboard-address", "127.0.0.1:0"]
         self.servers.append(subprocess.Popen([sys.executable, "-m", *words[:-1], *private]))
+        if words[1] == "scheduler":  # on a busy machine it starts later than a client waits
+            Client(f"tcp://127.0.0.1:{self.port}", timeout=120, set_as_default=False).close()
 
     def make_target(self, words):
         (targets,) = re.findall(r"(?m)^\.PHONY:(.*)", (ROOT / "Makefile").read_text())
