@@ -1,25 +1,26 @@
 """The cocotb bench. It runs inside the simulator, in the folder that the launcher made."""
 
-import logging
 import random
 from collections.abc import Iterator, Sequence
-from itertools import pairwise, repeat
+from contextlib import suppress
+from itertools import repeat
 from pathlib import Path
 from typing import Any
 
 import cocotb
 from cocotb.clock import Clock
 from cocotb.simtime import get_sim_time
-from cocotb.triggers import ClockCycles, First, RisingEdge, Timer
+from cocotb.triggers import First, RisingEdge, Timer
 
 from phasefix_rtl.ports import port_table
-from phasefix_tb.report import Job, Mismatch, Report, Stalls, first_difference
+from phasefix_tb.lite_master import Breach, LiteMaster, level
+from phasefix_tb.report import Access, Job, Mismatch, Report, Stalls, first_difference, stretches
 from phasefix_tb.vectors import Beat, Vectors, read_vectors
 
 CLOCK_NS = 10
 PACKET_SYMBOLS = 37  # tlast period; a prime, so that it drifts against pilots and stalls
 PROGRESS_SYMBOLS = 100
-WRITE_TIMEOUT_CLOCKS = 20
+ACCESS_CLOCKS = 4  # from a request to its reply, and one more
 
 
 class _Stop(Exception):
@@ -28,69 +29,82 @@ class _Stop(Exception):
 
 @cocotb.test()
 async def core_matches_model(dut: Any) -> None:
-    bench = _Bench(
-        dut, Job.model_validate_json(Path("job.json").read_text()), read_vectors(Path("vectors.txt"))
-    )
-    try:
-        await bench.run()
-    except _Stop:
-        logging.getLogger("cocotb").info("stopped early")
-    Path("report.json").write_text(bench.report.model_dump_json())
-    assert bench.report.first is None, bench.report.first
+    report = await Bench(dut, *read_job()).run()
+    Path("report.json").write_text(report.model_dump_json())
+    assert report.first is None, report.first
 
 
-class _Bench:
+def read_job() -> tuple[Job, Vectors]:
+    return Job.model_validate_json(Path("job.json").read_text()), read_vectors(Path("vectors.txt"))
+
+
+class Bench:
     def __init__(self, dut: Any, job: Job, vectors: Vectors) -> None:
         self.dut, self.job, self.interface, self.beats = dut, job, vectors.interface, vectors.beats
         self.report, self.random = Report(), random.Random(job.seed)
+        self.registers = LiteMaster(dut, self.random, self.report.writes)
         self.long_pause = max(3 * job.cycles_per_symbol, 24)  # fills a pipelined core's output queue too
         self.idle, self.held_back = self.pauses("idle"), self.pauses("backpressure")
 
-    async def run(self) -> None:
-        dut = self.dut
+    async def run(self) -> Report:
+        with suppress(_Stop):
+            try:
+                await self.exercise()
+            except Breach as breach:
+                self.fail(*breach.args)
+        return self.report
+
+    async def exercise(self) -> None:
+        dut, last, reset_clocks = self.dut, None, iter(self.job.reset_clocks)
         self.check_ports()
         for name, (direction, _) in port_table(self.interface).items():
             if direction == "in" and name != "clk":
                 getattr(dut, name).value = 0
         Clock(dut.clk, CLOCK_NS, "ns", impl="gpi").start(start_high=False)
-        starts = [index for index, beat in enumerate(self.beats) if beat.reset]
-        for (start, stop), writes in zip(pairwise([*starts, len(self.beats)]), self.job.writes, strict=True):
-            await self.reset()
-            for address, word in writes:
-                await self.write(address, word)
-            await self.exchange(self.beats[start:stop])
+        for beats, accesses in zip(stretches(self.beats), self.job.accesses, strict=True):
+            await (self.reset() if last is None else self.interrupt(last, next(reset_clocks)))
+            await self.registers.perform(accesses.before)
+            await self.exchange(beats)
             await self.expect_silence()
-            # The next reset lands while the core works on a symbol, or holds a result that nobody took.
-            dut.s_axis_tvalid.value = 1
-            await ClockCycles(dut.clk, self.random.randint(1, self.long_pause))
+            await self.registers.perform(accesses.after)
+            last = beats[-1]
 
     def check_ports(self) -> None:
         for name, (_, bits) in port_table(self.interface).items():
             found = f"{len(getattr(self.dut, name))} bits" if hasattr(self.dut, name) else "no such port"
             if found != f"{bits} bits":
-                self.fail(name, f"{bits} bits", found)
-                raise _Stop
+                raise Breach(name, f"{bits} bits", found)
 
     async def reset(self) -> None:
-        """For a single clock."""
-        self.dut.rst.value, self.dut.s_axis_tvalid.value = 1, 0
-        await RisingEdge(self.dut.clk)
-        self.dut.rst.value = 0
+        """For a single clock. Offers stand through it, as those of a master with the same reset do."""
+        dut = self.dut
+        dut.rst.value = 1
+        await RisingEdge(dut.clk)
+        if level(dut, "s_axis_tready"):
+            raise Breach("s_axis_tready", "0 during a reset", 1)
+        dut.rst.value = dut.s_axis_tvalid.value = 0
+        self.registers.offer_all(None)
         self.report.resets += 1
 
-    async def write(self, address: int, word: int) -> None:
-        dut = self.dut
-        dut.s_axil_awaddr.value, dut.s_axil_wdata.value, dut.s_axil_wstrb.value = address, word, 0b1111
-        dut.s_axil_awvalid.value = dut.s_axil_wvalid.value = dut.s_axil_bready.value = 1
-        for _ in range(WRITE_TIMEOUT_CLOCKS):
-            await RisingEdge(dut.clk)
-            for channel in ("aw", "w"):
-                if str(getattr(dut, f"s_axil_{channel}ready").value) == "1":
-                    getattr(dut, f"s_axil_{channel}valid").value = 0
-            if (str(dut.s_axil_bvalid.value), str(dut.s_axil_bresp.value)) == ("1", "00"):
-                return
-        self.fail("s_axil_bvalid", f"OKAY for the write to {address:#x}", "none")
-        raise _Stop
+    async def interrupt(self, beat: Beat, clocks: int) -> None:
+        """A reset while the core works on `beat` and on register accesses."""
+        dut, rng = self.dut, self.random
+        access_clocks = min(rng.randint(0, ACCESS_CLOCKS), clocks)
+        self.drive(beat.input, False)
+        await RisingEdge(dut.clk)
+        self.report.interrupted["symbol_in_flight"] += level(dut, "s_axis_tready")
+        await self.wait(clocks - access_clocks)
+        self.registers.offer_all(Access(name="first setting", address=4, word=rng.getrandbits(32)))
+        await self.wait(access_clocks)
+        await self.reset()
+        self.report.interrupted["result_waiting"] += level(dut, "m_axis_tvalid")
+        self.report.interrupted["reply_waiting"] += level(dut, "s_axil_bvalid") or level(dut, "s_axil_rvalid")
+
+    async def wait(self, clocks: int) -> None:
+        """From one rising edge to another, with no Python in between."""
+        if clocks:
+            await Timer(CLOCK_NS * clocks - 2, "ns")
+            await RisingEdge(self.dut.clk)
 
     def pauses(self, kind: Stalls) -> Iterator[bool]:
         """Pauses long enough to starve or fill the core, and stretches of flicker and of free flow.
@@ -107,7 +121,7 @@ class _Bench:
         """Send `beats` and check their results. Zeros follow, to push the last results out of a pipeline."""
         dut, report = self.dut, self.report
         words = [beat.input for beat in beats] + [0] * self.job.lag_symbols
-        sent = received = 0
+        sent = received = waited = 0
         offering = shown = wrong = False
         last_result_ns = get_sim_time("ns")
         while received < len(beats):
@@ -127,12 +141,13 @@ class _Bench:
                     wrong or self.differs(beats[received], _ends_packet(received, len(beats))),
                 )
                 report.stalled_clocks += not taking
+                report.full_clocks += offering and not ready and waited > self.job.cycles_per_symbol
+                waited = 0 if taking else waited + 1
             if valid and taking:
                 self.count_result(clocks if received else None)
                 received, shown, wrong, last_result_ns = received + 1, False, False, get_sim_time("ns")
             elif clocks > (70 + 4 * self.job.lag_symbols) * self.long_pause:
-                self.fail("m_axis_tvalid", "a result", f"none in {clocks} clocks")
-                raise _Stop
+                raise Breach("m_axis_tvalid", "a result", f"none in {clocks} clocks")
             elif not valid and not ready:
                 await self.while_busy()
 
@@ -146,14 +161,10 @@ class _Bench:
     async def handshake(self, must_be_valid: bool) -> tuple[bool, bool]:
         """`m_axis_tvalid` and `s_axis_tready` at the next clock edge."""
         await RisingEdge(self.dut.clk)
-        valid, ready = str(self.dut.m_axis_tvalid.value), str(self.dut.s_axis_tready.value)
-        if ready not in "01":
-            self.fail("s_axis_tready", "0 or 1", ready)
-        elif valid not in ("1" if must_be_valid else "01"):
-            self.fail("m_axis_tvalid", "1 until the result is taken" if must_be_valid else "0 or 1", valid)
-        else:
-            return valid == "1", ready == "1"
-        raise _Stop
+        ready, valid = level(self.dut, "s_axis_tready"), level(self.dut, "m_axis_tvalid")
+        if must_be_valid and not valid:
+            raise Breach("m_axis_tvalid", "1 until the result is taken", "0")
+        return valid, ready
 
     async def while_busy(self) -> None:
         """No beat can move until the core raises a handshake line, so Python sits those clocks out."""
@@ -173,7 +184,7 @@ class _Bench:
 
     async def expect_silence(self) -> None:
         self.dut.m_axis_tready.value = self.dut.s_axis_tvalid.value = 0
-        await ClockCycles(self.dut.clk, self.long_pause)
+        await self.wait(self.long_pause)
         if str(self.dut.m_axis_tvalid.value) != "0":
             self.fail("m_axis_tvalid", "no more results", "one more")
 
@@ -195,7 +206,7 @@ class _Bench:
         report.first = report.first or Mismatch(
             symbol=report.symbols, signal=signal, model=model, rtl=rtl, time_ns=time_ns
         )
-        if self.job.waves:
+        if self.job.stop_at_first:
             raise _Stop
 
 

@@ -10,20 +10,23 @@ from typing import get_args
 
 from phasefix import Capture, Design, PhasefixError
 from phasefix.ber.simulation import Progress, check_seed, frames_for, no_progress
-from phasefix.designs.files import save_design
+from phasefix.designs.files import design_toml
 from phasefix.errors import unknown_name
-from phasefix.files import atomic_writer, read_text, write_text
+from phasefix.files import atomic_writer, read_text, write_text, writing_together
 from phasefix_rtl.core import Core
 from phasefix_rtl.interface import Interface
 from phasefix_rtl.verilog import top_name, verilog_text
+from phasefix_tb.accesses import plan_accesses
+from phasefix_tb.coverage import Coverage, measure_coverage
 from phasefix_tb.report import Job, Mismatch, Stalls
-from phasefix_tb.simulators import require, simulation
+from phasefix_tb.resets import plan_resets
+from phasefix_tb.simulators import Outcome, require, simulation
 from phasefix_tb.soak import Soak
 from phasefix_tb.stimulus import Segment, capture_segment, model_vectors, stress_segments
 from phasefix_tb.vectors import Vectors, read_vectors, write_vectors
 from phasefix_tb.verilog_bench import run_bench
 
-DEFAULT_SYMBOLS = 3000  # enough for two whole MIMO frames
+DEFAULT_SYMBOLS = 8000
 SOAK_SYMBOLS = 1_000_000
 
 
@@ -36,6 +39,7 @@ class CosimResult:
     idle_clocks: int
     stalled_clocks: int
     cycles_per_symbol: int | None  # as measured; None unless `stalls` is "none"
+    coverage: Coverage | None  # None for a soak
     first_mismatch: Mismatch | None = None
     waveform: Path | None = None
     replay: str | None = None  # a shell command
@@ -90,51 +94,39 @@ def cosim(
         report = run_bench(
             simulator, core, top, {"core.v": source}, long_run.stream(show), ["BINARY_VECTORS"], stalls
         )
+        coverage = None
         if report.first:
             expected = long_run.around(report.first.symbol)
     else:
         job = make_job(simulator, core, top, expected, stalls, seed)
         with simulation(job, source.encode(), expected, show) as outcome:
             report = outcome.report
+        coverage = measure_coverage(core, expected, report)
     show(total)
     figures = report.symbols, report.mismatches, report.resets, report.idle_clocks, report.stalled_clocks
     measured_cycles = report.shortest_interval if stalls == "none" else None
     if report.first is None:
-        return CosimResult(report.symbols == total, *figures, measured_cycles)
+        return CosimResult(report.symbols == total, *figures, measured_cycles, coverage)
 
-    folder = Path(out).absolute()
-    replay = [
-        "phasefix",
-        *(("--trackers", design.tracker.source) if design.tracker.source else ()),
-        *("cosim", save_design(design, folder / "failing.toml"), "--sim", simulator),
-        *("--verilog", write_text(folder / "failing.v", source)),
-        *("--vectors", write_vectors(folder / "vectors.txt", expected)),
-        *("--stalls", stalls, "--seed", seed, "--out", folder),
-    ]
     # Tracing slows a run and fills disks, so it is left off until there is something to see.
-    job = make_job(simulator, core, top, expected, stalls, seed).model_copy(update={"waves": True})
+    job = make_job(simulator, core, top, expected, stalls, seed)
+    job = job.model_copy(update={"waves": True, "stop_at_first": True})
     with simulation(job, source.encode(), expected, show) as traced:
-        _keep(traced.log, folder / "simulator.log")
-        waveform = traced.waveform and _keep(traced.waveform, folder / f"waveform{traced.waveform.suffix}")
-    return CosimResult(False, *figures, measured_cycles, report.first, waveform, shlex.join(map(str, replay)))
+        try:
+            waveform, replay = _keep(Path(out).absolute(), design, source, expected, job, traced)
+        except PhasefixError as error:
+            raise PhasefixError(f"{report.first}. The files for a replay were not kept: {error}") from error
+    return CosimResult(False, *figures, measured_cycles, coverage, report.first, waveform, replay)
 
 
 def make_job(simulator: str, core: Core, top: str, vectors: Vectors, stalls: Stalls, seed: int) -> Job:
-    """Settings that a reset restores are not written, which checks the reset's values.
-
-    A lone stretch, such as a capture, writes them all: the core may have been made for another link.
-    """
-    writes, starts = [], [beat for beat in vectors.beats if beat.reset]
-    for beat in starts:
-        raws = {field.name: field.read(beat.settings) for field in core.interface.settings}
-        words = {r: r.word(raws[r.node.name]) for r in core.registers if r.kind == "setting" and r.node}
-        writes.append([(r.address, word) for r, word in words.items() if word != r.reset or len(starts) == 1])
     return Job(
         simulator=simulator,
         top=top,
         cycles_per_symbol=core.schedule.cycles,
         lag_symbols=core.lag_symbols,
-        writes=writes,
+        accesses=plan_accesses(core, vectors, seed),
+        reset_clocks=plan_resets(core, vectors, seed),
         stalls=stalls,
         seed=seed,
     )
@@ -183,7 +175,25 @@ def _find_top(source: str, usual: str, path: Path) -> str:
     return usual if usual in names else names[0]
 
 
-def _keep(source: Path, target: Path) -> Path:
-    with source.open("rb") as original, atomic_writer(target) as copy:
-        shutil.copyfileobj(original, copy)
-    return target
+def _keep(
+    folder: Path, design: Design, source: str, vectors: Vectors, job: Job, traced: Outcome
+) -> tuple[Path | None, str]:
+    """Gives the waveform, and the command that replays the run."""
+    names = "failing.toml", "failing.v", "vectors.txt", "simulator.log", "waveform.vcd", "waveform.fst"
+    toml, verilog, stored, log, *waveforms = (folder / name for name in names)
+    waveform = traced.waveform and waveforms[0].with_suffix(traced.waveform.suffix)
+    with writing_together([toml, verilog, stored, log, *waveforms]):
+        write_text(toml, design_toml(design))
+        write_text(verilog, source)
+        write_vectors(stored, vectors)
+        for original, target in ((traced.log, log), (traced.waveform, waveform)):
+            if original and target:
+                with original.open("rb") as file, atomic_writer(target) as copy:
+                    shutil.copyfileobj(file, copy)
+    replay = [
+        "phasefix",
+        *(("--trackers", design.tracker.source) if design.tracker.source else ()),
+        *("cosim", toml, "--sim", job.simulator, "--verilog", verilog, "--vectors", stored),
+        *("--stalls", job.stalls, "--seed", job.seed, "--out", folder / "replay"),
+    ]
+    return waveform, shlex.join(map(str, replay))

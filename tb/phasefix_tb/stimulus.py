@@ -11,7 +11,11 @@ from phasefix.ber.batch import in_a_loop, link_beats
 from phasefix.datapath.graph import Graph, Node, Op
 from phasefix.datapath.lanes import Lanes
 from phasefix_rtl.interface import Interface, pack
+from phasefix_tb.corners import STRETCH_SYMBOLS, corner_stretches
 from phasefix_tb.vectors import Beat, Vectors
+
+PLAIN_SYMBOLS = 3000  # before any go to corners; enough for two whole MIMO frames
+MOST_CORNERS = 256  # stretches; the search holds all that it tries in memory
 
 
 @dataclass(frozen=True)
@@ -27,7 +31,9 @@ def capture_segment(design: Design, capture: Capture, snr_db: float | None) -> S
 
 
 def stress_segments(design: Design, symbols: int, snr_db: float | None, seed: int) -> list[Segment]:
-    """`symbols` in all: three quarters from the link, and the rest zero, full-scale or random."""
+    """`symbols` in all: the link, with zero, full-scale and random input, and then a search's corners."""
+    corners = min(max(symbols - PLAIN_SYMBOLS, 0) // STRETCH_SYMBOLS, MOST_CORNERS)
+    symbols -= corners * STRETCH_SYMBOLS
     rng, short = np.random.default_rng(seed), symbols // 20
     ports, settings = (list(design.graph.named(op).values()) for op in (Op.INPUT, Op.SETTING))
     link = _link_segment(design, symbols - 6 * short, snr_db, seed)
@@ -42,6 +48,7 @@ def stress_segments(design: Design, symbols: int, snr_db: float | None, seed: in
         Segment(named(np.array([n.high * n.declared.lsb for n in settings])), _full_scale(ports, short, rng)),
         Segment(named(uniform(settings, 1, rng)), uniform(ports, short, rng)),
         _link_segment(design, short, snr_db, seed + 1),
+        *(Segment(*found) for found in corner_stretches(design.graph, link.settings, corners, rng)),
     ]
     return [segment for segment in segments if segment.inputs.size]
 

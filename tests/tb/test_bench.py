@@ -39,6 +39,37 @@ def test_faults_are_caught(icarus, design, signal, expression, reported):
     assert reported in result.first_mismatch.signal
 
 
+@pytest.mark.parametrize(
+    ("signal", "expression", "reported"),
+    [
+        ("saturations_soft", "{} & 1'b0", "register saturations_soft"),  # never counts
+        ("write_saturations_soft", "{} & 1'b0", "s_axil_bresp for saturations_soft"),
+        ("read_cross_phase", "{} & 1'b0", "register cross_phase"),
+        (
+            "pilot_tolerance",
+            "write_pilot_tolerance ? s_axil_wdata : {}",
+            "register pilot_tolerance",
+        ),  # strobes
+        ("s_axil_rresp", "{} & 1'b0", "s_axil_rresp for 0x"),
+        ("s_axil_rvalid", "{} & s_axil_arready", "s_axil_rvalid"),  # gives up on a stalled reply
+        ("s_axil_bvalid", "{} & 1'b0", "s_axil_bvalid"),  # never answers
+    ],
+)
+def test_faults_in_the_register_bank_are_caught(icarus, design, signal, expression, reported):
+    result = cosim(design, icarus, symbols=100, verilog=with_fault(design, signal, expression, "registers"))
+    assert not result.passed
+    assert reported in result.first_mismatch.signal
+
+
+def test_a_mismatch_replaces_no_file_of_the_users(icarus, design):
+    faulty, mine = with_fault(design, "m_axis_tlast", "{} & 1'b0"), Path("kept", "simulator.log")
+    mine.parent.mkdir()
+    mine.write_text("mine")
+    with pytest.raises(PhasefixError, match=r"m_axis_tlast is 0.*simulator\.log.*--force"):
+        cosim(design, icarus, symbols=20, verilog=faulty, out="kept")
+    assert ([*mine.parent.iterdir()], mine.read_text()) == ([mine], "mine")
+
+
 def test_verilog_of_another_width_is_a_mismatch(icarus, design):
     result = cosim(design, icarus, verilog=export(design.with_bits(8), ".").verilog)
     assert (result.passed, result.first_mismatch.signal) == (False, "s_axis_tdata")

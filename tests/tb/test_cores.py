@@ -11,6 +11,7 @@ from phasefix_rtl import export
 from phasefix_rtl.core import Core
 from phasefix_rtl.verilog import verilog_text
 from phasefix_tb import cosim
+from phasefix_tb.corners import STRETCH_SYMBOLS
 from phasefix_tb.cosimulation import make_job
 from phasefix_tb.simulators import simulation
 from phasefix_tb.stimulus import Segment, model_vectors, stress_segments
@@ -38,14 +39,14 @@ def test_core_matches_the_model(simulator, preset, bits):
     design = load_design(preset)
     result = cosim(design.with_bits(bits) if bits else design, simulator, symbols=5000)
     assert (result.passed, result.symbols, result.mismatches) == (True, 5000, 0), result
-    assert result.resets == 5
+    assert result.resets == 5 + 2000 // STRETCH_SYMBOLS
     assert min(result.idle_clocks, result.stalled_clocks) > 500
 
 
 def test_the_stimulus_has_zero_and_full_scale_input():
     design = load_design("xpic-2state")
     port = design.graph.named(Op.INPUT)["rx_re"].format
-    second = stress_segments(design, 5000, None, 0)[1].inputs[0].tolist()
+    second = stress_segments(design, 3000, None, 0)[1].inputs[0].tolist()
     for value in (0, port.min_raw * port.lsb, port.max_raw * port.lsb):
         assert second.count(value) > 100
 

@@ -6,6 +6,7 @@ import pytest
 from phasefix import load_design, simulate_capture
 from phasefix.datapath.graph import Op
 from phasefix_tb import cosim
+from phasefix_tb.corners import STRETCH_SYMBOLS
 from phasefix_tb.stimulus import capture_segment, model_vectors
 from support.leak import lab_capture
 from support.presets import LONG_TESTS
@@ -16,7 +17,8 @@ def test_core_matches_the_model(simulator, preset):
     """Even the short runs hold a whole burst, or four windows."""
     beats = 5000 if LONG_TESTS or simulator == "verilator" else {"ofdm-fd": 2000, "si-cascade": 750}[preset]
     result = cosim(load_design(preset), simulator, symbols=beats)
-    assert (result.passed, result.symbols, result.mismatches, result.resets) == (True, beats, 0, 5), result
+    assert (result.passed, result.symbols, result.mismatches) == (True, beats, 0), result
+    assert result.resets == (5 + 2000 // STRETCH_SYMBOLS if beats == 5000 else 5)
     assert min(result.idle_clocks, result.stalled_clocks) > 50
 
 
