@@ -1,0 +1,1 @@
+"""Planting faults in generated Verilog, to measure how many the bench finds. Internal."""
