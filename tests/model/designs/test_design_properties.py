@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 import tomlkit
-from hypothesis import assume, given
+from hypothesis import given
 from hypothesis import strategies as st
 
 from phasefix import PhasefixError, design_toml, load_design
@@ -42,13 +42,13 @@ values = st.one_of(
 )
 
 
-@st.composite
-def keys(draw):
-    """A preset, a table and one of its keys."""
-    tracker = TRACKERS[draw(st.sampled_from(PRESETS))]
+def keys_of(preset):
+    tracker = TRACKERS[preset]
     tables = {"link": tracker.family.link, "tracker": tracker.options, "hardware": Hardware}
-    pairs = [(table, key) for table, model in tables.items() for key in model.model_fields]
-    return tracker.name, *draw(st.sampled_from([*pairs, ("formats", "rx")]))
+    return [
+        *((table, key) for table, model in tables.items() for key in model.model_fields),
+        ("formats", "rx"),
+    ]
 
 
 def load(preset, table, key, value):
@@ -59,7 +59,7 @@ def load(preset, table, key, value):
 
 
 @seeded(200)
-@given(keys(), values)
+@given(st.sampled_from([(preset, *key) for preset in PRESETS for key in keys_of(preset)]), values)
 def test_any_value_is_kept_as_it_is_or_refused(key, value):
     try:
         design = load(*key, value)
@@ -83,21 +83,18 @@ def test_any_text_gives_a_design_that_reads_back_or_a_message(text):
     assert design_toml(load_design(PATH)) == printed
 
 
-@seeded(100)
-@given(keys(), st.integers(0, 30), st.sampled_from(["drop", "double", "swap", "capitals"]))
-def test_a_misspelt_key_suggests_the_right_one(key, place, slip):
-    preset, table, name = key
-    assume(len(name) > 4)
-    n = place % (len(name) - 1)
-    typed = {
-        "drop": name[:n] + name[n + 1 :],
-        "double": name[: n + 1] + name[n:],
-        "swap": name[:n] + name[n + 1] + name[n] + name[n + 2 :],
-        "capitals": name.upper(),
-    }[slip]
-    assume(typed not in (name, "snr_db"))  # which sinr_db without its i is
-    with pytest.raises(PhasefixError, match=f"Did you mean '{table}.{name}'"):
-        load(preset, table, typed, 1)
+@pytest.mark.parametrize("preset", PRESETS)
+def test_a_misspelt_key_suggests_the_right_one(preset):
+    known = keys_of(preset)
+    for table, name in ((table, name) for table, name in known if len(name) > 4):
+        slips = {name.upper()}
+        for n in range(len(name) - 1):
+            start, end = name[:n], name[n + 2 :]
+            slips |= {start + name[n + 1 :], start + name[n] + name[n:], start + name[n + 1] + name[n] + end}
+        for typed in slips - {key for _, key in known} - {"sr_db"}:  # as near to snr_db as to sir_db
+            with pytest.raises(PhasefixError) as refusal:
+                load_design(preset, {f"{table}.{typed}": 1})
+            assert f"Did you mean '{table}.{name}'" in str(refusal.value)
 
 
 def test_a_newer_format_is_refused_before_its_unknown_keys():

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from phasefix.errors import PhasefixError, PhasefixWarning
@@ -78,6 +78,10 @@ def test_any_bytes_give_numbers_or_a_message(data):
 
 @seeded(300)
 @given(st.lists(st.sampled_from([*JUNK, *"1234"]), max_size=5).map("".join), st.sampled_from(".,"))
+@example("1_0", ".")
+@example("1+j", ".")
+@example("(5)", ".")
+@example("1.5", ",")
 def test_the_fast_path_agrees_with_the_grammar(cell, decimal):
     cell = cell.replace("\n", "")
     if (fast := plain_numbers([cell], decimal)) is not None:
