@@ -17,6 +17,7 @@ lint: $(VENV)/.dev
 
 benchmark: $(VENV)/.dev
 	$(VENV)/bin/python scripts/benchmark.py
+	$(VENV)/bin/python scripts/benchmark_captures.py
 
 $(VENV)/.product: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "phasefix needs Python 3.11 or newer. Try: make PYTHON=python3.11")'

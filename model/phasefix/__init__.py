@@ -28,6 +28,7 @@ __all__ = [
     "load_capture",
     "load_design",
     "open_capture",
+    "overwriting",
     "presets",
     "probe",
     "run",

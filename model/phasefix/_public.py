@@ -9,6 +9,7 @@ from phasefix.datapath.ranges import Range
 from phasefix.designs.design import Design
 from phasefix.designs.files import design_toml, load_design, presets
 from phasefix.errors import PhasefixError, PhasefixWarning
+from phasefix.files import overwriting
 from phasefix.formats.format import Format
 from phasefix.sweeps.figures import Baseline, Loss
 from phasefix.sweeps.word_length import Sweep, sweep
