@@ -80,13 +80,16 @@ def test_an_interrupted_study_resumes(cli, monkeypatch):
 
     monkeypatch.setattr(xpic, "PARTS", [figure, interrupted])
     cli("study", "xpic", "--out", "out", status=130)
-    first = Path("out/xpic-fig1.csv").read_text()
+    assert not Path("out/xpic-fig1.csv").exists()  # it could stand among an earlier run's figures
+    monkeypatch.setattr(xpic, "PARTS", [figure])
+    cli("study", "xpic", "--out", "whole")
+    assert runs.pop() == 0
+    first = Path("whole/xpic-fig1.csv").read_text()
     assert [row[:3] for row in csv.reader(first.splitlines())][1:4] == [
         ["b", "0", "0.04"],
         ["b", "1", ""],
         ["a", "0", "1.0"],
     ]
-    monkeypatch.setattr(xpic, "PARTS", [figure])
     assert "Paper: said" in cli("study", "xpic", "--out", "out").out
     assert Path("out/xpic-fig1.csv").read_text() == first
     cli("study", "xpic", "--out", "out", "--seed", 1)
