@@ -9,12 +9,29 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from phasefix import PhasefixError
+
 
 @contextmanager
 def scratch_folder() -> Iterator[Path]:
     parent = "/tmp" if " " in tempfile.gettempdir() else None  # make cannot work in a path with a space
     with tempfile.TemporaryDirectory(prefix="phasefix-", dir=parent) as name:
-        yield Path(name)
+        try:
+            yield Path(name)
+        except Exception:
+            _require_room(Path(name))  # on a full disk a tool fails in any way, and its log is cut short
+            raise
+
+
+def _require_room(folder: Path) -> None:
+    try:
+        with tempfile.TemporaryFile(dir=folder) as probe:
+            probe.write(bytes(1 << 20))
+    except OSError as error:
+        raise PhasefixError(
+            f"cannot write scratch files in {folder.parent}: {error.strerror}. "
+            "Free some space, or set TMPDIR to another folder."
+        ) from error
 
 
 def run_tool(

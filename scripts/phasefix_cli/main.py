@@ -4,12 +4,14 @@ import io
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from phasefix import PhasefixError, PhasefixWarning, __version__
+from phasefix.files import NO_ROOM
 from phasefix.trackers.registry import load_trackers
 from phasefix_cli.commands import (
     ber,
@@ -91,4 +93,14 @@ def main(arguments: Sequence[str] | None = None) -> None:
             app(arguments, prog_name="phasefix", obj=arguments)
         except PhasefixError as error:
             tell(f"error: {error}")
+            sys.exit(BAD_INPUT)
+        except OSError as error:  # from stdout, a library's cache, or the search for a scratch folder
+            if error.errno not in NO_ROOM and "No usable temporary directory" not in str(error):
+                raise
+            tell(f"error: cannot write {error.filename or 'a file'}: {error.strerror}. Free some space.")
+            try:
+                sys.stdout.flush()
+            except OSError:  # or else Python tries again as it exits, and changes the status
+                with suppress(OSError):
+                    sys.stdout.close()
             sys.exit(BAD_INPUT)

@@ -3,6 +3,8 @@
 import multiprocessing
 import os
 import signal
+import subprocess
+import sys
 from pathlib import Path
 from unittest.mock import Mock
 
@@ -16,6 +18,8 @@ from phasefix.partial_files import PartialFile
 from phasefix_cli.main import main
 from phasefix_cli.studies import xpic
 from phasefix_cli.studies.findings import Curve, Figure
+from phasefix_rtl.core import Core
+from phasefix_rtl.verilog import verilog_text
 from support.disks import contents, disk_full_after
 
 SHORT = "first-order --set link.frame_symbols=2000 --symbols 60000"
@@ -123,3 +127,26 @@ def test_a_missed_budget_leaves_no_earlier_design_beside_its_report(cli):
     write_text(Path("out/design.toml"), "from an earlier run")
     cli(*command, "--set", "formats.rx=6", "--max-loss-db", 0.01, status=1)
     assert set(results()) == {"closest.toml", "optimize.json", "front.csv", "report.html"}
+
+
+@pytest.mark.parametrize("command", ["cosim --sim icarus --symbols 20", "cosim --sim icarus --soak"])
+def test_a_full_scratch_folder_is_named(cli, icarus, monkeypatch, first_order, command):
+    verilog = verilog_text(Core.of(first_order), "phasefix_first_order")
+    monkeypatch.setattr("phasefix_tb.cosimulation.verilog_text", lambda *_: verilog)
+    for size_bytes in (1000, len(verilog) + 1):  # our own files fail, or the tool's
+        with disk_full_after(size_bytes):
+            assert "cannot write scratch files" in cli(*command.split(), "first-order", status=2).err
+
+
+def test_yosys_without_room(cli):
+    with disk_full_after(1000):
+        assert "Free some space" in cli("rtl", "first-order", status=2).err
+
+
+def test_output_to_a_full_disk(monkeypatch):
+    monkeypatch.delenv("PYTHONUNBUFFERED", raising=False)
+    with Path("/dev/full").open("w") as full:
+        command = [sys.executable, "-m", "phasefix_cli", "designs", "--json"]
+        done = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, text=True)
+    assert done.returncode == 2
+    assert done.stderr == "error: cannot write a file: No space left on device. Free some space.\n"

@@ -5,7 +5,6 @@ import re
 import tomllib
 import warnings
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -17,7 +16,7 @@ from pydantic import ValidationError
 
 from phasefix.designs.design import Design, Hardware
 from phasefix.errors import PhasefixError, PhasefixWarning, unknown_name
-from phasefix.files import read_text, write_text
+from phasefix.files import read_text
 from phasefix.formats.format import Format
 from phasefix.links.link import Link
 from phasefix.links.spectrum import Measured
@@ -107,15 +106,6 @@ def design_toml(design: Design) -> str:
     for name, fmt in design.formats.items():
         tables["formats"].add(name, tomlkit.item(str(fmt)).comment(design.tracker.signals[name].about))
     return tomlkit.dumps(document)
-
-
-def save_design(design: Design, path: Path) -> Path:
-    """Write `design_toml`. A file that already gives this design is left alone, with its owner's comments."""
-    text = design_toml(design)
-    with suppress(PhasefixError), warnings.catch_warnings(action="ignore"):
-        if design_toml(load_design(path)) == text:
-            return path
-    return write_text(path, text)
 
 
 def _warn(cautions: list[str]) -> None:

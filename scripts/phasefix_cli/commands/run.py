@@ -10,7 +10,7 @@ from phasefix_cli import capture_options, options
 from phasefix_cli.capture_options import recording_from, scales_from, snr_from
 from phasefix_cli.options import ArithChoice, design_from
 from phasefix_cli.records import heading, pick, range_records
-from phasefix_cli.terminal import progress_bar, say, say_json, say_table, tell
+from phasefix_cli.terminal import one_line, progress_bar, say, say_json, say_table, tell
 
 OPTIONAL_FIGURES = "ber errors bits cancellation_db srinr_db delay_samples overrides"
 UNRELATED_BER = 0.3
@@ -60,7 +60,7 @@ def run(
     else:
         how = "an estimated" if tuning == "auto" else "an"
         tuned = "" if result.snr_db is None else f", tuned for {how} Es/N0 of {result.snr_db:g} dB"
-        say(f"{design.name} in {arith} point{tuned}")
+        say(f"{one_line(design.name)} in {arith} point{tuned}")
         arrays = ", ".join(name + f" times {x:.6g}" * (x != 1) for name, x in result.scales.items())
         say(f"{'Samples' if in_a_loop(design) else 'Symbols'}: {result.samples:,}, of {arrays}")
         _say_figures(result)
