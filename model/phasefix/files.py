@@ -81,16 +81,21 @@ def read_bytes(path: Path, kind: str) -> bytes:
         raise PhasefixError(f"cannot read {kind} {path}: {error.strerror}. Check the path.") from error
 
 
+def encoding_of(start: bytes) -> str:
+    """From a file's first bytes. Without a byte-order mark, UTF-16 shows in the zeros of its ASCII."""
+    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    even, odd = start[0::2].count(0), start[1::2].count(0)
+    if abs(even - odd) > len(start) / 8:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return "utf-8-sig"
+
+
 def read_text(path: Path, kind: str) -> str:
     """Text with LF line ends, from UTF-8, UTF-16 or Windows-1252."""
     data = read_bytes(path, kind)
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encodings = ["utf-16"]
-    elif 0 in data[:2]:
-        encodings = ["utf-16-be" if data[0] == 0 else "utf-16-le"]
-    else:
-        encodings = ["utf-8-sig", "cp1252"]
-    for encoding in encodings:
+    likely = encoding_of(data[:256])
+    for encoding in [likely, "cp1252"] if likely == "utf-8-sig" else [likely]:
         with suppress(UnicodeDecodeError):
             text = data.decode(encoding)
             if encoding == "cp1252":  # any other code page would decode too, as nonsense

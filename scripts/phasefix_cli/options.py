@@ -65,14 +65,14 @@ SnrDb = Annotated[
 
 
 def design_from(source: str, changes: list[str] | None, bits: int | None = None) -> Design:
-    design = load_design(source, dict(map(_change, changes or [])))
+    design = load_design(source, dict(map(change, changes or [])))
     return design if bits is None else design.with_bits(bits)
 
 
 def corners_from(texts: list[str] | None) -> list[dict[str, Any]]:
     """A comma starts another key only where a name and `=` follow, so a value may be a list."""
     return [
-        dict(_change(part, "--corner") for part in re.split(r",(?=\s*[\w.]+\s*=)", text))
+        dict(change(part, "--corner") for part in re.split(r",(?=\s*[\w.]+\s*=)", text))
         for text in texts or []
     ]
 
@@ -83,7 +83,7 @@ def command_line(context: typer.Context) -> str:
     return prefix + shlex.join(["phasefix", *context.obj])
 
 
-def _change(text: str, flag: str = "--set") -> tuple[str, Any]:
+def change(text: str, flag: str = "--set") -> tuple[str, Any]:
     """The value is read as TOML if it can be, so that text needs no quotes."""
     key, equals, value = (part.strip() for part in text.partition("="))
     if not equals:

@@ -88,7 +88,7 @@ def run(
     return RunResult(**figures | gathered.arrays(), ranges=ranges, saturations=total_saturations(ranges))
 
 
-def probe(design: Design, capture: Capture, *, snr_db: float | None = None) -> dict[str, "Fxp"]:
+def probe(design: Design, capture: Capture | Recording, *, snr_db: float | None = None) -> dict[str, "Fxp"]:
     """Every named signal at every beat, computed by fxpmath, at some tens of beats a second.
 
     Keys are paths like `main_filter.gain_theta`. Samples are on the grid, and phases are in turns. A

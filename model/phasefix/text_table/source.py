@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from phasefix.errors import PhasefixError
+from phasefix.files import encoding_of
 
 CHUNK_CHARACTERS = 1 << 18
 MAX_LINE_CHARACTERS = 1 << 20
@@ -19,16 +20,6 @@ def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
 
 # A stream cannot start again in another encoding, so only the bytes that are not UTF-8 fall back.
 codecs.register_error("phasefix-cp1252", _as_windows_1252)
-
-
-def encoding_of(start: bytes) -> str:
-    """From a file's first bytes. Without a byte-order mark, UTF-16 shows in the zeros of its ASCII."""
-    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    even, odd = start[0::2].count(0), start[1::2].count(0)
-    if abs(even - odd) > len(start) / 8:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return "utf-8-sig"
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from phasefix.links.misfit import departures, tracking_errors_deg
 from phasefix.links.spectrum import fitted_points, hertz
 from phasefix.links.xpic import XpicLink
 from phasefix_cli import options
-from phasefix_cli.options import _change
+from phasefix_cli.options import change
 from phasefix_cli.records import Record, heading
 from phasefix_cli.terminal import json_text, say, say_json, say_table
 
@@ -39,7 +39,7 @@ def phase_noise(
     from phasefix_cli.plots.phase_noise import plot_phase_noise
 
     flags = {"trace": trace, "from_hz": from_hz, "to_hz": to_hz}
-    keys: dict[str, Any] = dict(map(_change, changes or []))
+    keys: dict[str, Any] = dict(map(change, changes or []))
     keys |= {f"{TRACE_KEY}.{key}": value for key, value in flags.items() if value is not None}
     if _is_trace(source):
         source, keys = TRACE_PRESET, {TRACE_KEY: source} | keys
