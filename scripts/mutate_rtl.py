@@ -25,7 +25,7 @@ def report(preset: str, verdicts: list[Verdict]) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("presets", nargs="*", default=PRESETS, metavar="DESIGN")
-    parser.add_argument("--each", type=int, default=15, help="mutants of each kind, in each core")
+    parser.add_argument("--each", type=int, default=20, help="mutants of each kind, in each core")
     parser.add_argument("--seed", type=int, default=0, help="of the draw; the bench keeps its default seed")
     arguments, found = parser.parse_args(), []
     os.environ["USER_CPPFLAGS"] = "-O1"  # for Verilator's makefile: here one build serves many runs

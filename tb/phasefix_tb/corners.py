@@ -61,7 +61,7 @@ class _Search:
         return {n.name: _setting(n, self.usual[n.name], self.rng) for n in settings}, _inputs(ports, self.rng)
 
     def varied(self, parent: Stretch) -> Stretch:
-        """A few settings are new, and in each lane some ports are new for some of the time."""
+        """A few settings are new, and in each lane some ports are new, or nudged, for some of the time."""
         (settings, inputs), rng = self.fresh(), self.rng
         kept = {name: value for name, value in parent[0].items() if rng.random() > 1 / len(settings)}
         start, stop = np.sort(rng.integers(-PIECE_SYMBOLS, STRETCH_SYMBOLS + PIECE_SYMBOLS, (2, LANES)), 0)
@@ -69,7 +69,10 @@ class _Search:
         new = (
             (rng.random((len(inputs), 1, LANES)) < rng.random(LANES)) & (start <= symbols) & (symbols <= stop)
         )
-        return settings | kept, np.where(new, inputs, parent[1][..., None])
+        old, ports = parent[1][..., None], self.watch.graph.named(Op.INPUT).values()
+        low, high, lsb = np.array([(n.low, n.high, n.declared.lsb) for n in ports]).T[..., None, None]
+        nudged = np.clip(old / lsb + rng.integers(-2, 2, inputs.shape, endpoint=True), low, high) * lsb
+        return settings | kept, np.where(new, np.where(rng.random(LANES) < 0.25, nudged, inputs), old)
 
     def attempt(self, settings: dict[str, float], inputs: NDArray[np.float64]) -> None:
         watch = self.watch
