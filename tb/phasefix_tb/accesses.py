@@ -11,7 +11,6 @@ from phasefix_tb.vectors import Beat, Vectors
 from phasefix_tb.watch import History, Watch
 
 WORD_BYTES = WORD_BITS // 8
-RESETS_READ = 5  # after this many, the registers are also read before the first symbol
 
 
 def plan_accesses(core: Core, vectors: Vectors, seed: int) -> list[Accesses]:
@@ -23,8 +22,7 @@ def plan_accesses(core: Core, vectors: Vectors, seed: int) -> list[Accesses]:
     for index, beats in enumerate(parts):
         settings = _settings(core, beats[0])
         before = [_write(r, word) for r, word in settings.items() if word != r.reset or len(parts) == 1]
-        if index < RESETS_READ:
-            before[:0] = (_read(r, [_initial(r)]) for r in core.registers if r.kind != "setting")
+        before[:0] = (_read(r, [_initial(r)]) for r in core.registers if r.kind == "status")
         history = watch.history(beats, core.lag_symbols)
         after = [
             _read(r, [settings[r]] if r in settings else _allowed(core, r, history)) for r in core.registers

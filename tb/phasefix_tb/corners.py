@@ -1,4 +1,4 @@
-"""A search of the model for short inputs that overflow each quantiser and read each table entry.
+"""A search of the model for short inputs that overflow quantisers, tie comparators and read tables.
 
 A link seldom saturates anything, and plain noise always saturates the same few words. So random
 stretches are tried, then variations on those that came nearest to a goal that none has reached.
@@ -36,7 +36,7 @@ class _Search:
         self.tried: list[Stretch] = []
         self.overflows: list[Flags] = []  # `[lane, goal]`, for each try
         self.entries: list[Flags] = []
-        self.gaps = np.full((3, 2, len(watch.quantisers)), _FAR)  # the least of `_gaps` so far
+        self.gaps = np.full(6 * len(watch.quantisers) + len(watch.comparators), _FAR)  # the least so far
         self.nearest = np.zeros(self.gaps.shape, int)  # the stretch that gave it
 
     def best(self, count: int) -> list[Stretch]:
@@ -48,8 +48,9 @@ class _Search:
         ]
         possible = np.array(sides, bool).reshape(-1, 2).T
         for _ in range(CLIMBING_TRIES * count):
-            unfelt, _, never_alone = possible & (self.gaps >= 0)
-            if len(parents := self.nearest[np.array([unfelt, unfelt, never_alone & (self.gaps[1] < 0)])]):
+            overflows, ties = np.split(self.gaps >= 0, [3 * possible.size])
+            unfelt, never, never_alone = possible & overflows.reshape(3, *possible.shape)
+            if len(parents := self.nearest[np.append([unfelt, unfelt, never_alone & ~never], ties)]):
                 self.attempt(*self.varied(self.tried[self.rng.choice(parents)]))
         overflows, entries = np.vstack(self.overflows), np.vstack(self.entries)
         worth = np.repeat([OVERFLOW_WORTH, 1.0], [overflows.shape[1], entries.shape[1]])
@@ -82,8 +83,9 @@ class _Search:
         flushed = np.pad(np.hstack([inputs, inputs[:, -1:]]), [(0, 0), (0, watch.graph.look_ahead), (0, 0)])
         seen = watch.run(settings, flushed)
         room, felt = watch.room(seen, flushed.shape[1:]), watch.felt(seen)
-        gaps, cut_short = _gaps(watch, room[:, :, :-1], felt), (room[:, :, -1] < 0).any(0)
-        self.overflows.append(np.vstack([(gaps[[0, 2]] < 0).reshape(-1, LANES), cut_short]).T)
+        overflows, ties = _overflow_gaps(watch, room[:, :, :-1], felt), _tie_gaps(watch, seen, felt)
+        cut_short, gaps = (room[:, :, -1] < 0).any(0), np.vstack([overflows.reshape(-1, LANES), ties])
+        self.overflows.append(np.vstack([(overflows[[0, 2]] < 0).reshape(-1, LANES), ties < 0, cut_short]).T)
         self.entries.append(_entries_read(watch, seen, felt))
         self.nearest = np.where(gaps.min(-1) <= self.gaps, len(self.tried) + gaps.argmin(-1), self.nearest)
         self.gaps = np.minimum(self.gaps, gaps.min(-1))
@@ -102,7 +104,7 @@ def _best_cover(reached: Flags, worth: NDArray[np.float64], count: int) -> list[
     return picked
 
 
-def _gaps(watch: Watch, room: Words, felt: Mapping[Node, Flags]) -> Words:
+def _overflow_gaps(watch: Watch, room: Words, felt: Mapping[Node, Flags]) -> Words:
     """`[3, side, quantiser, lane]`: how far each lane stays from three goals, negative if it reaches them.
 
     They are an overflow that is felt, any overflow, and one in a symbol with no other for the same counter.
@@ -114,6 +116,15 @@ def _gaps(watch: Watch, room: Words, felt: Mapping[Node, Flags]) -> Words:
     for rows in watch.counted.values():
         flags = room[:, rows] < 0
         gaps[2][:, rows] = np.where(flags, flags.sum((0, 1), np.int16) - 2, len(rows)).min(2)
+    return gaps
+
+
+def _tie_gaps(watch: Watch, seen: Mapping[Node, Words], felt: Mapping[Node, Flags]) -> Words:
+    """`[comparator, lane]`: negative where its two sides are equal, and that is felt."""
+    gaps = np.empty((len(watch.comparators), LANES), np.int64)
+    for row, node in enumerate(watch.comparators):
+        left, right = (seen[arg] << shift for arg, shift in zip(node.args, node.alignment, strict=True))
+        gaps[row] = np.where(felt[node], abs(left - right) - 1, _FAR)[:-1].min(0)
     return gaps
 
 

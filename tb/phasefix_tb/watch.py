@@ -11,6 +11,7 @@ from phasefix.datapath.graph import MAX_NODE_BITS, Graph, Node, Op
 from phasefix.datapath.lanes import Lanes
 from phasefix.formats.format import Format, exact_value
 from phasefix_rtl.interface import Interface
+from phasefix_rtl.timing import is_sign_test, threshold_bit
 from phasefix_tb.vectors import Beat
 
 BLOCK_SYMBOLS = 1024  # watched at a time, as each has a word for every quantiser
@@ -37,6 +38,9 @@ class Watch:
         ]
         self.limits = [_fitting(node.declared, node.args[0].frac_bits) for node in self.quantisers]
         self.lookups = [node for node in used if node.op is Op.LOOKUP]
+        self.comparators = [
+            n for n in used if n.op is Op.LESS and not is_sign_test(n) and threshold_bit(n) is None
+        ]
         self.counted: dict[str, list[int]] = {}  # the rows of `quantisers` behind each saturation counter
         for row, node in enumerate(self.quantisers):
             if graph.is_counted(node):
@@ -49,6 +53,7 @@ class Watch:
         self._gated_reads = [read for read in reads if read[0] not in self._always_felt]
         gates = [gate for _, node, place in self._gated_reads if (gate := _gate(node, place))]
         arguments = [node.args[0] for node in (*self.quantisers, *self.lookups)]
+        arguments += [arg for node in self.comparators for arg in node.args]
         self.probes = list(dict.fromkeys([*arguments, *gates, *graph.next_state.values()]))
 
     def run(self, settings: Mapping[str, float], inputs: NDArray[np.float64]) -> dict[Node, Words]:

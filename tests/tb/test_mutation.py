@@ -52,9 +52,15 @@ def test_the_draw_is_seeded_and_even():
     assert list(drawn.values()) == pytest.approx([200] * 3, abs=40)  # 3.5 standard deviations
 
 
+def results_of(name, monkeypatch):
+    """Keeps what the trial gets from a slow function, to save calling it again."""
+    results, function = [], getattr(trial, name)
+    monkeypatch.setattr(trial, name, lambda *arguments: results.append(function(*arguments)) or results[-1])
+    return results
+
+
 def test_the_bench_kills_a_sample(verilator, icarus, monkeypatch):
-    sources, generate = [], trial.verilog_text
-    monkeypatch.setattr(trial, "verilog_text", lambda *core: sources.append(generate(*core)) or sources[0])
+    sources, vectors = (results_of(name, monkeypatch) for name in ("verilog_text", "model_vectors"))
     design = load_design("xpic-2state")
     verdicts = trial.try_mutants(design, each=2, seed=1)
     assert Counter(verdict.mutant.kind for verdict in verdicts) == dict.fromkeys(KINDS, 2)
@@ -67,8 +73,7 @@ def test_the_bench_kills_a_sample(verilator, icarus, monkeypatch):
         v for v in verdicts if v.mutant.kind == "rounding" and v.mismatch and v.mismatch.symbol < 300
     )
     Path("mutant.v").write_text(with_mutant(sources[0], early.mutant))
-    vectors = trial.model_vectors(design.graph, trial.stress_segments(design, trial.DEFAULT_SYMBOLS, None, 0))
-    stored = write_vectors(Path("stored.txt"), vectors)
+    stored = write_vectors(Path("stored.txt"), vectors[0])
     alone = cosim(design, icarus, verilog="mutant.v", vectors=stored, symbols=300).first_mismatch
     assert str(alone) == str(early.mismatch)
 
