@@ -80,8 +80,10 @@ class Store:
 
 def _objection(path: Path) -> str | None:
     """Why `path` cannot serve as a store. An empty file can, since a kill may leave one."""
+    if path.is_symlink():
+        return "is a symbolic link"
     if not path.exists():
-        return "is a broken symbolic link" if path.is_symlink() else None
+        return None
     with closing(sqlite3.connect(path.absolute(), timeout=WAIT_S)) as database:
         try:
             database.execute("BEGIN")  # no other command writes until the size is read

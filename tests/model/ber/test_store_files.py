@@ -33,6 +33,18 @@ def test_another_database_is_left_alone_unless_forced(table, message):
         assert stored(VALUES) == VALUES
 
 
+def test_a_link_is_replaced_only_by_force_and_its_target_is_kept():
+    target = Path("target")
+    target.touch()
+    PATH.symlink_to(target)
+    with pytest.raises(PhasefixError, match=r"is a symbolic link.*--force"):
+        Store(PATH)
+    with overwriting():
+        assert stored(VALUES) == VALUES
+    assert not PATH.is_symlink()
+    assert not target.read_bytes()
+
+
 def test_force_keeps_a_good_store():
     stored(VALUES)
     with overwriting():
