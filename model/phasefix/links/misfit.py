@@ -45,9 +45,9 @@ def departures(model: PhaseNoise, spectrum: Spectrum) -> list[Departure]:
     tolerance_db = TRACE_TOLERANCE_DB if isinstance(spectrum, Measured) else MASK_TOLERANCE_DB
     floor = _floor(offset_hz, level_dbc, model_dbc, tolerance_db)
     floor_density = 10 ** (floor[0].level_dbc / 10) if floor and floor[0].level_dbc else 0
-    miss_db = level_dbc - 10 * np.log10(10 ** (model_dbc / 10) + floor_density)
+    with_floor_dbc = 10 * np.log10(10 ** (model_dbc / 10) + floor_density)
     found = []
-    for sign in (1, -1):
+    for sign, miss_db in ((1, level_dbc - with_floor_dbc), (-1, level_dbc - model_dbc)):
         for run in runs(sign * miss_db > tolerance_db / 3):
             peak = run.start + np.argmax(sign * miss_db[run])
             if sign * miss_db[peak] > tolerance_db:
@@ -119,5 +119,9 @@ def _floor(
     if np.ptp(decades[end]) > 0.25 and np.polyfit(decades[end], excess_dbc[end], 1)[0] < -8:
         return []
     floor_dbc = float(np.median(excess_dbc[end]))
+    before = offset_hz[:-1] >= min(offset_hz[-2], offset_hz[-1] / 10**0.5)
+    # A floor stands clear of the model, and the spectrum does not rise to it.
+    if not model_dbc[-1] + tolerance_db < floor_dbc < level_dbc[:-1][before].min() + tolerance_db:
+        return []
     start_hz = math.exp(np.interp(-floor_dbc, -model_dbc, np.log(offset_hz)))
     return [Departure("floor", start_hz, floor_dbc - model_dbc[-1], floor_dbc)]

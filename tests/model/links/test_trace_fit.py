@@ -91,6 +91,24 @@ def test_a_flat_trace_is_not_left_wholly_to_the_floor():
     assert model.level_dbc(1e7) < -120 <= model.level_dbc(1e3)
 
 
+def test_a_floor_does_not_put_the_points_before_it_below_the_model():
+    mask = ((1e4, -100), (1e5, -105))
+    assert [departure.kind for departure in departures(PhaseNoise.fit(mask), mask)] == ["floor"]
+
+
+def test_a_small_miss_at_the_end_is_no_floor():
+    (excess,) = departures(PhaseNoise(1, 0), ((1e4, -80), (1e5, -98.5)))
+    assert (excess.kind, excess.size_db) == ("excess", pytest.approx(1.5))
+
+
+def test_a_spur_on_the_last_point_is_no_floor():
+    levels = level_dbc(LOG_GRID)
+    levels[-1] += 40
+    errors_db, (excess,) = fit(LOG_GRID, levels)
+    assert np.abs(errors_db).max() < 0.02
+    assert (excess.kind, excess.offset_hz) == ("excess", 1e7)
+
+
 def test_a_trace_sets_a_mimo_links_step_variance():
     path = write_trace(LOG_GRID, level_dbc(LOG_GRID, -130, k4_hz3=0))
     with pytest.warns(PhasefixWarning, match=r"20 dB a decade. It leaves out a floor of -130.0 dBc/Hz"):
