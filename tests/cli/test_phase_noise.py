@@ -26,6 +26,11 @@ def test_a_design_is_shown_with_its_own_model_and_span(cli):
     assert "Not simulated" not in result.out
 
 
+def test_a_span_is_shown_on_a_presets_pairs(cli):
+    result = cli("phase-noise", "xpic-2state", "--to-hz", 5e4, "--json")
+    assert [point["offset_hz"] for point in result.json["points"]] == [1e4]
+
+
 def test_a_users_plot_is_replaced_only_by_force(cli):
     Path("phase_noise.png").write_text("mine")
     assert "--force" in cli("phase-noise", "xpic-pll", "--out", ".", status=2).err
@@ -36,7 +41,12 @@ def test_a_users_plot_is_replaced_only_by_force(cli):
 
 @pytest.mark.parametrize(
     ("source", "message"),
-    [("ofdm-fd", "has no link.phase_noise"), ("xpic-2stat", "Did you mean"), ("lo.csv", "cannot read")],
+    [
+        ("ofdm-fd", "has no link.phase_noise"),
+        ("xpic-2stat", "Did you mean"),
+        ("lo.csv", "cannot read"),
+        pytest.param("x" * 300, "unknown preset", id="long"),
+    ],
 )
 def test_what_has_no_phase_noise_is_refused(cli, source, message):
     assert message in cli("phase-noise", source, status=2).err

@@ -1,6 +1,7 @@
 """Designs from presets and TOML files, and back to TOML."""
 
 import json
+import os
 import re
 import tomllib
 import warnings
@@ -19,8 +20,8 @@ from phasefix.errors import PhasefixError, PhasefixWarning, unknown_name
 from phasefix.files import read_text
 from phasefix.formats.format import Format
 from phasefix.links.link import Link
-from phasefix.links.spectrum import Measured
-from phasefix.links.traces.trace_file import TraceFile
+from phasefix.links.spectrum import Measured, Span, fitted_points, impossible_level
+from phasefix.links.traces.trace_file import TraceFile, is_in_home
 from phasefix.table import Table
 from phasefix.trackers import TRACKERS
 
@@ -71,7 +72,8 @@ def load_design(source: str | PathLike[str], overrides: Mapping[str, Any] | None
 
 def trace_file_of(source: str, overrides: Mapping[str, Any]) -> TraceFile | None:
     """The analyser's export that `load_design` reads, if it reads one."""
-    return _trace_file(_phase_noise(_changed_document(source, overrides)[0]["link"]))
+    noise = _phase_noise(_changed_document(source, overrides)[0]["link"])
+    return _trace_file(noise) if isinstance(noise, dict) and "file" in noise else None
 
 
 def with_option(design: Design, name: str, value: Any) -> Design:
@@ -150,7 +152,7 @@ def _document(source: str | PathLike[str]) -> dict[str, Any]:
     path = Path(source)
     if isinstance(source, str) and source in TRACKERS:
         return {table: {} for table in TABLES} | {"tracker": {"kind": source}}
-    if isinstance(source, str) and source == path.stem and not path.exists():
+    if isinstance(source, str) and source == path.stem and not os.path.lexists(path):
         raise PhasefixError(
             unknown_name("preset", source, TRACKERS) + " Or give the path of a TOML file." + OWN_TRACKER_HINT
         )
@@ -177,7 +179,8 @@ def _document(source: str | PathLike[str]) -> dict[str, Any]:
         if not isinstance(document.setdefault(table, {}), dict):
             raise PhasefixError(f"in {path}: `{table}` must be a table. Start it with a line [{table}].")
     if isinstance(noise := _phase_noise(document["link"]), dict) and isinstance(noise.get("file"), str):
-        document["link"]["phase_noise"] = noise | {"file": path.parent / noise["file"]}
+        folder = Path() if is_in_home(noise["file"]) else path.parent
+        document["link"]["phase_noise"] = noise | {"file": folder / noise["file"]}
     return document
 
 
@@ -203,20 +206,34 @@ def _phase_noise(link: Mapping[str, Any]) -> Any:
     return parts or noise
 
 
-def _trace_file(noise: Any) -> TraceFile | None:
-    if not isinstance(noise, dict) or "points" in noise:
-        return None
-    return _table(TRACE_KEY, TraceFile, noise)
+def _trace_file(noise: dict[str, Any]) -> TraceFile | None:
+    if "trace" in noise and "file" not in noise:
+        raise PhasefixError(
+            f"{TRACE_KEY}.trace chooses among the traces of an analyser's file, and the design names none. "
+            f"Set {TRACE_KEY} to the file's path."
+        )
+    return None if "points" in noise else _table(TRACE_KEY, TraceFile, noise)
 
 
 def _link(model: type[Link], values: Mapping[str, Any]) -> Link:
     """An analyser's file is read here, once. The link holds what was found in it."""
-    if "phase_noise" in model.model_fields and isinstance(noise := _phase_noise(values), dict):
+    if "phase_noise" not in model.model_fields:
+        return _table("link", model, values)
+    values = {"phase_noise": model.model_fields["phase_noise"].default, **values}
+    if isinstance(noise := _phase_noise(values), dict):
+        if values["phase_noise"] is None and noise.keys() <= Span.model_fields.keys():
+            raise PhasefixError(
+                f"the design has no {TRACE_KEY} for {' and '.join(noise)} to limit. Set that key to pairs of "
+                "offset and level, or to an analyser's file."
+            )
         trace_file = _trace_file(noise)
         measured = _table(TRACE_KEY, Measured, trace_file.measured() if trace_file else noise)
         values = {key: value for key, value in values.items() if not key.startswith("phase_noise.")}
         values["phase_noise"] = measured
-    return _table("link", model, values)
+    link = _table("link", model, values)
+    if (spectrum := dict(link)["phase_noise"]) and (problem := impossible_level(fitted_points(spectrum))):
+        raise PhasefixError(f"{TRACE_KEY} has {problem}")
+    return link
 
 
 def _table(name: str, model: type[SomeTable], values: Mapping[str, Any]) -> SomeTable:

@@ -2,6 +2,8 @@
 
 from typing import Annotated, Self
 
+import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import Field, model_validator
 
 from phasefix.table import Table
@@ -54,6 +56,19 @@ def fitted_points(spectrum: Spectrum) -> tuple[Point, ...]:
     """In order of offset."""
     points = spectrum.within(spectrum.points) if isinstance(spectrum, Measured) else spectrum
     return tuple(sorted((hz, dbc) for hz, dbc in points))
+
+
+def impossible_level(points: ArrayLike) -> str | None:
+    """The first that no oscillator has, in words. Close to a noisy carrier, L(f) does pass 0 dBc/Hz."""
+    offset_hz, level_dbc = np.array(points, float).T
+    impossible = level_dbc >= 30 * np.log10(np.maximum(1e3 / offset_hz, 1))
+    if np.sum(level_dbc == 0) > 1:
+        impossible |= level_dbc == 0
+    if not impossible.any():
+        return None
+    hz, dbc = offset_hz[impossible][0], level_dbc[impossible][0]
+    remedy = "Is a minus sign missing?" if dbc else "If such points are padding, remove them."
+    return f"{dbc:g} dBc/Hz at {hertz(hz)}, which is too high for an oscillator. {remedy}"
 
 
 def hertz(offset_hz: float) -> str:

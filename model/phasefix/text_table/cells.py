@@ -17,6 +17,8 @@ MAX_CELL_LINES = 20
 SPREADSHEET_ERROR = r"#(?:N/A|[A-Z/0]+[!?]|#{3,}(?=[,;\t]))"
 COMMENT = re.compile(rf"\s*(?!{SPREADSHEET_ERROR})(?:[#%!]+|//)")
 GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+") for mark in ".,"}
+SUFFIXED = r"[+-]?\d[\d.]* ?(?:[kKMG]|(?i:[kmg]?hz|db[\w/]*))"
+SUFFIXED_PROBLEM = "has a unit or a multiplier in its cell. Write plain numbers, and the unit in the header."
 
 _REAL = r"(?:(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?|nan|inf(?:inity)?)"
 _NUMBER = re.compile(rf"([+-]?{_REAL})(?:([ij])|\s*([+-])\s*([+-]?{_REAL})\s*\*?[ij])?", re.ASCII)

@@ -14,7 +14,7 @@ _UNIT = re.compile(
     r"[\[(].*[\])]|-*|[kmgunµ]?(hz|s|sec|v|volts?|w)|db.{0,6}|rad|deg|lsb|counts?|a\.?u\.?|fs|%|samples?"
 )
 _SETTING = re.compile(
-    r"[(\[:=]|values|points|samples|count|rate|freq|power|gain|scale|version", re.IGNORECASE
+    r"[(\[:=]|values|points|samples|count|rate|freq|power|gain|scale|version|^trace$", re.IGNORECASE
 )
 _DAMAGED = re.compile(rf"(?!\d+[-/.]\d+[-/.]\d+|\d+:\d\d|.*[a-z]{{3}})\W*\d.*|(?i:{SPREADSHEET_ERROR})|#+")
 

@@ -10,7 +10,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phasefix.errors import PhasefixError, PhasefixWarning
-from phasefix.text_table.cells import GROUPED, SPACES, Row, number, plain_numbers, rows_of
+from phasefix.text_table.cells import (
+    GROUPED,
+    SPACES,
+    SUFFIXED,
+    SUFFIXED_PROBLEM,
+    Row,
+    number,
+    plain_numbers,
+    rows_of,
+)
 from phasefix.text_table.layout import Layout, find_layout
 from phasefix.text_table.source import Source
 
@@ -35,23 +44,33 @@ class TextTable:
 
     def blocks(self, columns: Sequence[int]) -> Iterator[NDArray[np.complex128]]:
         """`[row, chosen column]`, some thousands of rows at a time. An empty cell is NaN."""
-        line, last_cells = self.source.first_line, list[str]()
+        last_cells = list[str]()
+        for numbers, cells, ending in self._cell_blocks():
+            block = np.empty((len(numbers), len(columns)), np.complex128)
+            for index, column in enumerate(columns):
+                block[:, index] = self._convert(cells[column], numbers, column)
+            self._refuse_totals(cells[0], numbers)
+            last_cells = [*last_cells, *cells[-1][-50:]][-50:]
+            if ending and self.width - 1 in columns:
+                self._check_end(ending, last_cells, numbers[-1])
+            yield block
+
+    def cells(self, column: int) -> Iterator[tuple[int, str]]:
+        """Each row's line number and text, for the rows that `blocks` gives."""
+        for numbers, cells, _ in self._cell_blocks():
+            yield from zip(numbers, map(str.strip, cells[column]), strict=True)
+
+    def _cell_blocks(self) -> Iterator[tuple[Sequence[int], list[Sequence[str]], str]]:
+        """What `_split` gives, and the block's last character if that is a row's."""
+        line = self.source.first_line
         for chunk in self.source.chunks():
             lines = chunk.removesuffix("\n").split("\n")
             first, line = max(line, self.layout.first_line), line + len(lines)
             if first >= line:
                 continue
             numbers, cells = self._split(lines[first - line :], first)
-            if not numbers:
-                continue
-            block = np.empty((len(numbers), len(columns)), np.complex128)
-            for index, column in enumerate(columns):
-                block[:, index] = self._convert(cells[column], numbers, column)
-            self._refuse_totals(cells[0], numbers)
-            last_cells = [*last_cells, *cells[-1][-50:]][-50:]
-            if numbers[-1] == line - 1 and self.width - 1 in columns:
-                self._check_end(chunk[-1], last_cells, numbers[-1])
-            yield block
+            if numbers:
+                yield numbers, cells, chunk[-1] if numbers[-1] == line - 1 else ""
 
     def _refuse_totals(self, labels: Sequence[str], lines: Sequence[int]) -> None:
         """Under a column of time stamps, a spreadsheet's sums would pass for data."""
@@ -112,9 +131,11 @@ class TextTable:
         values = [number(cell, decimal, column in self.layout.whole_columns) for cell in cells]
         if None in values:
             index = values.index(None)
+            if re.fullmatch(SUFFIXED, cell := cells[index].strip()):
+                raise self.source.error(lines[index], f"{cell[:60]!r} {SUFFIXED_PROBLEM}")
             raise self.source.error(
                 lines[index],
-                f"{cells[index].strip()[:60]!r} in column {column + 1} is not a number such as -1{decimal}5. "
+                f"{cell[:60]!r} in column {column + 1} is not a number such as -1{decimal}5. "
                 "Correct it, or start the line with # if it is not data.",
             )
         return np.array(values, np.complex128)

@@ -1,3 +1,4 @@
+import os
 import warnings
 from dataclasses import asdict
 from pathlib import Path
@@ -77,8 +78,8 @@ def phase_noise(
 
 
 def _is_trace(source: str) -> bool:
-    path = Path(source)
-    return source not in presets() and path.suffix.lower() != ".toml" and bool(path.suffix or path.exists())
+    suffix = Path(source).suffix.lower()
+    return source not in presets() and suffix != ".toml" and bool(suffix or os.path.lexists(source))
 
 
 def _say_fit(record: Record) -> None:

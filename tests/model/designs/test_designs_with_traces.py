@@ -51,6 +51,21 @@ def test_a_span_leaves_the_rest_of_a_trace_out():
     assert design.link.oscillator.k2_hz == pytest.approx(K2_HZ, rel=0.01)
 
 
+def test_a_span_applies_to_a_presets_own_pairs():
+    model = load_design("xpic-2state", {"link.phase_noise.from_hz": 1e5}).link.oscillator
+    assert (model.k2_hz, model.k4_hz3) == (pytest.approx(10**-9.6 * 1e10), 0)
+    with pytest.raises(PhasefixError, match=r"has no link\.phase_noise for to_hz to limit"):
+        load_design("mimo-2x2", {"link.phase_noise.to_hz": 1e5})
+
+
+def test_a_tilde_is_the_home_folder(monkeypatch):
+    Path("hop").mkdir()
+    Path("hop/hop.toml").write_text(DESIGN.format('"~/trace.csv"'))
+    monkeypatch.setenv("HOME", str(write_trace(LOG_GRID, CLEAN).absolute().parent))
+    for design in load_design("hop/hop.toml"), load_design("xpic-pll", {"link.phase_noise": "~/trace.csv"}):
+        assert design.link.oscillator.k2_hz == pytest.approx(K2_HZ, rel=0.01)
+
+
 def test_a_corner_takes_a_trace_and_warns():
     path = write_trace(LOG_GRID, CLEAN + hump_db(LOG_GRID, 2.2e5, 10))
     with pytest.warns(PhasefixWarning, match="a hump at 22. kHz"):
@@ -65,6 +80,9 @@ def test_a_corner_takes_a_trace_and_warns():
         ('{file = "trace.csv", form_hz = 1}', "Did you mean 'link.phase_noise.from_hz'"),
         ("{to_hz = 1e4}", "link.phase_noise.file is missing"),
         ('{file = "trace.csv", to_hz = 10}', "The trace runs from 1.12 kHz"),
+        ("[[1e5, 96]]", "96 dBc/Hz at 100 kHz.*minus sign"),
+        ("{points = [[1e5, 96]]}", "minus sign"),
+        ("{points = [[1e5, -96]], trace = 1}", "the design names none"),
         ("{points = []}", "link.phase_noise.points"),
     ],
 )

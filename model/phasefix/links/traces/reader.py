@@ -1,9 +1,10 @@
 """Offsets and levels from an analyser's export."""
 
+import itertools
 import re
 import stat
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,20 +12,27 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phasefix.errors import PhasefixError, PhasefixWarning
-from phasefix.links.spectrum import MAX_LEVEL_DBC, MAX_OFFSET_HZ, MIN_LEVEL_DBC, MIN_OFFSET_HZ, Point, hertz
-from phasefix.text_table import TextTable
-from phasefix.text_table.cells import Row, is_number
+from phasefix.links.spectrum import (
+    MAX_LEVEL_DBC,
+    MAX_OFFSET_HZ,
+    MIN_LEVEL_DBC,
+    MIN_OFFSET_HZ,
+    Point,
+    hertz,
+    impossible_level,
+)
+from phasefix.links.traces.columns import Columns, level_columns, setting
+from phasefix.links.traces.units import level_shift_db, offset_unit_hz
+from phasefix.text_table.cells import SUFFIXED, SUFFIXED_PROBLEM, Row
 from phasefix.text_table.sections import open_sections
+from phasefix.text_table.table import TextTable
 
 KIND = "phase-noise trace"
-MAX_TRACE_BYTES, MAX_COLUMNS = 32 << 20, 100
-NO_READING = (-999.0, 9.91e37, 9.9e37, -9.9e37)  # Keysight's mark, then SCPI's NaN and infinities
+MAX_TRACE_BYTES = 32 << 20
+LOWEST_USUAL_START_HZ, LOWEST_USUAL_END_HZ = 0.1, 1e4
 
 _HEADING = re.compile(r"trace|spur|window|marker|spot|values|integr|jitter|residual|carrier", re.IGNORECASE)
-_OFFSET_NAME = re.compile(r"offset|freq|(?<![/a-z])[kmg]?hz", re.IGNORECASE)
-_OFFSET_UNIT = re.compile(r"(?<![a-z])([kmg]?)hz", re.IGNORECASE)
-_LEVEL_UNIT = re.compile(r"(?<![a-z])db\w*(?: ?/ ?\w+)?", re.IGNORECASE)
-_HZ = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
+_STARTS_SUFFIXED = re.compile(rf'[ "]*({SUFFIXED})[\s",;|]')
 
 
 @dataclass(frozen=True)
@@ -35,34 +43,10 @@ class Trace:
     listed_spurs: list[Point]
 
 
-@dataclass(frozen=True)
-class _Columns:
-    """A column of levels and its offsets, as they stand in the file."""
-
-    table: TextTable
-    settings: Sequence[Row]  # all that lie above it
-    indices: tuple[int, int]
-    values: NDArray[np.float64]  # [row, offset or level]
-
-    @property
-    def name(self) -> str:
-        layout = self.table.layout
-        titles = [" ".join(row.cells).strip(" :") for row in layout.preamble]
-        own = [title for title in titles if re.fullmatch(r"trace\s*\d+", title, re.IGNORECASE)]
-        column = layout.names[self.indices[1]] if layout.names else f"column {self.indices[1] + 1}"
-        return own[-1] if own else column
-
-    def label(self, axis: int) -> str:
-        """Whatever the file says of the unit of the offsets (axis 0) or of the levels (1)."""
-        key = re.compile(rf"{'xy'[axis]}[- ]?(axis )?units?", re.IGNORECASE)
-        stated = [row.cells[1] for row in self.settings if row.filled > 1 and key.fullmatch(row.cells[0])]
-        return " ".join([_heading(self.table, self.indices[axis]), *stated[-1:]])
-
-
 def read_trace(path: Path, choice: int | str | None = None) -> Trace:
-    """`choice` is a trace's name, or its place in the file from 1. By default, the first full one."""
+    """`choice` is a trace's name, or its number. By default, the first full one."""
     _check_size(path)
-    traces: list[_Columns] = []
+    traces: list[Columns] = []
     spurs: list[Point] = []
     settings: list[Row] = []
     for table in open_sections(path, KIND, _HEADING):
@@ -70,11 +54,14 @@ def read_trace(path: Path, choice: int | str | None = None) -> Trace:
         heading = " ".join(row.text for row in table.layout.preamble).lower()
         numbered = re.search(r"trace\s*\d", heading)
         of_spurs = traces and "spur" in heading and "dbc/hz" not in heading and not numbered
-        found = list(_level_columns(table, table.layout.preamble if of_spurs else settings))
+        found = list(level_columns(table, table.layout.preamble if of_spurs else settings))
+        if not traces and (not found or 0 in table.layout.text_columns):
+            _refuse_suffixes(table)
         if traces and found and not numbered:
             _check_is_another(traces[-1], found[0])
         if of_spurs:
-            spurs += [(hz, dbc) for columns in found[:1] for hz, dbc in _points(columns).tolist()]
+            for columns in found[:1]:
+                spurs += [(hz, dbc) for hz, dbc in _points(columns, offset_unit_hz(columns)).tolist()]
         else:
             traces += found
     if not traces:
@@ -84,8 +71,11 @@ def read_trace(path: Path, choice: int | str | None = None) -> Trace:
         )
     chosen = _choose(traces, choice)
     _check_complete(chosen)
-    _check_level_unit(chosen)
-    offset_hz, level_dbc = _in_order(chosen, _points(chosen)).T
+    shift_db, unit_hz = level_shift_db(chosen), offset_unit_hz(chosen)
+    points = _points(chosen, unit_hz, shift_db)
+    _check_levels(chosen, points)
+    _check_span(chosen, points[:, 0], unit_stated=unit_hz is not None)
+    offset_hz, level_dbc = _in_order(chosen, points).T
     return Trace(chosen.name, offset_hz, level_dbc, spurs)
 
 
@@ -106,38 +96,15 @@ def _check_size(path: Path) -> None:
         )
 
 
-def _heading(table: TextTable, column: int) -> str:
-    return " ".join(cells[column] for cells in (table.names, table.layout.units) if cells)
+def _refuse_suffixes(table: TextTable) -> None:
+    """Offsets like `1k` make a column of text, which would be passed over."""
+    lines = "".join(table.source.chunks()).split("\n")
+    for line, text in enumerate(lines, table.source.first_line):
+        if line >= table.layout.first_line and (match := _STARTS_SUFFIXED.match(text)):
+            raise table.source.error(line, f"{match[1]!r} {SUFFIXED_PROBLEM}")
 
 
-def _level_columns(table: TextTable, settings: Sequence[Row]) -> Iterator[_Columns]:
-    """Levels are mostly negative. Each takes the nearest offsets to its left, or else to its right."""
-    if table.width > MAX_COLUMNS:
-        raise PhasefixError(
-            f"{table.source} has over {MAX_COLUMNS} columns. Save it with a point in each row."
-        )
-    indices = [n for n in range(table.width) if n not in table.layout.text_columns]
-    values = np.concatenate(list(table.blocks(indices)))
-    if values.imag.any():
-        raise PhasefixError(f"{table.source} holds complex numbers. Give offsets in Hz and levels in dBc/Hz.")
-    columns = dict(zip(indices, np.where(np.isin(values, NO_READING), np.nan, values.real).T, strict=True))
-    given = {n: x[~np.isnan(x)] for n, x in columns.items() if not np.isnan(x).all()}
-    offsets = [n for n, x in given.items() if 0 <= x.min() < (x.max() if len(x) > 1 else np.inf)]
-    named = [n for n in range(table.width) if _is_offset_name(_heading(table, n))]
-    offsets = [n for n in offsets if n in named or not named]
-    for level in (n for n, x in given.items() if 2 * np.sum(x < 0) > len(x) and n not in named):
-        if offsets:
-            offset = max((n for n in offsets if n < level), default=offsets[0])
-            yield _Columns(
-                table, settings, (offset, level), np.column_stack([columns[offset], columns[level]])
-            )
-
-
-def _is_offset_name(heading: str) -> bool:
-    return bool(_OFFSET_NAME.search(heading)) and not _LEVEL_UNIT.search(heading)
-
-
-def _check_is_another(earlier: _Columns, later: _Columns) -> None:
+def _check_is_another(earlier: Columns, later: Columns) -> None:
     """Offsets that carry on past a row of words belong to one trace, and that row is damaged."""
     first, last, following = earlier.values[0, 0], earlier.values[-1, 0], later.values[0, 0]
     carries_on = first <= last <= following or first >= last >= following
@@ -148,65 +115,56 @@ def _check_is_another(earlier: _Columns, later: _Columns) -> None:
         )
 
 
-def _choose(traces: Sequence[_Columns], choice: int | str | None) -> _Columns:
+def _choose(traces: Sequence[Columns], choice: int | str | None) -> Columns:
     source, counts = traces[0].table.source, [np.isfinite(trace.values[:, 1]).sum() for trace in traces]
-    listing = ", ".join(f"{n + 1} ({trace.name!r}, {counts[n]} points)" for n, trace in enumerate(traces))
+    numbers = _trace_numbers(traces)
+    listing = ", ".join(f"{numbers[n]} ({x.name!r}, {counts[n]} points)" for n, x in enumerate(traces))
     if choice is None:
         index = next(n for n, count in enumerate(counts) if 2 * count >= max(counts))
         if len(traces) > 1:
             _warn(
-                f"{source} holds traces {listing}. Trace {index + 1} is used; link.phase_noise.trace chooses."
+                f"{source} holds traces {listing}. Trace {numbers[index]} is used; "
+                "link.phase_noise.trace chooses."
             )
         return traces[index]
     wanted = str(choice).strip().casefold()
-    matches = [trace for n, trace in enumerate(traces) if wanted in (str(n + 1), trace.name.casefold())]
+    matches = [x for n, x in zip(numbers, traces, strict=True) if wanted in (str(n), x.name.casefold())]
     if len(matches) != 1:
         raise PhasefixError(f"{source} has no single trace {choice!r}. Choose by number from: {listing}.")
     return matches[0]
 
 
-def _check_complete(trace: _Columns) -> None:
-    for row in reversed(trace.table.layout.preamble):
-        if re.fullmatch(r"values|(number of )?points", row.cells[0], re.IGNORECASE) and row.filled > 1:
-            if re.fullmatch(r"\d{1,9}", row.cells[1]) and int(row.cells[1]) > len(trace.values):
-                raise trace.table.source.error(
-                    row.line,
-                    f"{row.cells[1]} points are announced, but {len(trace.values)} follow. The file may be "
-                    "cut off. Export it again, or remove that line.",
-                )
-            return
+def _trace_numbers(traces: Sequence[Columns]) -> list[int]:
+    """The file's own, as in `Trace 3`, and the next for those with none. If its own repeat, their places."""
+    matches = [re.match(r"trace[\s:=_]*(\d{1,9})", trace.name, re.IGNORECASE) for trace in traces]
+    own = [int(match[1]) for match in matches if match]
+    if len(set(own)) < len(own):
+        return list(range(1, len(traces) + 1))
+    following = itertools.count(max(own, default=0) + 1)
+    return [int(match[1]) if match else next(following) for match in matches]
 
 
-def _check_level_unit(trace: _Columns) -> None:
-    label, source = trace.label(1), trace.table.source
-    units = {unit.lower().replace(" ", "") for unit in _LEVEL_UNIT.findall(label)}
-    if any(re.fullmatch(r"dbc(/|_|_per_)?hz|db/hz", unit) for unit in units):
-        return
-    if units - {"db", "dbc"}:
-        raise PhasefixError(f"{source} has levels in {label.strip()!r}. Export the phase noise in dBc/Hz.")
-    if units:
-        _warn(f"{source} has levels in {label.strip()!r}, which are taken as dBc/Hz.")
+def _check_complete(trace: Columns) -> None:
+    if found := setting(trace.table.layout.preamble, r"values|(?:number of |no\.? of )?points"):
+        row, value = found
+        if re.fullmatch(r"\d{1,9}", value) and int(value) > len(trace.values):
+            raise trace.table.source.error(
+                row.line,
+                f"{value} points are announced, but {len(trace.values)} follow. The file may be "
+                "cut off. Export it again, or remove that line.",
+            )
 
 
-def _offset_unit_hz(trace: _Columns) -> float:
-    prefixes = _OFFSET_UNIT.findall(trace.label(0))
-    if not prefixes:  # it may be in a title, or in a header that does not line up with the columns
-        remarks = [row.text for row in trace.table.layout.preamble if not any(map(is_number, row.cells))]
-        prefixes = re.findall(r"(?:offset|freq)[a-z]*[\W_]*(?:in )?([kmg]?)hz", " ".join(remarks), re.I)
-    if len({prefix.lower() for prefix in prefixes}) > 1 or "mHz" in trace.label(0):
-        raise PhasefixError(
-            f"{trace.table.source} leaves the unit of its offsets unclear. Name one of Hz, kHz, MHz and GHz "
-            "in the header."
-        )
-    return _HZ[prefixes[0].lower()] if prefixes else 1.0
-
-
-def _points(trace: _Columns) -> NDArray[np.float64]:
+def _points(
+    trace: Columns, unit_hz: float | NDArray[np.float64] | None, shift_db: float = 0.0
+) -> NDArray[np.float64]:
     """`[point, offset in Hz or level]`, without empty readings and the carrier itself."""
-    unit_hz, values = _offset_unit_hz(trace), trace.values
-    values = values[~np.isnan(values[:, 1]) & (values[:, 1] != -np.inf) & (values[:, 0] != 0)]
+    offset, level = trace.values.T
+    with np.errstate(over="ignore"):
+        values = np.column_stack([offset * (1.0 if unit_hz is None else unit_hz), level + shift_db])
+    values = values[~np.isnan(level) & (level != -np.inf) & (offset != 0)]
     offset, level = values.T
-    good = (offset >= MIN_OFFSET_HZ / unit_hz) & (offset <= MAX_OFFSET_HZ / unit_hz)
+    good = (offset >= MIN_OFFSET_HZ) & (offset <= MAX_OFFSET_HZ)
     good &= (level >= MIN_LEVEL_DBC) & (level <= MAX_LEVEL_DBC)
     if not good.all() or not good.any():
         problem = "the point ({:g}, {:g})".format(*values[~good][0]) if len(good) else "no readings"
@@ -214,16 +172,30 @@ def _points(trace: _Columns) -> NDArray[np.float64]:
             f"{trace.table.source} has {problem}. Offsets run from {hertz(MIN_OFFSET_HZ)} to "
             f"{hertz(MAX_OFFSET_HZ)}, and levels from {MIN_LEVEL_DBC} to {MAX_LEVEL_DBC} dBc/Hz. Correct it."
         )
-    return values * [unit_hz, 1]
+    return values
 
 
-def _in_order(trace: _Columns, points: NDArray[np.float64]) -> NDArray[np.float64]:
-    offset_hz, source = points[:, 0], trace.table.source
-    if len(points) > 2 and offset_hz.min() > max(1e6, offset_hz.max() / 2):
+def _check_levels(trace: Columns, points: NDArray[np.float64]) -> None:
+    if problem := impossible_level(points):
+        raise PhasefixError(f"{trace.table.source} has {problem}")
+
+
+def _check_span(trace: Columns, offset_hz: NDArray[np.float64], unit_stated: bool) -> None:
+    lowest, highest, source = offset_hz.min(), offset_hz.max(), trace.table.source
+    if len(offset_hz) > 2 and lowest > highest / 2 and (lowest > 1e6 or not unit_stated):
         raise PhasefixError(
-            f"{source} runs only from {offset_hz.min():.10g} to {offset_hz.max():.10g} Hz, which looks like "
-            "absolute frequency. Export offsets from the carrier."
+            f"{source} runs only from {lowest:.10g} to {highest:.10g}{' Hz' * unit_stated}, which looks like "
+            "absolute frequency. Export offsets from the carrier, and name their unit in the header."
         )
+    if not unit_stated and (lowest < LOWEST_USUAL_START_HZ or highest <= LOWEST_USUAL_END_HZ):
+        _warn(
+            f"{source} names no unit for its offsets. Taken as Hz, they run from {hertz(lowest)} to "
+            f"{hertz(highest)}, which is low for an analyser. Name the unit in the header."
+        )
+
+
+def _in_order(trace: Columns, points: NDArray[np.float64]) -> NDArray[np.float64]:
+    offset_hz, source = points[:, 0], trace.table.source
     steps = np.diff(offset_hz) * (1 if offset_hz[0] <= offset_hz[-1] else -1)
     if (steps < 0).any():
         _warn(

@@ -15,10 +15,10 @@ class TraceFile(Span):
     file: Path
     """the analyser's export, to which trace, from_hz and to_hz apply"""
     trace: int | str | None = None
-    """which of the file's traces: its name, or its number from 1"""
+    """which of the file's traces: its name, or its number"""
 
     def read(self) -> Trace:
-        return read_trace(self.file, self.trace)
+        return read_trace(self.file.expanduser() if is_in_home(self.file) else self.file, self.trace)
 
     def measured(self) -> dict[str, Any]:
         """The keys of a `Measured`."""
@@ -32,6 +32,11 @@ class TraceFile(Span):
             "spurs": _largest(spurs),
             "listed_spurs": _largest(trace.listed_spurs),
         }
+
+
+def is_in_home(path: str | Path) -> bool:
+    """A shell leaves the `~` of `key=~/lo.csv` as it is, and so does TOML."""
+    return Path(path).parts[:1] == ("~",)
 
 
 def _largest(spurs: Iterable[Point]) -> list[Point]:
