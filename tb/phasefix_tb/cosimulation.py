@@ -8,7 +8,7 @@ from os import PathLike
 from pathlib import Path
 from typing import get_args
 
-from phasefix import Capture, Design, PhasefixError
+from phasefix import Capture, Design, PhasefixError, Recording
 from phasefix.ber.simulation import Progress, check_seed, frames_for, no_progress
 from phasefix.designs.files import design_toml
 from phasefix.errors import unknown_name
@@ -18,11 +18,12 @@ from phasefix_rtl.interface import Interface
 from phasefix_rtl.verilog import top_name, verilog_text
 from phasefix_tb.accesses import plan_accesses
 from phasefix_tb.coverage import Coverage, measure_coverage
+from phasefix_tb.records import Packer
 from phasefix_tb.report import Job, Mismatch, Stalls
 from phasefix_tb.resets import plan_resets
 from phasefix_tb.simulators import Outcome, require, simulation
-from phasefix_tb.soak import Soak
-from phasefix_tb.stimulus import Segment, capture_segment, model_vectors, stress_segments
+from phasefix_tb.soak import LONGEST_IN_MEMORY, CaptureSoak, LinkSoak
+from phasefix_tb.stimulus import Segment, model_vectors, stress_segments
 from phasefix_tb.vectors import Vectors, read_vectors, write_vectors
 from phasefix_tb.verilog_bench import run_bench
 
@@ -50,7 +51,7 @@ def cosim(
     simulator: str = "verilator",
     *,
     symbols: int | None = None,
-    capture: Capture | None = None,
+    capture: Capture | Recording | None = None,
     vectors: str | PathLike[str] | None = None,
     verilog: str | PathLike[str] | None = None,
     snr_db: float | None = None,
@@ -66,19 +67,17 @@ def cosim(
     full-scale and random input and resets. `verilog` is checked in place of freshly generated code.
     Only after a mismatch is anything written to `out`: a waveform, and all that is needed to replay it.
 
-    With `soak`, a Verilog bench stands in for cocotb, and frames of the link follow the usual stimulus.
+    With `soak`, a Verilog bench stands in for cocotb. It streams the capture, or frames of the link after the
+    usual stimulus. A capture of over 100,000 symbols is always a soak.
     """
     require(simulator)
     if stalls not in get_args(Stalls):
         raise PhasefixError(unknown_name("stall pattern", stalls, get_args(Stalls)))
     core, top = Core.of(design), top_name(design)
-    if soak and (capture is not None or vectors is not None):
-        raise PhasefixError("a soak makes its own stimulus. Leave out the capture or the vector file.")
-    total = SOAK_SYMBOLS if symbols is None else symbols
-    expected = _vectors(
-        design, min(total, DEFAULT_SYMBOLS) if soak else symbols, capture, vectors, snr_db, check_seed(seed)
-    )
-    total = total if soak else len(expected.beats)
+    if symbols is not None:
+        frames_for(symbols, design)
+    stimulus = _stimulus(design, symbols, capture, vectors, snr_db, check_seed(seed), soak)
+    total = len(stimulus.beats) if isinstance(stimulus, Vectors) else stimulus.symbols
     if verilog is None:
         source = verilog_text(core, top)
     else:
@@ -88,25 +87,24 @@ def cosim(
     def show(done: int | None) -> None:
         progress(f"{'Building for' if done is None else 'Simulating in'} {simulator}", done or 0, total)
 
-    if soak:
-        long_run = Soak(design, expected, total, design.checked_snr_db(snr_db), seed)
-        show(None)
-        report = run_bench(
-            simulator, core, top, {"core.v": source}, long_run.stream(show), ["BINARY_VECTORS"], stalls
-        )
-        coverage = None
-        if report.first:
-            expected = long_run.around(report.first.symbol)
-    else:
-        job = make_job(simulator, core, top, expected, stalls, seed)
-        with simulation(job, source.encode(), expected, show) as outcome:
+    if isinstance(stimulus, Vectors):
+        job = make_job(simulator, core, top, stimulus, stalls, seed)
+        with simulation(job, source.encode(), stimulus, show) as outcome:
             report = outcome.report
-        coverage = measure_coverage(core, expected, report)
+        coverage = measure_coverage(core, stimulus, report)
+    else:
+        show(None)
+        piped, coverage = Packer(design.graph).stream(stimulus.records(), total, show), None
+        report = run_bench(simulator, core, top, {"core.v": source}, piped, ["BINARY_VECTORS"], stalls)
     show(total)
     figures = report.symbols, report.mismatches, report.resets, report.idle_clocks, report.stalled_clocks
     measured_cycles = report.shortest_interval if stalls == "none" else None
     if report.first is None:
         return CosimResult(report.symbols == total, *figures, measured_cycles, coverage)
+
+    expected = stimulus if isinstance(stimulus, Vectors) else stimulus.around(report.first.symbol)
+    if expected is None:
+        return CosimResult(False, *figures, measured_cycles, coverage, report.first)
 
     # Tracing slows a run and fills disks, so it is left off until there is something to see.
     job = make_job(simulator, core, top, expected, stalls, seed)
@@ -132,35 +130,42 @@ def make_job(simulator: str, core: Core, top: str, vectors: Vectors, stalls: Sta
     )
 
 
-def _vectors(
+def _stimulus(
     design: Design,
     symbols: int | None,
-    capture: Capture | None,
+    capture: Capture | Recording | None,
     stored: str | PathLike[str] | None,
     snr_db: float | None,
     seed: int,
-) -> Vectors:
-    if symbols is not None:
-        frames_for(symbols, design)
+    soak: bool,
+) -> Vectors | LinkSoak | CaptureSoak:
     if stored is not None:
-        if capture is not None or snr_db is not None:
+        if soak or capture is not None or snr_db is not None:
             raise PhasefixError(
-                "a vector file holds its own samples and settings. Leave out the capture and the SNR."
+                "a vector file holds its own samples and settings. Leave out the soak, capture and SNR."
             )
-        vectors = read_vectors(Path(stored))
-        if vectors.interface != Interface.of(design.graph):
-            raise PhasefixError(
-                f"vector file {stored} was made for other ports or formats. Use its own design file."
-            )
-        if design.graph.look_ahead and symbols is not None:
-            raise PhasefixError(
-                "this tracker looks ahead, so its vectors cannot be cut short. Leave out the symbol count."
-            )
-        return Vectors(vectors.interface, vectors.beats[:symbols])
-    if capture is None:
-        return model_vectors(design.graph, stress_segments(design, symbols or DEFAULT_SYMBOLS, snr_db, seed))
-    whole = capture_segment(design, capture, snr_db)
-    return model_vectors(design.graph, [Segment(whole.settings, whole.inputs[:, :symbols])])
+        return _stored_vectors(design, Path(stored), symbols)
+    if capture is not None:
+        if soak or min(len(capture), symbols or len(capture)) > LONGEST_IN_MEMORY:
+            return CaptureSoak(design, capture, symbols, snr_db)
+        return model_vectors(design.graph, [Segment(*design.beats(capture, snr_db, symbols))])
+    total = symbols or (SOAK_SYMBOLS if soak else DEFAULT_SYMBOLS)
+    usual = min(total, DEFAULT_SYMBOLS) if soak else total
+    vectors = model_vectors(design.graph, stress_segments(design, usual, snr_db, seed))
+    return LinkSoak(design, vectors, total, design.checked_snr_db(snr_db), seed) if soak else vectors
+
+
+def _stored_vectors(design: Design, path: Path, symbols: int | None) -> Vectors:
+    vectors = read_vectors(path)
+    if vectors.interface != Interface.of(design.graph):
+        raise PhasefixError(
+            f"vector file {path} was made for other ports or formats. Use its own design file."
+        )
+    if design.graph.look_ahead and symbols is not None:
+        raise PhasefixError(
+            "this tracker looks ahead, so its vectors cannot be cut short. Leave out the symbol count."
+        )
+    return Vectors(vectors.interface, vectors.beats[:symbols])
 
 
 def _find_top(source: str, usual: str, path: Path) -> str:

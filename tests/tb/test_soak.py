@@ -46,7 +46,32 @@ def test_a_late_fault_is_named_and_can_be_replayed(icarus, monkeypatch):
     assert cosim(design, icarus, vectors=vectors, verilog=faulty, out="again").first_mismatch.symbol == 200
 
 
-def test_a_soak_takes_no_capture(icarus):
+@pytest.mark.parametrize(
+    ("preset", "keys", "samples", "beats"),
+    [
+        ("xpic-pipelined-100", {}, 300, 300),  # it looks ahead by more than a block
+        ("ofdm-fd", {"link.carriers": 8, "link.prefix": 0, "link.taps": 1, "link.burst_symbols": 3}, 48, 144),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::phasefix.PhasefixWarning")
+def test_a_long_capture_streams_through_the_verilog_bench(icarus, monkeypatch, preset, keys, samples, beats):
+    monkeypatch.setattr("phasefix_tb.cosimulation.LONGEST_IN_MEMORY", 40)
+    monkeypatch.setattr("phasefix.captures.recording.BLOCK_SAMPLES", 7)
+    design = load_design(preset, keys)
+    result = cosim(design, icarus, capture=simulate_capture(design, samples))
+    assert (result.passed, result.symbols, result.resets, result.coverage) == (True, beats, 1, None)
+
+
+@pytest.mark.parametrize("longest", [1000, 100])
+def test_a_fault_in_a_streamed_capture_is_replayed_if_it_is_early_enough(icarus, monkeypatch, longest):
+    monkeypatch.setattr("phasefix_tb.soak.LONGEST_IN_MEMORY", longest)
     design = load_design("xpic-pll")
-    with pytest.raises(PhasefixError, match="makes its own stimulus"):
-        cosim(design, icarus, soak=True, capture=simulate_capture(design, 10))
+    faulty, capture = with_fault(design, "out_soft_im", "{} + (age == 200)"), simulate_capture(design, 300)
+    result = cosim(design, icarus, capture=capture, soak=True, verilog=faulty)
+    assert (result.passed, result.first_mismatch.symbol) == (False, 200)
+    assert bool(result.waveform) == bool(result.replay) == (longest > 200)
+
+
+def test_a_soak_takes_no_vector_file(icarus):
+    with pytest.raises(PhasefixError, match="Leave out the soak"):
+        cosim(load_design("xpic-pll"), icarus, soak=True, vectors="vectors.txt")

@@ -34,6 +34,9 @@ class Capture:
                 object.__setattr__(self, name, _as_samples(name, given))
         check_lengths(self.arrays())
 
+    def __len__(self) -> int:
+        return len(self.rx)
+
     def arrays(self) -> dict[str, Samples]:
         """Those that are present."""
         return {name: array for name, array in vars(self).items() if array is not None}

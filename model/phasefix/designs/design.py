@@ -1,5 +1,6 @@
 """A design: a tracker with its options, the link it is tuned for, its formats and its hardware."""
 
+import sys
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from types import MappingProxyType
@@ -106,16 +107,23 @@ class Design:
         return stream, Runner(self.graph, settings, exact, recording)
 
     def beat_blocks(
-        self, capture: Capture | Recording, snr_db: float | None
+        self, capture: Capture | Recording, snr_db: float | None, most: int | None = None
     ) -> tuple[dict[str, float], Iterator[NDArray[np.float64]]]:
         """The settings, and blocks of `[input, beat]`, that the fixed-point core gets to track `capture`."""
         stream, runner = self.feed(Recording.of(capture), snr_db, recording=True)
-        return dict(runner.settings), (runner.recorded() for _ in stream.track(runner))
+
+        def blocks(left: int) -> Iterator[NDArray[np.float64]]:
+            for _ in stream.track(runner):
+                yield (block := runner.recorded()[:, :left])
+                if not (left := left - block.shape[1]):
+                    return
+
+        return dict(runner.settings), blocks(most or sys.maxsize)
 
     def beats(
-        self, capture: Capture | Recording, snr_db: float | None
+        self, capture: Capture | Recording, snr_db: float | None, most: int | None = None
     ) -> tuple[dict[str, float], NDArray[np.float64]]:
-        settings, blocks = self.beat_blocks(capture, snr_db)
+        settings, blocks = self.beat_blocks(capture, snr_db, most)
         return settings, np.hstack(list(blocks))
 
     @property

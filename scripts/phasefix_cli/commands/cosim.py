@@ -64,7 +64,7 @@ def cosim(
             design,
             sim,
             symbols=symbols,
-            capture=recording,  # type: ignore[arg-type]
+            capture=recording,
             vectors=vectors,
             verilog=verilog,
             snr_db=tuning,
@@ -97,4 +97,7 @@ def say_cosim(result: "CosimResult", simulator: str) -> None:
         when = "" if first.time_ns is None else f" ({first.time_ns} ns)"
         say(f"First at symbol {first.symbol}{when}, in {first.signal}")
         say(f"  model: {first.model}\n  RTL:   {first.rtl}")
-        say(f"Waveform: {result.waveform}\nReplay:   {result.replay}")
+        if result.replay:
+            say(f"Waveform: {result.waveform}\nReplay:   {result.replay}")
+        else:
+            say("It is too far into the capture for a waveform. Try a stretch of the capture around it.")
