@@ -1,4 +1,4 @@
-"""Verilog from a phasefix design. The names in `__all__` are public; all else is internal."""
+"""Area, synthesis and the format optimiser. The names in `__all__` are public; all else is internal."""
 
 from typing import TYPE_CHECKING
 
@@ -7,11 +7,9 @@ from phasefix.lazy import on_first_use
 __all__ = [
     "Area",
     "Candidate",
-    "Export",
     "Optimum",
     "Synthesis",
     "estimate_area",
-    "export",
     "optimize",
     "synth",
 ]

@@ -1,5 +1,6 @@
 """The options that say how to read and scale a capture, which `run` and `cosim` share."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated
 
@@ -39,6 +40,10 @@ def recording_from(path: Path, names: list[str] | None, datatype: str | None, ch
 def scales_from(texts: list[str] | None) -> dict[str, Setting] | None:
     named = _by_array("--scale", [text if "=" in text else f"rx={text}" for text in texts or []])
     return {name: _setting("--scale", text) for name, text in named.items()} or None
+
+
+def scales_text(scales: Mapping[str, float]) -> str:
+    return ", ".join(name + f" times {factor:.6g}" * (factor != 1) for name, factor in scales.items())
 
 
 def snr_from(text: str | None) -> Setting | None:

@@ -3,12 +3,13 @@
 import re
 import shlex
 import shutil
+import warnings
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import get_args
 
-from phasefix import Capture, Design, PhasefixError, Recording
+from phasefix import Capture, Design, PhasefixError, PhasefixWarning, Recording
 from phasefix.ber.simulation import Progress, check_seed, frames_for, no_progress
 from phasefix.designs.files import design_toml
 from phasefix.errors import unknown_name
@@ -102,18 +103,16 @@ def cosim(
     if report.first is None:
         return CosimResult(report.symbols == total, *figures, measured_cycles, coverage)
 
-    expected = stimulus if isinstance(stimulus, Vectors) else stimulus.around(report.first.symbol)
-    if expected is None:
-        return CosimResult(False, *figures, measured_cycles, coverage, report.first)
-
-    # Tracing slows a run and fills disks, so it is left off until there is something to see.
-    job = make_job(simulator, core, top, expected, stalls, seed)
-    job = job.model_copy(update={"waves": True, "stop_at_first": True})
-    with simulation(job, source.encode(), expected, show) as traced:
-        try:
+    waveform = replay = None
+    try:
+        expected = stimulus if isinstance(stimulus, Vectors) else stimulus.around(report.first.symbol)
+        # Tracing slows a run and fills disks, so it is left off until there is something to see.
+        job = make_job(simulator, core, top, expected, stalls, seed)
+        job = job.model_copy(update={"waves": True, "stop_at_first": True})
+        with simulation(job, source.encode(), expected, show) as traced:
             waveform, replay = _keep(Path(out).absolute(), design, source, expected, job, traced)
-        except PhasefixError as error:
-            raise PhasefixError(f"{report.first}. The files for a replay were not kept: {error}") from error
+    except PhasefixError as error:  # the mismatch is the result, whatever else fails
+        warnings.warn(f"the files for a replay were not kept: {error}", PhasefixWarning, stacklevel=2)
     return CosimResult(False, *figures, measured_cycles, coverage, report.first, waveform, replay)
 
 

@@ -6,9 +6,8 @@ from pathlib import Path
 
 from phasefix import Design, __version__
 from phasefix.files import write_text, writing_together
-from phasefix_rtl import Export, export
 from phasefix_rtl.core import Core
-from phasefix_rtl.folder import export_files
+from phasefix_rtl.folder import Export, export, export_files
 from phasefix_rtl.verilog import top_name
 from phasefix_tb.stimulus import model_vectors, stress_segments
 from phasefix_tb.vectors import Vectors, write_vectors
@@ -29,7 +28,7 @@ def golden_vectors(design: Design, symbols: int = GOLDEN_SYMBOLS) -> Vectors:
 
 
 def export_project(design: Design, folder: str | PathLike[str]) -> Project:
-    """Write what `phasefix_rtl.export` does, with golden vectors, their bench and a FuseSoC core file."""
+    """Write a core and its datasheet, with golden vectors, their bench and a FuseSoC core file."""
     folder, top = Path(folder), top_name(design)
     with writing_together(project_files(design, folder)):
         written = export(design, folder)

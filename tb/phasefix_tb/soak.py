@@ -5,7 +5,7 @@ from itertools import chain
 
 import numpy as np
 
-from phasefix import Capture, Design, Recording
+from phasefix import Capture, Design, PhasefixError, Recording
 from phasefix.ber.batch import input_names, link_beats
 from phasefix.datapath.lanes import LANES, Lanes
 from phasefix_tb.records import Packer, Records
@@ -81,10 +81,10 @@ class CaptureSoak:
         packer.fill(waiting, waiting.shape[1], lanes.run_raw(np.zeros((len(inputs), graph.look_ahead, 1))))
         yield waiting[0]
 
-    def around(self, symbol: int) -> Vectors | None:
-        """From reset to past `symbol`, unless that is too much to hold."""
+    def around(self, symbol: int) -> Vectors:
+        """From reset to past `symbol`."""
         if symbol >= LONGEST_IN_MEMORY:
-            return None
+            raise PhasefixError("the mismatch is too far into the capture. Try a stretch of it from there.")
         count = min(symbol + 1 + self._design.graph.look_ahead, self.symbols)
         return model_vectors(
             self._design.graph, [Segment(*self._design.beats(self._capture, self._snr_db, count))]

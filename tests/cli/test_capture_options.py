@@ -3,8 +3,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from phasefix import load_design
 from support import capture_files
 from support.captures import QAM16_FLAGS, qam16_arrays
+from support.faults import with_fault
 
 ARRAYS = qam16_arrays()
 RUN = "run", "xpic-2state", *QAM16_FLAGS, "--json"
@@ -35,12 +37,43 @@ def test_cosim_takes_the_same_options(cli, raw_flags, icarus):
     flags = "--sim", icarus, "--capture", "lab.bin", *raw_flags, "--scale", "auto", "--snr-db", "auto"
     figures = cli("cosim", "xpic-pll", *QAM16_FLAGS, *flags, "--symbols", 60, "--json").json
     assert (figures["passed"], figures["symbols"]) == (True, 60)
+    assert (figures["scales"]["rx"], figures["snr_db"]) == pytest.approx((4, 30), rel=0.02)
+    assert figures["coverage"]["pilots"]["pilot"] == 60
     assert "need a --capture" in cli("cosim", "xpic-pll", "--scale", 2, status=2).err
 
 
 def test_symbols_that_do_not_line_up_warn(cli):
     np.savez("lab.npz", rx=ARRAYS["rx"], sent=np.roll(ARRAYS["sent"], 3))
     assert "little to do with `sent`" in cli(*RUN, "lab.npz").err
+    np.savez(
+        "lab.npz", rx=ARRAYS["rx"], known=np.where(np.arange(2000) % 9, np.nan, np.roll(ARRAYS["sent"], 3))
+    )
+    assert "locked for only" in cli(*RUN, "lab.npz").err
+
+
+def test_a_lock_half_a_turn_off_warns(cli):
+    sent = load_design("xpic-2state").link.qam.points[np.random.default_rng(0).integers(1024, size=500)]
+    np.savez("lab.npz", rx=-sent, sent=sent)
+    done = cli(
+        "run",
+        "xpic-2state",
+        "lab.npz",
+        "--set=link.preamble_symbols=0",
+        "--set=link.pilot_spacing=0",
+        "--json",
+    )
+    assert done.json["ber"] == pytest.approx(0.2)  # the two sign bits of ten
+    assert "little to do with `sent`" in done.err
+
+
+def test_a_mismatch_exits_1_even_if_its_files_cannot_be_kept(cli, icarus):
+    faulty = with_fault(load_design("xpic-pll"), "out_soft_im", "{} + 1")
+    Path("taken").write_text("mine")
+    done = cli(
+        "cosim", "xpic-pll", "--sim", icarus, "--symbols", 20, "--verilog", faulty, "--out", "taken", status=1
+    )
+    assert "were not kept" in done.err
+    assert "FAILED" in done.out
 
 
 @pytest.mark.parametrize(

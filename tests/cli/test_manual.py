@@ -39,7 +39,7 @@ import numpy, support.captures
 numpy.savez("lab.npz", **support.captures.qam16_arrays())
 """,
     "files.md": """
-import phasefix, phasefix_rtl
+import phasefix, phasefix_tb
 design = phasefix.load_design("xpic-pll")
 """,
     "phase-noise.md": """

@@ -6,7 +6,7 @@ import pytest
 from phasefix import load_design
 from phasefix.datapath.graph import Op
 from phasefix.designs.design import Hardware
-from phasefix_rtl import export
+from phasefix_rtl.folder import export
 from phasefix_rtl.schedule import schedule
 
 

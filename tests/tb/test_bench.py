@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 
 from phasefix import PhasefixError, load_design
-from phasefix_rtl import export
 from phasefix_rtl.core import Core
+from phasefix_rtl.folder import export
 from phasefix_tb import cosim
 from phasefix_tb.cosimulation import make_job
 from phasefix_tb.simulators import require, simulation

@@ -7,8 +7,8 @@ import pytest
 from phasefix import load_capture, load_design
 from phasefix.datapath.graph import Op
 from phasefix.designs.design import Hardware
-from phasefix_rtl import export
 from phasefix_rtl.core import Core
+from phasefix_rtl.folder import export
 from phasefix_rtl.verilog import verilog_text
 from phasefix_tb import cosim
 from phasefix_tb.corners import STRETCH_SYMBOLS

@@ -1,8 +1,9 @@
 import shlex
+from contextlib import nullcontext
 
 import pytest
 
-from phasefix import PhasefixError, load_design, simulate_capture
+from phasefix import PhasefixError, PhasefixWarning, load_design, simulate_capture
 from phasefix_tb import cosim
 from support.faults import with_fault
 from support.presets import LONG_TESTS
@@ -67,7 +68,8 @@ def test_a_fault_in_a_streamed_capture_is_replayed_if_it_is_early_enough(icarus,
     monkeypatch.setattr("phasefix_tb.soak.LONGEST_IN_MEMORY", longest)
     design = load_design("xpic-pll")
     faulty, capture = with_fault(design, "out_soft_im", "{} + (age == 200)"), simulate_capture(design, 300)
-    result = cosim(design, icarus, capture=capture, soak=True, verilog=faulty)
+    with nullcontext() if longest > 200 else pytest.warns(PhasefixWarning, match="too far into the capture"):
+        result = cosim(design, icarus, capture=capture, soak=True, verilog=faulty)
     assert (result.passed, result.first_mismatch.symbol) == (False, 200)
     assert bool(result.waveform) == bool(result.replay) == (longest > 200)
 

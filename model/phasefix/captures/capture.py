@@ -11,7 +11,6 @@ from phasefix.errors import PhasefixError
 
 Samples = NDArray[np.complex128]
 MAX_COLUMNS = 64  # channels of one array
-REAL_RX = "`rx` is real. It must be complex: save I + jQ, one sample per symbol."
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +55,7 @@ def _as_samples(name: str, given: ArrayLike) -> Samples:
     matrix = array.reshape(as_matrix(name, array.shape if array.size == 0 else shape))
     matrix = matrix.T if time_is_last(name, matrix.shape) else matrix
     if name == "rx" and array.dtype.kind != "c":
-        raise PhasefixError(REAL_RX)
+        raise PhasefixError("`rx` is real. It must be complex: save I + jQ, one sample per symbol.")
     return check_finite(name, (matrix[:, 0] if matrix.shape[1] == 1 else matrix).astype(complex, order="C"))
 
 

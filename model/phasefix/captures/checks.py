@@ -2,8 +2,9 @@
 
 import math
 import warnings
+from collections import Counter, defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,10 +13,14 @@ from phasefix.captures.capture import Samples
 from phasefix.captures.recording import Block, Recording
 from phasefix.errors import PhasefixError, PhasefixWarning
 from phasefix.links.link import BerLink
+from phasefix.links.qam import Qam
 
 _USERS = {"cross": "XPIC", "own": "full duplex", "wanted": "si-cascade"}
 CLIPPED_SHARE = 5e-4  # of the samples; a coarse converter's rarest codes can pile up by chance
-PILE_UP = 4
+FEWEST_CLIPPED, COARSE_LEVELS = 8, 80  # 4096-QAM has 64 levels
+SAME_VALUE = 1e-9  # of the span
+MAX_CROSS_SHARE = 0.55  # of the power of `rx`; an XPD of 0 dB gives a half
+SILENT = 1e-3  # the magnitude of an unused carrier or antenna
 
 
 def warn(message: str) -> None:
@@ -37,7 +42,7 @@ def check_columns(capture: Recording, columns: Callable[[str], tuple[str, int]])
         if rows.columns != count:
             raise PhasefixError(
                 f"`{name}` has shape {len(rows), rows.columns}, but {source} is {count}. Give a column for "
-                f"each antenna, or choose among a file's channels, as in --map {name}=0."
+                f"each antenna, or choose a file's columns with --map."
             )
 
 
@@ -46,21 +51,39 @@ def check_symbols(
 ) -> None:
     """The first axis counts samples or bursts, from `start`."""
     qam, is_data = link.qam, np.isnan(known)
+    if sent is not None and (stray := is_data & _is_stray(qam, sent)).any():
+        raise PhasefixError(
+            f"`sent` is {sent[stray][0]:.4f} {place} {start + np.argwhere(stray)[0, 0]}, which is no "
+            f"point of unit-power {link.modulation}. Check link.modulation and the length of a frame. If "
+            "only its scale is wrong, --scale auto finds it."
+        )
     if (qam.grid_scale * np.abs([known[~is_data].real, known[~is_data].imag]) >= 1).any():
         raise PhasefixError(
-            f"known symbols lie outside {link.modulation}. Check link.modulation and their scale, or try "
-            "--scale auto."
+            f"known symbols lie outside {link.modulation}. Check link.modulation, or give --scale known=X."
         )
-    if (known == 0).any():
-        raise PhasefixError("`known` holds zeros. Mark the symbols that are not known with NaN.")
-    if sent is not None:
-        stray = is_data & (np.abs(sent - qam.nearest(sent)) * qam.grid_scale * qam.levels > 0.25)
-        if stray.any():
-            raise PhasefixError(
-                f"`sent` is {sent[stray][0]:.4f} {place} {start + np.argwhere(stray)[0, 0]}, which is no "
-                f"point of unit-power {link.modulation}. Set link.modulation to the capture's, or try "
-                "--scale auto."
-            )
+    if (zeros := known == 0).any():
+        raise PhasefixError(
+            f"a known symbol is 0 {place} {start + np.argwhere(zeros)[0, 0]}. Cut off any padding, and in "
+            "`known` mark the symbols that are not known with NaN."
+        )
+
+
+def check_known_scale(link: BerLink, known: Samples) -> None:
+    """With no `sent` to compare them with, they should be the constellation's points or have unit power."""
+    symbols = known[np.abs(known) > SILENT]
+    if (
+        _is_stray(link.qam, symbols).sum() > len(symbols) / 2
+        and not 0.9 < energy(symbols) / len(symbols) < 1.1
+    ):
+        warn(
+            f"the known symbols are neither points of {link.modulation} nor of unit power, so the figures "
+            "may mean little. Check link.modulation, or give --scale known=X."
+        )
+
+
+def _is_stray(qam: Qam, symbols: Samples) -> NDArray[np.bool_]:
+    """Over a quarter of the way from a point to its cell's edge."""
+    return np.abs(symbols - qam.nearest(symbols)) * qam.grid_scale * qam.levels > 0.25
 
 
 @dataclass
@@ -68,39 +91,42 @@ class Levels:
     """The power of what was received, and how much of it is clipped, a block at a time."""
 
     samples: int = 0
-    rx_energy: float = 0.0
-    cross_energy: float = 0.0
-    clipped: int = 0
+    energies: dict[str, float] = field(default_factory=lambda: defaultdict(float))
+    clipped: Counter[str] = field(default_factory=Counter)
 
     def add(self, block: Block) -> None:
         self.samples += block["rx"].size
-        self.rx_energy += energy(block["rx"])
-        self.cross_energy += energy(block["cross"]) if "cross" in block else 0
-        self.clipped += sum(int(_on_a_rail(antenna).sum()) for antenna in block["rx"].T)
+        for name in block.keys() & {"rx", "cross"}:
+            self.energies[name] += energy(block[name])
+            self.clipped[name] += sum(map(_clipped, block[name].T))
 
-    @property
-    def cross_power(self) -> float:
-        return self.cross_energy / self.samples
+    def power(self, name: str) -> float:
+        return self.energies[name] / self.samples
 
     def check_clipping(self) -> None:
-        if (share := self.clipped / self.samples) > CLIPPED_SHARE:
-            warn(
-                f"`rx` is clipped in {share:.2%} of its samples, and the figures include that distortion. "
-                "Record it again with less gain."
-            )
+        for name, count in sorted(self.clipped.items()):
+            if (share := count / self.samples) > CLIPPED_SHARE:
+                warn(
+                    f"`{name}` is clipped in {share:.2%} of its samples, and the figures include that "
+                    "distortion. Record it again with less gain."
+                )
 
-    def gain(self, expected_power: float, tolerance: float) -> float:
+    def gain(self, expected_power: float, tolerance: float, full_duplex: bool = False) -> float:
         """Of `rx`, without the cross-polar part, in amplitude. It warns beyond a ratio of powers."""
-        ratio = (self.rx_energy - self.cross_energy) / self.samples / expected_power
-        if not self.rx_energy or not math.isfinite(ratio):
+        power, cross_power = self.power("rx"), self.power("cross")
+        if not power or not math.isfinite(power + cross_power):
             raise PhasefixError("`rx` is all zeros, or too small or large to square. Check its datatype.")
-        if ratio <= 0:
-            warn("`cross` is stronger than `rx`. It is the leak as it arrives in `rx`: try --scale cross=X.")
-            return math.sqrt(self.rx_energy / self.samples / expected_power)
-        if not 1 / tolerance < ratio < tolerance:
+        if cross_power > MAX_CROSS_SHARE * power:
             warn(
-                f"`rx` has {ratio:.3g} times the expected power, so the figures may mean little. Its "
-                "constellation should have unit mean power: try --scale auto."
+                "`cross` is stronger than the wanted signal, so the figures may mean little. It is the other "
+                "polarisation as it leaks into `rx`: at an XPD of 15 dB, give --scale cross=0.178."
+            )
+            return math.sqrt(power / expected_power)
+        if not 1 / tolerance < (ratio := (power - cross_power) / expected_power) < tolerance:
+            warn(
+                f"`rx` has {ratio:.3g} times the expected power, so the figures may mean little. "
+                + "Check link.sir_db. " * full_duplex
+                + "The wanted constellation should have unit mean power, which --scale auto gives it."
             )
         return math.sqrt(ratio)
 
@@ -109,15 +135,17 @@ def energy(samples: Samples) -> float:
     return float(np.vdot(samples, samples).real)
 
 
-def _on_a_rail(samples: Samples) -> NDArray[np.bool_]:
-    """Where I or Q is at an extreme that many more samples share than share the next value.
+def _clipped(samples: Samples) -> int:
+    """How many have I or Q on a rail: an extreme that more samples share than share the next value.
 
-    A noiseless constellation has such extremes too, but as many samples at the next level, or few distinct.
+    A noiseless constellation has such extremes too, but far apart and as common as the next, or few distinct.
     """
-    found = np.zeros(len(samples), bool)
+    on_rails = np.zeros(len(samples), bool)
     for values in (samples.real, -samples.real, samples.imag, -samples.imag):
-        at_rail = values == values.max()
-        if (count := at_rail.sum()) >= PILE_UP and len(inside := values[~at_rail]):
-            piles_up = count > PILE_UP * np.sum(inside == inside.max())
-            found |= at_rail & (piles_up and len(np.unique(samples[at_rail])) >= PILE_UP * 2)
-    return found
+        top, span = values.max(), np.ptp(values)
+        at_rail = values >= top - SAME_VALUE * span
+        if len(inside := values[~at_rail]):
+            at_next = inside >= inside.max() - SAME_VALUE * span
+            is_coarse = top - inside.max() > span / COARSE_LEVELS
+            on_rails |= at_rail & (at_rail.sum() > (4 if is_coarse else 1) * at_next.sum())
+    return int(on_rails.sum()) if len(np.unique(samples[on_rails])) >= FEWEST_CLIPPED else 0

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phasefix.captures.capture import Samples
+from phasefix.captures.checks import energy
 from phasefix.captures.recording import Block
 from phasefix.captures.stream import Fields
 from phasefix.captures.xpic import known_symbols
@@ -19,6 +20,7 @@ from phasefix.links.mimo import MimoLink
 from phasefix.links.qam import Qam
 from phasefix.links.xpic import XpicLink
 
+WINDOW_FACTORS = np.array([1, 2, 4])
 FEWEST_SYMBOLS = 100  # which give the noise to 0.6 dB
 CLEAR_SIGMAS = 2.5  # from a point to its cell's edge, for decisions to stand in for `sent`
 
@@ -35,9 +37,10 @@ class Gauge:
     data_symbols: Callable[[Any, Block, str], Samples]  # of that array: they lie on a constellation
     measure: Callable[[Any, Block, Fields], Measurement]  # given the tracker's arrays
     whole_frames: bool = True
+    gain_tolerance: float = math.inf  # a gain further from what the power shows is not believed
 
 
-def decisions_are_clear(qam: Qam, errors: Samples) -> bool:
+def _are_clear(qam: Qam, errors: Samples) -> bool:
     """`errors` are the slicer's inputs less its decisions."""
     half_cell = 1 / (qam.levels * qam.grid_scale)
     return bool(np.mean(errors.real**2) < (half_cell / CLEAR_SIGMAS) ** 2)
@@ -54,7 +57,7 @@ def _measure_xpic(link: XpicLink, block: Block, tracked: Fields) -> Measurement:
     if "sent" in block:
         truth = block["sent"][:, 0]
     else:
-        truth = decided if decisions_are_clear(link.qam, (soft - decided)[settled]) else known
+        truth = decided if _are_clear(link.qam, (soft - decided)[settled]) else known
     usable = np.abs(truth[settled]) > 0  # which NaN is not
     if usable.sum() < FEWEST_SYMBOLS:
         return Measurement(None)
@@ -75,22 +78,31 @@ def _mimo_data(link: MimoLink, block: Block, name: str) -> Samples:
 
 
 def _measure_mimo(link: MimoLink, block: Block, tracked: Fields) -> Measurement:
-    """A channel is fitted to windows of two lengths. What phase noise adds grows with the length."""
-    window = 2 * link.columns + 2
+    """A channel is fitted to windows of three lengths, and what they leave is extrapolated to no length."""
+    windows, fits = (2 * link.columns + 2) * WINDOW_FACTORS, []
     symbols: Samples = tracked["symbols"] if "sent" not in block else block["sent"]
     regressors = np.hstack([symbols, block["own"]]) if "own" in block else symbols
-    errors, short, long = tracked["soft"] - tracked["symbols"], [], []
-    for start in range(0, len(regressors), link.frame_symbols):
-        length = min(link.frame_symbols, len(regressors) - start)
-        rows = np.arange(start, start + length - length % (2 * window))
-        if len(rows) and ("sent" in block or decisions_are_clear(link.qam, errors[rows])):
-            short.append(_unexplained(block["rx"][rows], regressors[rows], window))
-            long.append(_unexplained(block["rx"][rows], regressors[rows], 2 * window))
-    if not short or sum(freedom for _, freedom in short) < FEWEST_SYMBOLS:
-        return Measurement(None)
-    first, second = (np.divide(*np.sum(fits, axis=0)) for fits in (short, long))
-    noise = first - (second - first) * (window + 1) / window  # a walk adds in proportion to length + 1
-    return Measurement(float(noise) if noise >= first / 4 else None)
+    for start in range(0, len(symbols), link.frame_symbols):
+        length = min(link.frame_symbols, len(symbols) - start)
+        rows = np.arange(start, start + length - length % windows[-1])
+        if len(rows) and ("sent" in block or _are_clear(link.qam, tracked["soft"][rows] - symbols[rows])):
+            fits.append([_unexplained(block["rx"][rows], regressors[rows], window) for window in windows])
+    noise = None
+    if fits and (sums := np.sum(fits, axis=0))[0, 1] >= FEWEST_SYMBOLS:
+        powers = sums[:, 0] / sums[:, 1]
+        # A random walk of the phase adds in proportion to length + 1, and a steady turn to length^2 + length.
+        growth = np.column_stack([np.ones(3), windows + 1, windows * (windows + 1)])
+        alone = float(np.linalg.solve(growth, powers)[0])
+        noise = alone if alone >= powers[0] / 4 else None
+    return Measurement(noise, wanted_gain(tracked, noise, link.transmitters))
+
+
+def wanted_gain(tracked: Fields, noise: float | None, transmitters: int) -> float | None:
+    """In full duplex, from the power that is left without the self-interference."""
+    if "residual" not in tracked:
+        return None
+    power = energy(tracked["residual"]) / tracked["residual"].size - (noise or 0)
+    return math.sqrt(power / transmitters) if power > 0 else None
 
 
 def _unexplained(rx: Samples, regressors: Samples, window: int) -> NDArray[np.float64]:
@@ -101,5 +113,5 @@ def _unexplained(rx: Samples, regressors: Samples, window: int) -> NDArray[np.fl
     return np.array([np.sum(np.abs(received - projection @ received) ** 2), freedom])
 
 
-XPIC = Gauge(_xpic_data, _measure_xpic, whole_frames=False)
+XPIC = Gauge(_xpic_data, _measure_xpic, whole_frames=False, gain_tolerance=1.25)
 MIMO = Gauge(_mimo_data, _measure_mimo)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from phasefix.captures.capture import Samples
-from phasefix.captures.checks import Levels, check_columns, check_symbols, refuse_arrays
+from phasefix.captures.checks import Levels, check_columns, check_known_scale, check_symbols, refuse_arrays
 from phasefix.captures.recording import Recording
 from phasefix.captures.stream import Fields, Score, Stream
 from phasefix.datapath.lanes import LANES
@@ -40,10 +40,13 @@ def stream(link: MimoLink, _options: Table, capture: Recording, snr_db: float) -
         known[:, : link.training] = link.qam.points[0]  # it may be silent on some antennas; no core sees it
         sent = None if frames.sent is None else np.concatenate(frames.sent)
         check_symbols(link, sent, np.concatenate(known), frames.start)
+        if sent is None:
+            check_known_scale(link, frames.known)
         levels.add({"rx": np.concatenate(frames.rx)})
     levels.check_clipping()
     interference = link.full_duplex * 10 ** (-link.sir_db / 10)
-    gain = levels.gain(link.transmitters * (1 + interference) + 10 ** (-snr_db / 10), tolerance=10)
+    expected_power = link.transmitters * (1 + interference) + 10 ** (-snr_db / 10)
+    gain = levels.gain(expected_power, tolerance=10, full_duplex=link.full_duplex)
 
     def track(runner: Runner) -> Iterator[Fields]:
         score = Score(link.qam)

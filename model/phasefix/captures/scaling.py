@@ -25,7 +25,15 @@ Scale = Setting | Mapping[str, Setting]
 RECEIVED = ("rx", "cross", "wanted")  # these come through one receiver, and so share a scale
 ROUNDS = 3  # of tracking and measuring; each tunes the tracker better for the next
 POWER_TOLERANCE = 0.15  # of symbols that fill their constellation
-GAIN_TOLERANCE = 1.25  # between the gain that the symbols show and that which the power shows
+UNIT_POWER_DB = 1  # beyond which an SNR that assumes unit power is warned of
+
+
+class _Estimate(NamedTuple):
+    factor: float  # for all that was received
+    snr_db: float
+    gain: float  # of the wanted signal, before that factor
+    has_noise: bool  # false if the noise could not be measured
+    is_consistent: bool  # the symbols and the power show the same gain
 
 
 class Prepared(NamedTuple):
@@ -48,18 +56,24 @@ def prepare(
     asked = _by_array(scale, recording)
     tuned_db = design.checked_snr_db(None if snr_db == AUTO else snr_db)
     scales = {name: 1.0 if factor == AUTO else float(factor) for name, factor in asked.items()}
+    scales |= {name: scales[name] * scales["rx"] for name in RECEIVED[1:] if name in scales}
     if gauge and (AUTO in asked.values() or snr_db == AUTO):
         frame = design.link.frame_symbols if gauge.whole_frames else 1
         head = recording.first(frame * max(BLOCK_SAMPLES // frame, 1))
         scales |= _symbol_scales(design, gauge, head.scaled(scales), asked)
-        automatic = [name for name in RECEIVED if asked.get(name) == AUTO]
-        with warnings.catch_warnings(action="ignore", category=PhasefixWarning):  # the run repeats them
-            scales, tuned_db = _settle(design, gauge, head, scales, automatic, tuned_db, snr_db == AUTO)
+        if AUTO in (asked["rx"], snr_db):
+            with warnings.catch_warnings(action="ignore", category=PhasefixWarning):  # the run repeats them
+                found = _estimate(
+                    design, gauge, head.scaled(scales), tuned_db, asked["rx"] == AUTO, snr_db == AUTO
+                )
+            _check(found, asked["rx"] == AUTO, snr_db == AUTO)
+            scales |= {name: scales[name] * found.factor for name in RECEIVED if name in scales}
+            tuned_db = found.snr_db
     return Prepared(recording.scaled(scales), tuned_db, scales)
 
 
 def _by_array(scale: Scale | None, capture: Recording) -> dict[str, Setting]:
-    """What is given for `rx` holds for all that was received. Symbols are fitted to the constellation."""
+    """Symbols with no factor of their own are fitted to the constellation, if any factor is given."""
     if scale is None:
         return dict.fromkeys(capture.arrays, 1.0)
     given = {name.lower(): x for name, x in scale.items()} if isinstance(scale, Mapping) else {"rx": scale}
@@ -71,11 +85,11 @@ def _by_array(scale: Scale | None, capture: Recording) -> dict[str, Setting]:
             )
         if factor != AUTO and (isinstance(factor, str) or not 0 < factor < math.inf):
             raise PhasefixError(f"cannot scale `{name}` by {factor!r}. Give a positive number, or auto.")
-        if factor == AUTO and name in RECEIVED and given.get("rx") != AUTO:
+        if factor == AUTO and name in RECEIVED[1:]:
             raise PhasefixError(
-                f"the scale of `{name}` can only be estimated with that of `rx`. Give a number."
+                f"the scale of `{name}` beside that of `rx` cannot be estimated. Give a number."
             )
-    usual = {name: given.get("rx", 1.0) if name in RECEIVED else AUTO for name in capture.arrays}
+    usual: dict[str, Setting] = {name: 1.0 if name in RECEIVED else AUTO for name in capture.arrays}
     return usual | given
 
 
@@ -107,39 +121,42 @@ def _constellation_scale(qam: Qam, symbols: Samples) -> float | None:
     return float(factor * np.vdot(scaled, qam.nearest(scaled)).real / energy(scaled))
 
 
-def _settle(
-    design: Design,
-    gauge: Gauge,
-    head: Recording,
-    scales: dict[str, float],
-    automatic: list[str],
-    snr_db: float,
-    finds_snr: bool,
-) -> tuple[dict[str, float], float]:
-    """The scales with those in `automatic` estimated, and the SNR."""
+def _estimate(
+    design: Design, gauge: Gauge, head: Recording, snr_db: float, finds_scale: bool, finds_snr: bool
+) -> _Estimate:
+    def scaled() -> Recording:
+        return head.scaled(dict.fromkeys(RECEIVED, factor))
 
-    def divided(gain: float) -> dict[str, float]:
-        return {name: x / gain if name in automatic else x for name, x in scales.items()}
-
-    if not automatic and not finds_snr:
-        return scales, snr_db
-    if automatic:
-        scales = divided(design.feed(head.scaled(scales), snr_db, exact=True)[0].gain)
+    factor = 1 / design.feed(head, snr_db, exact=True)[0].gain if finds_scale else 1.0
     for _ in range(ROUNDS):
-        stream, runner = design.feed(scaled := head.scaled(scales), snr_db, exact=True)
+        stream, runner = design.feed(scaled(), snr_db, exact=True)
         tracked = Gathered()
         for fields in stream.track(runner):
             tracked.add(fields)
-        noise, gain = gauge.measure(stream.link, scaled.read(0, len(scaled)), tracked.arrays())
-        if gain is None or not 1 / GAIN_TOLERANCE < gain / stream.gain < GAIN_TOLERANCE:
+        noise, shown = gauge.measure(stream.link, scaled().read(0, len(head)), tracked.arrays())
+        gain = shown or stream.gain
+        if not (is_consistent := max(gain / stream.gain, stream.gain / gain) < gauge.gain_tolerance):
             gain = stream.gain
-        scales = divided(gain)
+        factor /= gain if finds_scale else 1
         if finds_snr and noise is not None:
-            found_db = -decibels(noise / gain**2 if automatic else noise)
+            found_db = -decibels(noise / gain**2 if finds_scale else noise)
             snr_db = round(min(max(found_db, MIN_SNR_DB), MAX_SNR_DB), 2)
-    if finds_snr and noise is None:
+    return _Estimate(factor, snr_db, gain, noise is not None, is_consistent)
+
+
+def _check(found: _Estimate, finds_scale: bool, finds_snr: bool) -> None:
+    if not found.is_consistent:
+        raise PhasefixError(
+            "nothing can be estimated, since the symbols do not account for the power of `rx`. Check that "
+            "`known` or `sent` lines up with it, and the scales of `known` and `cross`."
+        )
+    if finds_snr and (not found.has_noise or found.snr_db == MIN_SNR_DB):
         raise PhasefixError(
             "the SNR cannot be estimated: too few symbols are known or clearly decided, or phase noise hides "
-            "the rest of the noise. Add `sent`, or give --snr-db a number."
+            "the rest of the noise. Give --snr-db a number."
         )
-    return scales, snr_db
+    if not finds_scale and abs(off_db := decibels(found.gain**2)) > UNIT_POWER_DB:
+        warn(
+            f"the estimated SNR is that of a signal of unit power, but this one's power is {off_db:+.1f} dB. "
+            "Add --scale auto."
+        )

@@ -41,6 +41,7 @@ class RunResult:
     symbols: Samples | None = None  # decisions, or the known symbol where there is one
     phase: NDArray[np.float64] | None = None  # in radians, unwrapped; for MIMO, [symbol, receiver, column]
     locked: NDArray[np.bool_] | None = None  # the lock flag
+    locked_share: float | None = None  # of the symbols
     evm_db: float | None = None
     errors: int | None = None
     bits: int | None = None
@@ -79,10 +80,14 @@ def run(
         capture, snr_db, scales = prepare(design, capture, scale, snr_db)
         stream, runner = design.feed(capture, snr_db, exact)
         figures: Fields = {"snr_db": snr_db, "scales": scales}
+        locked = 0
         for fields in stream.track(runner):
             for sink in sinks:
                 sink.add(fields)
             figures |= {name: value for name, value in fields.items() if not isinstance(value, np.ndarray)}
+            if "locked" in fields:
+                locked += int(fields["locked"].sum())
+                figures["locked_share"] = locked / max(figures["samples"], 1)
             progress("Tracking", figures["samples"], len(capture))
     ranges = runner.ranges()
     return RunResult(**figures | gathered.arrays(), ranges=ranges, saturations=total_saturations(ranges))

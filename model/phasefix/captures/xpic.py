@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from phasefix.captures.capture import Samples
-from phasefix.captures.checks import Levels, check_symbols, refuse_arrays, warn
+from phasefix.captures.checks import Levels, check_known_scale, check_symbols, refuse_arrays, warn
 from phasefix.captures.recording import Block, Recording
 from phasefix.captures.stream import Fields, Score, Stream
 from phasefix.datapath.runner import Runner, complex_signal
@@ -27,6 +27,10 @@ def stream(link: XpicLink, _options: Table, capture: Recording, snr_db: float) -
     levels, known_count, wanted_energy = Levels(), 0, 0.0
     for start, block in capture.blocks():
         check_symbols(link, block.get("sent"), known := known_symbols(link, block, start), start)
+        if "sent" not in block:
+            check_known_scale(link, known)
+        if "cross" in block and block["cross"].real.any() and not block["cross"].imag.any():
+            raise PhasefixError("`cross` is real. It must be complex: save I + jQ, or give --map cross=I:Q.")
         levels.add(block)
         known_count += int(np.sum(~np.isnan(known)))
         wanted_energy += float(np.nan_to_num(np.abs(known) ** 2, nan=1).sum())
@@ -35,7 +39,7 @@ def stream(link: XpicLink, _options: Table, capture: Recording, snr_db: float) -
     levels.check_clipping()
     gain = levels.gain(wanted_energy / len(capture) + 10 ** (-snr_db / 10), tolerance=1.4)
 
-    power = levels.cross_power
+    power = levels.power("cross")
     if (power > 0) != (link.cross_gain > 0):  # the capture says whether there is a second polarisation
         link = link.model_copy(update={"xpd_db": -10 * math.log10(power) if power else math.inf})
     return Stream(link, lambda runner: _track(link, capture, runner), gain)

@@ -6,7 +6,7 @@ import typer
 from phasefix import PhasefixError
 from phasefix.captures.scaling import AUTO, prepare
 from phasefix_cli import capture_options, options
-from phasefix_cli.capture_options import recording_from, scales_from, snr_from
+from phasefix_cli.capture_options import recording_from, scales_from, scales_text, snr_from
 from phasefix_cli.options import design_from
 from phasefix_cli.records import Record
 from phasefix_cli.terminal import progress_bar, say, say_json
@@ -54,9 +54,11 @@ def cosim(
     import phasefix_tb
 
     design, tuning, recording = design_from(source, changes, bits), snr_from(snr_db), None
+    tuned: Record = {}
     if capture:
         opened = recording_from(capture, names, datatype, channels)
-        recording, tuning, _ = prepare(design, opened, scales_from(scales), tuning)
+        recording, tuning, factors = prepare(design, opened, scales_from(scales), tuning)
+        tuned = {"snr_db": tuning if design.has_ber else None, "scales": factors}
     elif names or datatype or channels != 1 or scales or tuning == AUTO:
         raise PhasefixError("--map, --datatype, --channels, --scale and --snr-db auto need a --capture.")
     with progress_bar() as progress:
@@ -75,8 +77,12 @@ def cosim(
             progress=progress,
         )
     if as_json:
-        say_json(cosim_record(result, sim))
+        say_json(cosim_record(result, sim) | tuned)
     else:
+        if tuned:
+            say(
+                f"Capture: {scales_text(factors)}" + f"; tuned for an Es/N0 of {tuning:g} dB" * design.has_ber
+            )
         say_cosim(result, sim)
     if not result.passed:
         raise typer.Exit(CHECK_FAILED)
@@ -93,11 +99,20 @@ def say_cosim(result: "CosimResult", simulator: str) -> None:
         f"Symbols: {result.symbols:,}; mismatches: {result.mismatches:,}; resets: {result.resets}; "
         f"idle clocks: {result.idle_clocks:,}; stalled clocks: {result.stalled_clocks:,}"
     )
+    if result.coverage and result.passed:
+        _say_coverage(result.coverage)
     if first := result.first_mismatch:
         when = "" if first.time_ns is None else f" ({first.time_ns} ns)"
         say(f"First at symbol {first.symbol}{when}, in {first.signal}")
         say(f"  model: {first.model}\n  RTL:   {first.rtl}")
         if result.replay:
             say(f"Waveform: {result.waveform}\nReplay:   {result.replay}")
-        else:
-            say("It is too far into the capture for a waveform. Try a stretch of the capture around it.")
+
+
+def _say_coverage(coverage: dict[str, dict[str, int]]) -> None:
+    say("Coverage:")
+    for group, bins in coverage.items():
+        missed = [name for name, count in bins.items() if not count]
+        if bins:
+            line = f"  {group.replace('_', ' ')}: {len(bins) - len(missed)} of {len(bins)}"
+            say(line + f", not {', '.join(missed)}" * bool(missed))

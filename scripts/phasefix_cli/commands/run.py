@@ -7,13 +7,13 @@ import phasefix
 from phasefix import RunResult
 from phasefix.ber.batch import in_a_loop
 from phasefix_cli import capture_options, options
-from phasefix_cli.capture_options import recording_from, scales_from, snr_from
+from phasefix_cli.capture_options import recording_from, scales_from, scales_text, snr_from
 from phasefix_cli.options import ArithChoice, design_from
 from phasefix_cli.records import heading, pick, range_records
 from phasefix_cli.terminal import one_line, progress_bar, say, say_json, say_table, tell
 
-OPTIONAL_FIGURES = "ber errors bits cancellation_db srinr_db delay_samples overrides"
-UNRELATED_BER = 0.3
+OPTIONAL_FIGURES = "ber errors bits locked_share cancellation_db srinr_db delay_samples overrides"
+UNRELATED_BER, MOSTLY_UNLOCKED = 0.3, 0.5
 
 
 def run(
@@ -45,11 +45,7 @@ def run(
             keep_arrays=False,
             progress=progress,
         )
-    if (result.ber or 0) > UNRELATED_BER:
-        tell(
-            "warning: the decisions have little to do with `sent`. Check that it lines up with `rx`, that I "
-            "and Q are not swapped, and that link.pilot_spacing and link.phase_noise suit the capture."
-        )
+    _warn_of_failure(result)
     if as_json:
         figures = pick(result, "snr_db scales evm_db saturations")
         figures |= {
@@ -61,11 +57,25 @@ def run(
         how = "an estimated" if tuning == "auto" else "an"
         tuned = "" if result.snr_db is None else f", tuned for {how} Es/N0 of {result.snr_db:g} dB"
         say(f"{one_line(design.name)} in {arith} point{tuned}")
-        arrays = ", ".join(name + f" times {x:.6g}" * (x != 1) for name, x in result.scales.items())
-        say(f"{'Samples' if in_a_loop(design) else 'Symbols'}: {result.samples:,}, of {arrays}")
+        unit = "Samples" if in_a_loop(design) else "Symbols"
+        say(f"{unit}: {result.samples:,}, of {scales_text(result.scales)}")
         _say_figures(result)
         if out:
             say(f"Wrote {out}")
+
+
+def _warn_of_failure(result: RunResult) -> None:
+    # Half a turn spoils few of a large constellation's bits, but shows in the EVM.
+    if result.ber is not None and (result.ber > UNRELATED_BER or (result.evm_db or 0) > 0):
+        symptom = "the decisions have little to do with `sent`"
+    elif result.locked_share is not None and result.locked_share < MOSTLY_UNLOCKED:
+        symptom = f"the tracker is locked for only {result.locked_share:.0%} of the symbols"
+    else:
+        return
+    tell(
+        f"warning: {symptom}. Check that the arrays line up, that I and Q are not swapped, and that the "
+        "link's pilots, training and phase noise are the capture's."
+    )
 
 
 def _say_figures(result: RunResult) -> None:
@@ -84,6 +94,8 @@ def _say_figures(result: RunResult) -> None:
             f"Bit errors: {result.errors:,} in {result.bits:,}"
             + f" (BER {result.ber:.2e})" * bool(result.ber)
         )
+    if result.locked_share is not None:
+        say(f"Locked: {result.locked_share:.1%} of the symbols")
     say(f"Saturations: {result.saturations:,}")
     if result.saturations:
         rows = [

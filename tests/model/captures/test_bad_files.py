@@ -107,7 +107,7 @@ def test_names_that_lead_nowhere(arrays, names, message):
         open_capture(capture_files.npz(arrays).path, names)
 
 
-@pytest.mark.parametrize(("name", "role"), [("corss", "cross"), ("tx", "sent"), ("Knwon_I", "known")])
+@pytest.mark.parametrize(("name", "role"), [("corss", "cross"), ("TxI", "sent"), ("Knwon_I", "known")])
 def test_a_misspelt_array_warns(name, role):
     with pytest.warns(PhasefixWarning, match=f"`{name}` is not used. Did you mean `{role}`"):
         open_capture(capture_files.npz({"rx": RX, name: RX}).path)

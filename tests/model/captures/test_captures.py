@@ -40,6 +40,7 @@ def test_known_symbols_serve_in_place_of_sent(design):
         ({"rx": RX.reshape(2, -1)}, "XPIC takes one row or column"),
         ({"rx": RX.reshape(-1, 2)}, "XPIC takes one row or column"),
         ({"rx": np.tile(RX[:100], (100, 1))}, "limit is 64 channels"),
+        ({"rx": RX, "cross": RX.real / 9}, "`cross` is real"),
         ({"rx": 0 * RX}, "all zeros"),
         ({"rx": RX, "own": RX}, "for full duplex"),
         ({"rx": RX[:0]}, r"shape \(0,\)"),
@@ -64,15 +65,18 @@ def test_doubtful_captures_warn(design):
         run(design, Capture(RX))
 
 
-@pytest.mark.parametrize("rail", [0.9, 1.15])
-def test_a_clipped_capture_warns_with_the_share(design, rail):
-    parts = RX.view(float).reshape(-1, 2)
+@pytest.mark.parametrize(("rail", "steps"), [(0.9, 2**40), (1.15, 2**40), (1.32, 2**40), (1.15, 127)])
+def test_a_clipped_capture_warns_with_the_share(design, rail, steps):
+    parts = np.round(RX.view(float).reshape(-1, 2) / rail * steps) / steps * rail
     share = np.mean((np.abs(parts) >= rail).any(axis=1))
     with pytest.warns(PhasefixWarning, match=f"clipped in {share:.2%}"):
         run(design, Capture(parts.clip(-rail, rail) @ [1, 1j], sent=SENT))
 
 
-@pytest.mark.parametrize("rx", [SENT, SENT * np.exp(0.3j), np.round(RX * 16) / 16])
+@pytest.mark.parametrize(
+    "rx",
+    [SENT, SENT * np.exp(0.3j), SENT * np.exp(2j * np.pi), np.round(RX * 16) / 16, np.round(RX * 80) / 80],
+)
 @pytest.mark.filterwarnings("error")
 def test_noiseless_or_coarse_samples_are_not_taken_for_clipped(design, rx):
     assert run(design, Capture(rx, sent=SENT)).errors == 0

@@ -1,9 +1,11 @@
 """Scale and SNR, estimated from the samples."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
-from phasefix import Capture, PhasefixError, load_capture, load_design, run, simulate_capture
+from phasefix import Capture, PhasefixError, PhasefixWarning, load_capture, load_design, run, simulate_capture
 from support.captures import QAM16, qam16_arrays
 
 pytestmark = pytest.mark.filterwarnings("error::phasefix.PhasefixWarning")
@@ -45,10 +47,68 @@ def test_noise_is_told_from_phase_noise(preset, frames, snr_db, without):
     result = run(design, in_counts(capture, without), scale="auto", snr_db="auto", arith="float")
     gain = result.scales["rx"] * COUNTS
     assert result.snr_db + 20 * np.log10(gain) == pytest.approx(snr_db, abs=0.4)
-    sources = 2 * (1 + (capture.own is not None) * 10 ** (-design.link.sir_db / 10))
-    assert np.mean(np.abs(capture.rx * gain) ** 2) == pytest.approx(sources + 10 ** (-snr_db / 10), rel=0.01)
     assert result.scales.get("sent", 100) == pytest.approx(100)
     assert result.scales.get("own", 1 / 3) == pytest.approx(1 / 3)
+
+
+@pytest.mark.parametrize(("preset", "frames"), [("fd-2x2", 6), ("ofdm-fd", 12)])
+def test_strong_self_interference_is_not_taken_for_the_signal(preset, frames):
+    design, samples = load_design(preset), frames * load_design(preset).link.frame_symbols
+    capture, alone = (
+        simulate_capture(load_design(preset, {"link.sir_db": sir_db}), samples, snr_db=15)
+        for sir_db in (-25, 100)
+    )
+    with pytest.warns(PhasefixWarning, match=r"Check link\.sir_db"):
+        result = run(design, capture, scale="auto", arith="float")
+    # What the canceller leaves of so strong a leak counts as signal.
+    assert np.mean(np.abs(alone.rx * result.scales["rx"]) ** 2) == pytest.approx(2, rel=0.25)
+
+
+def test_a_steady_turn_is_not_extrapolated_like_a_random_walk():
+    design = load_design("mimo-2x2")
+    capture = simulate_capture(design, 10_000, snr_db=30)
+    turned = replace(capture, rx=capture.rx * np.exp(5e-3j * np.arange(10_000))[:, None])
+    assert run(design, turned, snr_db="auto", arith="float").snr_db == pytest.approx(30, abs=0.5)
+
+
+def test_wrong_ofdm_decisions_do_not_count_as_noise():
+    design = load_design("ofdm-fd", {"link.modulation": "qam16"})
+    capture = replace(simulate_capture(design, 12 * 518, snr_db=30), sent=None)
+    assert run(design, capture, snr_db="auto", arith="float").snr_db == pytest.approx(30, abs=0.5)
+
+
+def test_the_snr_of_an_unscaled_signal_warns():
+    design = load_design("mimo-2x2")
+    capture = simulate_capture(design, 10_000)
+    with pytest.warns(PhasefixWarning, match=r"power is -\d.\d dB\. Add --scale auto"):
+        run(design, replace(capture, rx=capture.rx / 2), snr_db="auto", arith="float")
+
+
+def test_the_factor_for_cross_is_on_top_of_that_for_rx():
+    design = load_design("xpic-2state", {"link.modulation": "qam16"})
+    capture = simulate_capture(design, 4000, snr_db=20)
+    other_antenna = replace(capture, rx=capture.rx * COUNTS, cross=capture.cross * COUNTS / 0.178)
+    result = run(design, other_antenna, scale={"rx": "auto", "cross": 0.178}, snr_db="auto")
+    assert (result.scales["rx"] * COUNTS, result.snr_db) == pytest.approx((1, 20), rel=0.02)
+    with pytest.warns(PhasefixWarning, match="`cross` is stronger than the wanted signal"):
+        run(design, other_antenna, scale=1 / COUNTS)
+
+
+@pytest.mark.parametrize(("preset", "samples"), [("xpic-2state", 2000), ("mimo-2x2", 1000), ("ofdm-fd", 518)])
+@pytest.mark.filterwarnings("ignore:.*times the expected power")
+def test_known_symbols_at_another_scale_warn(preset, samples):
+    design = load_design(preset)
+    capture = replace(simulate_capture(design, samples), sent=None)
+    run(design, capture)
+    with pytest.warns(PhasefixWarning, match="neither points of"):
+        run(design, replace(capture, known=capture.known / 2))
+
+
+def test_symbols_that_belie_the_power_give_no_estimate():
+    design = load_design("xpic-2state", {"link.modulation": "qam64", "link.xpd_db": np.inf})
+    capture = simulate_capture(design, 20_000, snr_db=15)
+    with pytest.raises(PhasefixError, match="do not account for the power"):
+        run(design, Capture(capture.rx, known=capture.known * 3 / 7), scale="auto")
 
 
 def test_a_stated_scale_is_for_what_was_received():

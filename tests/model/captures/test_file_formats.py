@@ -87,6 +87,8 @@ def test_an_hdf5_file_that_matlab_wrote():
         ({"rx_re": RX.real, "rx_im": RX.imag, "sentI": SENT.real, "sentQ": SENT.imag}, None),
         ({"Q": RX.imag, "I": RX.real, "sent": SENT}, None),
         ({"rx": np.column_stack([RX.real, RX.imag]), "sent": SENT}, None),
+        ({"rxi": RX.real, "rxq": RX.imag, "sent": np.column_stack([SENT.real, SENT.imag])}, None),
+        ({"adcI": RX.real, "adcQ": RX.imag, "sent": SENT}, {"rx": "adc"}),
         ({"y": RX, "x": SENT}, {"rx": "Y", "SENT": "x"}),
         ({"sent": RX, "rx": SENT}, {"rx": "sent", "sent": "rx"}),
         ({"a": RX.real, "b": RX.imag, "both": np.column_stack([RX, SENT])}, {"rx": "a:b", "sent": "both.1"}),
@@ -114,6 +116,29 @@ def test_other_columns_may_hold_anything_and_empty_cells_are_not_known():
     capture = load_capture("lab.csv")
     assert np.array_equal(capture.rx, RX)
     assert np.array_equal(capture.known, np.where(np.arange(200) % 5, np.nan, 1 - 1j), equal_nan=True)
+
+
+def test_columns_under_a_header_also_go_by_number():
+    np.savetxt("lab.csv", np.c_[:200, RX.real, RX.imag], delimiter=",", header="t,a,b", comments="")
+    assert np.array_equal(load_capture("lab.csv", {"rx": "1:2"}).rx, RX)
+
+
+@pytest.mark.parametrize("other", ["tx.cf64", "tx.csv", "tx"])
+def test_another_file_goes_by_its_own_format(other):
+    capture_files.raw({"rx": RX, "cross": RX / 2}, "cf64_be")
+    SENT.astype("<c16").tofile("tx.cf64")
+    np.savetxt("tx.csv", np.c_[:200, SENT.real, SENT.imag], delimiter=",", header="n,tx_i,tx_q", comments="")
+    capture_files.sigmf({"rx": SENT}, "cf64_le", stem="tx")
+    capture = load_capture(
+        "lab.bin", {"rx": "0", "cross": "1", "sent": other}, datatype="cf64_be", channels=2
+    )
+    assert np.array_equal([capture.rx, capture.cross, capture.sent], [RX, RX / 2, SENT])
+
+
+@pytest.mark.parametrize("save", [capture_files.mat5, capture_files.mat73])
+def test_a_workspaces_scalars_are_no_arrays(save):
+    path = save({"I": RX.real, "Q": RX.imag, "i": np.ones(1), "cross": np.ones(1)}).path
+    assert np.array_equal(*load_capture(path).arrays().values(), RX)
 
 
 def test_antennas_go_in_the_order_of_their_numbers():

@@ -114,6 +114,12 @@ def test_decoding_removes_the_wanted_signal_from_the_update_alone():
     assert decoded.cancellation_db == pytest.approx(30, abs=0.7)
 
 
+def test_a_wanted_signal_that_is_not_the_one_in_rx_warns(design):
+    capture = simulate_capture(design, 4000)
+    with pytest.warns(PhasefixWarning, match="does not hold `wanted`"):
+        run(design, Capture(capture.rx, own=capture.own, wanted=capture.wanted * 3))
+
+
 def test_warnings(design):
     rng = np.random.default_rng(0)
     own, noise = normals(rng, 2, 3000)

@@ -97,7 +97,8 @@ def _arrays(element: _Element, name: str | None = None) -> Openers:
     values = list(islice(parts, 3))
     if len(values) != 1 + bool(flags & _COMPLEX_FLAG):
         raise ValueError(f"`{name}` has {len(values)} parts")
-    return {name: partial(_numeric, name, shape, values)}
+    # A workspace is full of scalars with names like `i`.
+    return {} if set(shape) == {1} else {name: partial(_numeric, name, shape, values)}
 
 
 def _numeric(name: str, shape: tuple[int, ...], parts: list[_Element]) -> Stored:

@@ -38,7 +38,8 @@ def _read_hdf5(path: Path) -> Contents:
     openers: Openers = {}
 
     def note(name: str, item: Any) -> None:
-        if isinstance(item, h5py.Dataset) and not name.startswith("#"):  # MATLAB's own groups
+        """Scalars and MATLAB's own groups are left out."""
+        if isinstance(item, h5py.Dataset) and item.size != 1 and not name.startswith("#"):
             openers[name.replace("/", ".")] = partial(_dataset, name.replace("/", "."), item)
 
     h5py.File(path, "r", locking=False).visititems(note)

@@ -8,12 +8,13 @@ from typing import NamedTuple
 
 from phasefix.captures.capture import ARRAYS
 from phasefix.captures.checks import warn
-from phasefix.captures.files.stored import UNNAMED
+from phasefix.captures.files.stored import UNNAMED, Contents
 from phasefix.errors import PhasefixError
 
 _PARTS = dict.fromkeys(["i", "re", "real", "inphase"], "I")
 _PARTS |= dict.fromkeys(["q", "im", "imag", "imaginary", "quadrature"], "Q")
 _OTHER_WORDS = {"tx": "sent", "ref": "sent", "reference": "sent", "pilots": "known", "xpol": "cross"}
+_AXES = {"t", "time", "n", "index", "sample"}
 MAX_LISTED = 12
 
 
@@ -35,35 +36,50 @@ class _Reading(NamedTuple):
     part: str | None
 
 
-def parse_source(text: str, names: Collection[str]) -> Source | None:
+def parse_source(role: str, text: str, contents: Contents) -> Source | None:
     """From text like `samples`, `data.0,data.1` or `I1:Q1,I2:Q2`. None if a name in it is not there."""
-    if whole := _pick(text, names):
+    if whole := _pick(text, contents):
         return [(whole,)]
-    entries = [[_pick(part, names) for part in entry.split(":", 1)] for entry in text.split(",")]
-    return [tuple(filter(None, entry)) for entry in entries] if all(map(all, entries)) else None
+    entries = [[_pick(part, contents) for part in entry.split(":", 1)] for entry in text.split(",")]
+    if all(map(all, entries)):
+        return [tuple(filter(None, entry)) for entry in entries]
+    return usual_source(role, contents.names, " ".join(_words(text)) or "?")
 
 
-def _pick(text: str, names: Collection[str]) -> Pick | None:
+def _pick(text: str, contents: Contents) -> Pick | None:
     def find(name: str) -> str | None:
-        alike = [other for other in names if other.lower() == name.lower()]
-        return name if name in names else alike[0] if len(alike) == 1 else None
+        alike = [other for other in contents.names if other.lower() == name.lower()]
+        return name if name in contents.names else alike[0] if len(alike) == 1 else None
 
     if not (text := text.strip()):
         return None
     if (name := find(text)) is not None:
         return Pick(name)
     array, _, number = text.rpartition(".")
+    if text.isdecimal() and int(text) < len(contents.header) and contents.header[int(text)]:
+        return Pick(contents.header[int(text)])
     return Pick(name, int(number)) if number.isdecimal() and (name := find(array)) is not None else None
 
 
-def usual_source(role: str, names: Collection[str], takes_bare: bool) -> Source | None:
-    """The arrays named after `role`. With `takes_bare`, a plain I and Q or a nameless array will do."""
+def usual_source(role: str, names: Collection[str], stem: str | None = None) -> Source | None:
+    """The arrays, parts and antennas that are named after `stem`, or by default after `role`."""
     readings = {name: _reading(name) for name in names}
-    for stem in [role, ""] if takes_bare else [role]:
-        found = {name: it for name, it in readings.items() if it.stem == stem and (stem or it.part)}
-        if found:
-            return _assembled(role, found)
-    return [(Pick(UNNAMED),)] if takes_bare and UNNAMED in names else None
+    stem = role if stem is None else stem
+    found = {name: it for name, it in readings.items() if it.stem == stem and (stem or it.part)}
+    return _assembled(role, found) if found else None
+
+
+def bare_source(names: Collection[str]) -> Source | None:
+    """A nameless array, or a plain I and Q."""
+    return [(Pick(UNNAMED),)] if UNNAMED in names else usual_source("rx", names, "")
+
+
+def only_source(role: str, names: Collection[str]) -> Source | None:
+    """Where all but a column of times or indices make up one signal."""
+    stems = {_reading(name).stem for name in names} - _AXES
+    if len(names) == 1:
+        return [(Pick(name),) for name in names]
+    return usual_source(role, names, stems.pop()) if len(stems) == 1 else None
 
 
 def _assembled(role: str, found: dict[str, _Reading]) -> Source:
@@ -104,7 +120,8 @@ def _words(name: str) -> list[str]:
     """In lower case, and without a unit in brackets."""
     name = re.sub(r"(?i)in[- _]?phase", "inphase", name)
     name = re.sub(r"[(\[]([^)\]]*)[)\]]", lambda match: "" if _is_unit(match[1]) else match[0], name)
-    name = re.sub(rf"^((?i:{'|'.join(ARRAYS)}))(?=[A-Z])", r"\1 ", name)  # as in rxI
+    name = re.sub(rf"(?i)^({'|'.join([*ARRAYS, *_OTHER_WORDS])})({'|'.join(_PARTS)})$", r"\1 \2", name)
+    name = re.sub(r"(?<=[a-z])(?=(I|Q|Re|Im|Real|Imag)\b)", " ", name)  # as in adcI
     return re.findall(r"[^\W\d_]+|\d+", name.lower())
 
 
@@ -112,16 +129,11 @@ def _is_unit(text: str) -> bool:
     return not set(re.findall(r"[a-z]+|^\d+$", text.lower())) & {*ARRAYS, *_PARTS} and not text.isdecimal()
 
 
-def likely_role(name: str, roles: Collection[str]) -> str | None:
-    stem = _reading(name).stem
-    near = difflib.get_close_matches(_OTHER_WORDS.get(stem, stem), roles, n=1, cutoff=0.72)
-    return near[0] if near else None
-
-
 def warn_of_misspellings(unused: Collection[str], absent_roles: Collection[str]) -> None:
-    for role, name in {likely_role(name, absent_roles): name for name in reversed(list(unused))}.items():
-        if role:
-            warn(f"`{name}` is not used. Did you mean `{role}`? Rename it, or add --map {role}=NAME.")
+    for stem, name in {_reading(name).stem: name for name in reversed(list(unused))}.items():
+        if near := difflib.get_close_matches(_OTHER_WORDS.get(stem, stem), absent_roles, n=1, cutoff=0.72):
+            other = " In full duplex it may be `own`." * (stem == "tx" and "own" in absent_roles)
+            warn(f"`{name}` is not used. Did you mean `{near[0]}`? Then add --map {near[0]}={stem}.{other}")
 
 
 def listing(names: Collection[str]) -> str:

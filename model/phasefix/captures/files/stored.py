@@ -147,6 +147,7 @@ class Contents:
     open: Callable[[Collection[str]], Mapping[str, Stored]]
     sample_rate_hz: float | None = None
     other_paths: tuple[Path, ...] = ()  # that are read too
+    header: tuple[str, ...] = ()  # of a table, whose columns also go by number
 
     @classmethod
     def lazy(cls, openers: Mapping[str, Callable[[], Stored]]) -> "Contents":

@@ -32,7 +32,7 @@ def read_table(path: Path) -> Contents:
         return {name: _part(stored, slice(k, k + 1), is_complex[k]) for k, name in enumerate(names)}
 
     named = [name for name in table.names if name]
-    return Contents(named, columns) if named else Contents.lazy({UNNAMED: whole})
+    return Contents(named, columns, header=table.names) if named else Contents.lazy({UNNAMED: whole})
 
 
 def _parsed(table: TextTable, columns: Sequence[int]) -> tuple[Flat, list[bool]]:

@@ -23,6 +23,7 @@ from phasefix.trackers.cascade.settings import CAPTURE_KEYS, Options, Plan, plan
 PREDICTOR_TAPS, PREDICTOR_SAMPLES = 24, 1024
 ACTIVITY_SAMPLES, SILENT = 32, 1e-3  # a stretch with less of the highest energy is silent
 NOISE_MARGIN = 1.2  # where the noise is underrated, the filter takes the excess for drift
+WANTED_TOLERANCE = 0.3  # on the share of `wanted` that the residual holds
 SHORTFALL_DB = 3  # against least squares on the calibration's stretch, beyond which `run` warns
 
 
@@ -89,6 +90,7 @@ class _LastQuarter:
         heard = range(max(-self._lag, 0), len(own) - max(ACTIVITY_SAMPLES - 1, self._lag))
         self._active = Activity(own, ACTIVITY_SAMPLES, SILENT, heard)
         self._first, self._count = self._active[3 * len(self._active) // 4], 0
+        self._match = 0j  # of the residual with `wanted`
         self._energies: dict[str, float] = defaultdict(float)
 
     def add(self, start: int, signals: dict[str, Samples]) -> None:
@@ -96,6 +98,7 @@ class _LastQuarter:
         first = start - self._lag
         counted = self._active.among(range(max(first, self._first), first + signals["residual"].size)) - first
         self._count += len(counted)
+        self._match += np.vdot(signals["wanted"][0, counted], signals["residual"][0, counted])
         for name, samples in signals.items():
             self._energies[name] += energy(samples[0, counted])
 
@@ -106,6 +109,11 @@ class _LastQuarter:
             warn(
                 f"the residual ends {short_db:.1f} dB above what least squares leaves on a short stretch. "
                 "The capture may be too short to converge, its channel may change, or words may be too short."
+            )
+        if self._energies["wanted"] and abs(self._match / self._energies["wanted"] - 1) > WANTED_TOLERANCE:
+            warn(
+                "the residual does not hold `wanted` as it is given, so the SRINR may mean little. It must "
+                "have the scale, the phase and the delay that it has in `rx`."
             )
         return {
             "cancellation_db": power_db["received"] - power_db["residual"],

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from phasefix.captures.capture import Samples
-from phasefix.captures.checks import Levels, check_columns, check_symbols, refuse_arrays
+from phasefix.captures.checks import Levels, check_columns, check_known_scale, check_symbols, refuse_arrays
 from phasefix.captures.recording import Block, Recording
 from phasefix.captures.stream import Fields, Score, Stream
 from phasefix.datapath.lanes import LANES
@@ -28,9 +28,12 @@ def stream(link: OfdmLink, options: Options, capture: Recording, snr_db: float) 
         _check_pilots(link, _pilots(link, bursts), bursts["own"][:, : link.first_counted], first)
         if (sent := _sent_data(link, bursts)) is not None:
             check_symbols(link, sent, np.full_like(sent, np.nan), first, "in burst")
+        else:
+            check_known_scale(link, carriers(link, _pilots(link, bursts)))
         levels.add({"rx": np.concatenate(bursts["rx"])})
     levels.check_clipping()
-    gain = levels.gain(ANTENNAS * (1 + 10 ** (-link.sir_db / 10)) + 10 ** (-snr_db / 10), tolerance=10)
+    expected_power = ANTENNAS * (1 + 10 ** (-link.sir_db / 10)) + 10 ** (-snr_db / 10)
+    gain = levels.gain(expected_power, tolerance=10, full_duplex=True)
 
     def track(runner: Runner) -> Iterator[Fields]:
         score = Score(link.qam)

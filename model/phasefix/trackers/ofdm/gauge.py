@@ -4,15 +4,14 @@ import numpy as np
 
 from phasefix.captures.capture import Samples
 from phasefix.captures.checks import energy
-from phasefix.captures.gauges import Gauge, Measurement, decisions_are_clear
+from phasefix.captures.gauges import Gauge, Measurement, wanted_gain
 from phasefix.captures.recording import Block
 from phasefix.captures.stream import Fields
 from phasefix.links.convolution import delayed
 from phasefix.links.ofdm import ANTENNAS, OfdmLink
-from phasefix.links.ofdm_stimulus import modulate
 from phasefix.trackers.ofdm.capture import carriers
 
-PASSES = 4
+PASSES, FEWEST_FREEDOMS = 4, 20
 
 
 def _bursts(link: OfdmLink, samples: Samples) -> Samples:
@@ -26,17 +25,20 @@ def _data_symbols(link: OfdmLink, block: Block, name: str) -> Samples:
 
 
 def _measure(link: OfdmLink, block: Block, tracked: Fields) -> Measurement:
-    """The median of the bursts whose symbols are known or clear."""
-    soft, decided = (
-        tracked[name].reshape(-1, link.burst_symbols, link.carriers, ANTENNAS) for name in ("soft", "symbols")
+    """The median over the bursts. Without `sent` only the pilots serve, as wrong ML decisions look clear."""
+    used = slice(None if "sent" in block else link.first_counted)
+    arrays = (
+        block["rx"],
+        block["sent" if "sent" in block else "known"],
+        block["own"],
+        np.exp(1j * tracked["phase"])[:, None],
     )
-    sent = _bursts(link, block["sent"]) if "sent" in block else modulate(link, decided)
-    turns = np.exp(1j * tracked["phase"]).reshape(len(sent), -1, 1)
-    powers = []
-    for burst, (rx, own) in enumerate(zip(*(_bursts(link, block[n]) for n in ("rx", "own")), strict=True)):
-        if "sent" in block or decisions_are_clear(link.qam, (soft - decided)[burst, link.pilot_symbols :]):
-            powers.append(_noise(rx, delayed(sent[burst], link.taps), delayed(own, link.taps), turns[burst]))
-    return Measurement(float(np.median(powers)) if powers else None)
+    powers = [
+        _noise(rx, delayed(far, link.taps), delayed(own, link.taps), turn)
+        for rx, far, own, turn in zip(*(_bursts(link, array)[:, used] for array in arrays), strict=True)
+    ]
+    noise = float(np.median(powers)) if np.isfinite(powers).all() else None
+    return Measurement(noise, wanted_gain(tracked, noise, ANTENNAS))
 
 
 def _noise(rx: Samples, far: Samples, near: Samples, turn: Samples) -> float:
@@ -46,7 +48,7 @@ def _noise(rx: Samples, far: Samples, near: Samples, turn: Samples) -> float:
         wanted, cleaned = far @ taps[: far.shape[1]], rx - near @ taps[far.shape[1] :]
         turn = np.exp(1j * np.angle(np.sum(wanted.conj() * cleaned, axis=1, keepdims=True)))
     freedom = (ANTENNAS - 0.5) * len(rx) - taps.size  # a phase is half of a complex number
-    return energy(cleaned - wanted * turn) / max(freedom, 1)
+    return energy(cleaned - wanted * turn) / freedom if freedom >= FEWEST_FREEDOMS else np.nan
 
 
 GAUGE = Gauge(_data_symbols, _measure)
