@@ -25,7 +25,7 @@ def cosim(
     source: options.Source,
     sim: Annotated[str, typer.Option(metavar="icarus|verilator", help="The simulator.")] = "verilator",
     symbols: Annotated[
-        int | None, typer.Option(metavar="N", help="By default 3,000, or all of a capture or vector file.")
+        int | None, typer.Option(metavar="N", help="By default 8,000, or all of a capture or vector file.")
     ] = None,
     capture: Annotated[Path | None, _file("Your own samples, in place of the built-in stimulus.")] = None,
     verilog: Annotated[Path | None, _file("Check this file, in place of fresh Verilog.")] = None,
@@ -39,7 +39,7 @@ def cosim(
         str, typer.Option(metavar="none|idle|backpressure|both", help="Random pauses on the two streams.")
     ] = "both",
     soak: Annotated[
-        bool, typer.Option("--soak", help="A long run, by default a million symbols, with a Verilog bench.")
+        bool, typer.Option("--soak", help="Use the Verilog bench: by default, for a million symbols.")
     ] = False,
     out: Annotated[
         Path, typer.Option(metavar="DIR", help="For the waveform and replay files, after a mismatch.")
