@@ -143,6 +143,14 @@ def test_bad_sigmf_metadata(change, message):
         open_capture(with_metadata(change))
 
 
+def test_a_compressed_variable_without_its_checksum_is_refused():
+    path = Path(capture_files.mat5({"rx": RX}, do_compression=True).path)
+    data = path.read_bytes()
+    path.write_bytes(data[:132] + (len(data) - 140).to_bytes(4, "little") + data[136:-4])
+    with pytest.raises(PhasefixError, match="has no end"):
+        open_capture(path)
+
+
 def test_a_damaged_hdf5_number_type_is_refused():
     """Its exponent's bias, 1023, is changed. Reading such a dataset can crash the process."""
     path = Path(capture_files.mat73(ARRAYS).path)
@@ -164,6 +172,7 @@ def test_a_gap_in_a_recording_warns():
         ("lab.cf32", b"", {}, "is empty"),
         ("lab.csv", b"1,2\n3,4\n", {"datatype": "ci8"}, "describes itself"),
         ("lab.csv", b"I,I,Q\n1,2,3\n3,4,5\n", {}, "two columns are called `I`"),
+        ("lab.csv", b"I,Q\n0.25,0", {}, "one row under its header"),
         ("lab.mat", b"# Created by Octave 9.2.0\n# name: rx\n", {}, "option -v7"),
     ],
 )

@@ -71,6 +71,12 @@ def test_a_steady_turn_is_not_extrapolated_like_a_random_walk():
     assert run(design, turned, snr_db="auto", arith="float").snr_db == pytest.approx(30, abs=0.5)
 
 
+def test_noise_far_below_the_phase_noise_gives_no_estimate():
+    design = load_design("mimo-2x2")
+    with pytest.raises(PhasefixError, match="phase noise hides"):
+        run(design, simulate_capture(design, 10_000, snr_db=45), snr_db="auto", arith="float")
+
+
 def test_wrong_ofdm_decisions_do_not_count_as_noise():
     design = load_design("ofdm-fd", {"link.modulation": "qam16"})
     capture = replace(simulate_capture(design, 12 * 518, snr_db=30), sent=None)

@@ -1,6 +1,7 @@
 """A capture is tracked a block at a time, which changes no result and keeps memory flat."""
 
 import tracemalloc
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -37,6 +38,8 @@ def arrays_of(result):
 def test_the_block_size_changes_nothing(monkeypatch, preset, samples, block):
     design = load_design(preset, {"link.frequency_offset_hz": 2e4} if preset == "xpic-2state" else {})
     capture = simulate_capture(design, samples)
+    if preset.startswith("xpic"):  # its pilots are then placed by the sample's index
+        capture = replace(capture, known=None)
     whole, beats = run(design, capture), design.beats(capture, None)[1]
     set_block(monkeypatch, block)
     done = []
@@ -75,6 +78,15 @@ def test_memory_does_not_grow_with_the_capture(monkeypatch, writer):
         options = {"scale": {"rx": 2, "sent": 2}, "out": "out.npz", "keep_arrays": False}
         peaks.append(peak_bytes(lambda: run(design, saved.read(open_capture), **options)))  # noqa: B023
     assert peaks[2] < peaks[1] + 100_000 * 4  # a quarter of one array
+
+
+def test_a_late_frame_with_no_training_is_placed(monkeypatch):
+    set_block(monkeypatch, 500)
+    design = load_design("mimo-2x2")
+    capture = simulate_capture(design, 3000)
+    capture.known[2000] = np.nan
+    with pytest.raises(PhasefixError, match=r"frame 2 has no training.*from sample 2000"):
+        run(design, capture)
 
 
 def test_a_late_fault_is_placed_and_leaves_no_result(monkeypatch):
