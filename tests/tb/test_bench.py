@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from phasefix import PhasefixError, load_design
+from phasefix import PhasefixError, PhasefixWarning, load_design
 from phasefix_rtl.core import Core
 from phasefix_rtl.folder import export
 from phasefix_tb import cosim
@@ -65,8 +65,9 @@ def test_a_mismatch_replaces_no_file_of_the_users(icarus, design):
     faulty, mine = with_fault(design, "m_axis_tlast", "{} & 1'b0"), Path("kept", "simulator.log")
     mine.parent.mkdir()
     mine.write_text("mine")
-    with pytest.raises(PhasefixError, match=r"m_axis_tlast is 0.*simulator\.log.*--force"):
-        cosim(design, icarus, symbols=20, verilog=faulty, out="kept")
+    with pytest.warns(PhasefixWarning, match=r"not kept.*simulator\.log.*--force"):
+        result = cosim(design, icarus, symbols=20, verilog=faulty, out="kept")
+    assert (result.passed, result.first_mismatch.signal, result.replay) == (False, "m_axis_tlast", None)
     assert ([*mine.parent.iterdir()], mine.read_text()) == ([mine], "mine")
 
 
