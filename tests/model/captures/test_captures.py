@@ -65,7 +65,9 @@ def test_doubtful_captures_warn(design):
         run(design, Capture(RX))
 
 
-@pytest.mark.parametrize(("rail", "steps"), [(0.9, 2**40), (1.15, 2**40), (1.32, 2**40), (1.15, 127), (1.35, 127)])
+@pytest.mark.parametrize(
+    ("rail", "steps"), [(0.9, 2**40), (1.15, 2**40), (1.32, 2**40), (1.15, 127), (1.35, 127)]
+)
 def test_a_clipped_capture_warns_with_the_share(design, rail, steps):
     parts = np.round(RX.view(float).reshape(-1, 2) / rail * steps) / steps * rail
     share = np.mean((np.abs(parts) >= rail).any(axis=1))
