@@ -27,9 +27,11 @@ PRESETS, SIMULATORS = XPIC_PRESETS + PIPELINED_PRESETS, ["icarus", "verilator"]
     ("preset", "simulator", "bits"),
     cases(
         [
-            (p, SIMULATORS[(i + j) % 2], bits)
-            for i, p in enumerate(PRESETS)
-            for j, bits in enumerate([None, 8])
+            *((preset, "verilator", None) for preset in ("xpic-4state", "xpic-joint", *PIPELINED_PRESETS)),
+            ("xpic-2state", "icarus", None),
+            ("xpic-2state", "verilator", 8),
+            ("xpic-pll", "icarus", 8),
+            ("xpic-pipelined-100", "icarus", 8),
         ],
         product(PRESETS, SIMULATORS, [None, 8]),
     ),
@@ -48,7 +50,7 @@ def test_the_stimulus_has_zero_and_full_scale_input():
     port = design.graph.named(Op.INPUT)["rx_re"].format
     second = stress_segments(design, 3000, None, 0)[1].inputs[0].tolist()
     for value in (0, port.min_raw * port.lsb, port.max_raw * port.lsb):
-        assert second.count(value) > 100
+        assert second.count(value) > 55  # each end is drawn 75 times in 150, give or take 6
 
 
 @pytest.mark.parametrize("stalls", ["none", "idle", "backpressure"])

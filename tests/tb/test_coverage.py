@@ -10,12 +10,13 @@ from phasefix import Capture, load_design, simulate_capture
 from phasefix_tb import cosim
 from phasefix_tb.watch import Watch
 from support.faults import with_fault
+from support.presets import cases
 from support.random_graphs import random_case, round_to_lsbs
 
 GROUPS = ["saturation", "phase_wrap", "pilots", "stalls", "resets", "register_writes"]
 
 
-@pytest.mark.parametrize("preset", ["xpic-2state", "mimo-2x2"])
+@pytest.mark.parametrize("preset", cases(["xpic-2state"], ["xpic-2state", "mimo-2x2"]))
 def test_the_default_stimulus_hits_every_bin(verilator, preset):
     result = cosim(load_design(preset), verilator)
     assert result.passed, result

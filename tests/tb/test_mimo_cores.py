@@ -9,11 +9,17 @@ from phasefix_tb import cosim
 from support.presets import LONG_TESTS, MIMO_PRESETS, cases
 
 EVERY_CASE = list(product(MIMO_PRESETS, ["icarus", "verilator"], ["shared", "unshared"]))
+QUICK_CASES = [
+    *product(["mimo-2x2"], ["icarus", "verilator"], ["shared", "unshared"]),
+    *product(["mimo-2x2-reduced", "mimo-4x4", "mimo-4x4-reduced"], ["icarus"], ["shared"]),
+    ("mimo-2x2-reduced", "verilator", "unshared"),
+    ("fd-2x2", "verilator", "shared"),
+]
 
 
 @pytest.mark.parametrize(
     ("preset", "simulator", "budget"),
-    cases([case for case in EVERY_CASE if case[2] == "shared" or case[0].startswith("mimo-2x2")], EVERY_CASE),
+    cases(QUICK_CASES, EVERY_CASE),
     indirect=["simulator"],
 )
 def test_two_whole_frames(simulator, preset, budget):
@@ -22,7 +28,7 @@ def test_two_whole_frames(simulator, preset, budget):
     changes = {"link.frame_symbols": 16 if "4x4" in preset else 150} if shorter else {}
     design = load_design(preset, changes | ({"hardware.multipliers": 0} if budget == "unshared" else {}))
     symbols = 2 * design.link.frame_symbols
-    result = cosim(design, simulator, capture=simulate_capture(design, symbols, snr_db=12), snr_db=12, seed=1)
+    result = cosim(design, simulator, capture=simulate_capture(design, symbols, snr_db=12), snr_db=12, seed=2)
     assert (result.passed, result.symbols, result.mismatches) == (True, symbols, 0), result
     assert min(result.idle_clocks, result.stalled_clocks) > (10 if shorter else 100)
 
