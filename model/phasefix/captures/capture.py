@@ -11,6 +11,7 @@ from phasefix.errors import PhasefixError
 
 Samples = NDArray[np.complex128]
 MAX_COLUMNS = 64  # channels of one array
+MAX_LOADED_VALUES = 1 << 28  # in memory: 4 GiB
 
 
 @dataclass(frozen=True, eq=False)

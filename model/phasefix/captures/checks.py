@@ -20,6 +20,7 @@ CLIPPED_SHARE = 5e-4  # of the samples; a coarse converter's rarest codes can pi
 FEWEST_CLIPPED, COARSE_LEVELS = 8, 80  # 4096-QAM has 64 levels
 SAME_VALUE = 1e-9  # of the span
 MAX_CROSS_SHARE = 0.55  # of the power of `rx`; an XPD of 0 dB gives a half
+POWER_TOLERANCE = 0.15  # of symbols that fill their constellation
 SILENT = 1e-3  # the magnitude of an unused carrier or antenna
 
 
@@ -54,8 +55,7 @@ def check_symbols(
     if sent is not None and (stray := is_data & _is_stray(qam, sent)).any():
         raise PhasefixError(
             f"`sent` is {sent[stray][0]:.4f} {place} {start + np.argwhere(stray)[0, 0]}, which is no "
-            f"point of unit-power {link.modulation}. Check link.modulation and the length of a frame. If "
-            "only its scale is wrong, --scale auto finds it."
+            f"point of unit-power {link.modulation}. {_remedy_for_strays(qam, sent[is_data])}"
         )
     if (qam.grid_scale * np.abs([known[~is_data].real, known[~is_data].imag]) >= 1).any():
         raise PhasefixError(
@@ -66,6 +66,40 @@ def check_symbols(
             f"a known symbol is 0 {place} {start + np.argwhere(zeros)[0, 0]}. Cut off any padding, and in "
             "`known` mark the symbols that are not known with NaN."
         )
+
+
+def _remedy_for_strays(qam: Qam, symbols: Samples) -> str:
+    """Tries whether another scale, or else a turn, would put the symbols on the constellation."""
+
+    def fits(turned: Samples) -> bool:
+        factor = constellation_scale(qam, turned)
+        return factor is not None and not _is_stray(qam, turned * factor).any()
+
+    if symbols.any():
+        if fits(symbols):
+            return "Its scale is wrong, which --scale auto mends."
+        # A constellation that repeats n times in a turn has a mean nth power, which turns n times as far.
+        repeats = 2 if qam.narrow else 4
+        turn_rad = (
+            np.angle(np.sum((symbols / np.abs(symbols).max()) ** repeats) / np.sum(qam.points**repeats))
+            / repeats
+        )
+        if turn_rad < -0.999 * math.pi / repeats:  # halfway, either direction will do
+            turn_rad += math.tau / repeats
+        if fits(symbols * np.exp(-1j * turn_rad)):
+            return (
+                f"It is that constellation turned by {math.degrees(turn_rad):.0f} degrees. Multiply `rx`, "
+                f"`sent` and any `known` by exp({-turn_rad:.6f}j)."
+            )
+    return "Check link.modulation and the length of a frame."
+
+
+def constellation_scale(qam: Qam, symbols: Samples) -> float | None:
+    """Takes the largest part for the outermost level. None if their power then belies that."""
+    scaled = symbols * (factor := qam.amplitudes[-1] / np.abs(symbols.view(float)).max())
+    if abs(energy(scaled) / len(scaled) - 1) > POWER_TOLERANCE:
+        return None
+    return float(factor * np.vdot(scaled, qam.nearest(scaled)).real / energy(scaled))
 
 
 def check_known_scale(link: BerLink, known: Samples) -> None:

@@ -7,8 +7,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from phasefix.captures.capture import ARRAYS, Capture, Samples
-from phasefix.captures.checks import energy, warn
+from phasefix.captures.capture import ARRAYS, Capture
+from phasefix.captures.checks import constellation_scale, energy, warn
 from phasefix.captures.gauges import Gauge
 from phasefix.captures.recording import BLOCK_SAMPLES, Recording
 from phasefix.captures.results import Gathered
@@ -16,7 +16,6 @@ from phasefix.captures.stream import decibels
 from phasefix.designs.design import Design
 from phasefix.errors import PhasefixError, PhasefixWarning, unknown_name
 from phasefix.links.link import MAX_SNR_DB, MIN_SNR_DB
-from phasefix.links.qam import Qam
 
 AUTO: Literal["auto"] = "auto"
 Setting = float | Literal["auto"]
@@ -24,7 +23,6 @@ Scale = Setting | Mapping[str, Setting]
 
 RECEIVED = ("rx", "cross", "wanted")  # these come through one receiver, and so share a scale
 ROUNDS = 3  # of tracking and measuring; each tunes the tracker better for the next
-POWER_TOLERANCE = 0.15  # of symbols that fill their constellation
 UNIT_POWER_DB = 1  # beyond which an SNR that assumes unit power is warned of
 
 
@@ -104,21 +102,13 @@ def _symbol_scales(
             and symbols.any()
         ):
             by_power = math.sqrt(symbols.size / energy(symbols)) if name == "own" else 1.0
-            scales[name] = _constellation_scale(link.qam, symbols.ravel()) or by_power
+            scales[name] = constellation_scale(link.qam, symbols.ravel()) or by_power
     if asked.get("known") == AUTO and "sent" in block and block["sent"].shape == block["known"].shape:
         is_known = ~np.isnan(block["known"])
         known, sent = block["known"][is_known], block["sent"][is_known] * scales.get("sent", 1)
         if known.any() and sent.any():
             scales["known"] = math.sqrt(energy(sent) / energy(known))
     return {name: 1.0 if math.isclose(x, 1, rel_tol=1e-6) else x for name, x in scales.items()}
-
-
-def _constellation_scale(qam: Qam, symbols: Samples) -> float | None:
-    """Takes the largest part for the outermost level. None if their power then belies that."""
-    scaled = symbols * (factor := qam.amplitudes[-1] / np.abs(symbols.view(float)).max())
-    if abs(energy(scaled) / len(scaled) - 1) > POWER_TOLERANCE:
-        return None
-    return float(factor * np.vdot(scaled, qam.nearest(scaled)).real / energy(scaled))
 
 
 def _estimate(

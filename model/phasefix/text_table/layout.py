@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from phasefix.errors import PhasefixError
 from phasefix.text_table.cells import SPACES, SPREADSHEET_ERROR, Row, is_number, number, plain, rows_of
 from phasefix.text_table.dialect import EXCEL_HINT, check_commas_divide, find_decimal, find_delimiter
+from phasefix.text_table.radix import RADIX_ROW
 from phasefix.text_table.source import Source
 
 _UNIT = re.compile(
@@ -31,10 +32,13 @@ class Layout:
     whole_columns: frozenset[int]  # with no decimal mark
     text_columns: frozenset[int]  # of time stamps or notes
     preamble: tuple[Row, ...]  # every row above the data
+    radices: tuple[str, ...] = ()  # of each column, in a logic analyser's export
 
 
 def find_layout(source: Source, lines: Sequence[str]) -> Layout:
     """From a table's first lines."""
+    if (layout := _logic_analyser_layout(source, lines)) is not None:
+        return layout
     delimiter = find_delimiter(lines)
     rows = [row for row in rows_of(lines, source.first_line, delimiter) if not EXCEL_HINT.fullmatch(row.text)]
     body = [row for row in rows if not row.comment]
@@ -61,6 +65,25 @@ def find_layout(source: Source, lines: Sequence[str]) -> Layout:
         votes.update({n: 1 if is_number(cell) else -1 for n, cell in enumerate(row.cells) if cell})
     text = frozenset(n for n, vote in votes.items() if vote < 0)
     return Layout(delimiter, decimal, data[0].line, names, units, width, fewest, whole, text, tuple(preamble))
+
+
+def _logic_analyser_layout(source: Source, lines: Sequence[str]) -> Layout | None:
+    """A radix row settles the layout. Guessing would take a row like `f9c,a01` for a title."""
+    index, found = next(((n, m) for n, line in enumerate(lines) if (m := RADIX_ROW.match(line))), (0, None))
+    if not found:
+        return None
+    delimiter, heading = found[2] or SPACES, [*lines[:index], lines[index].replace(found[1], "", 1)]
+    *above, radix_row = preamble = tuple(rows_of(heading, source.first_line, delimiter))
+    width = radix_row.filled
+    if not above or above[-1].filled != width:
+        raise source.error(
+            radix_row.line, f"the row above must name each of these {width} columns. Correct it."
+        )
+    names, radices = above[-1].cells[:width], tuple(map(str.lower, radix_row.cells[:width]))
+    whole = frozenset(n for n, radix in enumerate(radices) if radix != "real")
+    return Layout(
+        delimiter, "", radix_row.line + 1, names, (), width, width, whole, frozenset(), preamble, radices
+    )
 
 
 def numeric_columns(row: Row) -> frozenset[int]:

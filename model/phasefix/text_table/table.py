@@ -21,6 +21,7 @@ from phasefix.text_table.cells import (
     rows_of,
 )
 from phasefix.text_table.layout import Layout, find_layout
+from phasefix.text_table.radix import DECIMAL_RADICES, signed_words
 from phasefix.text_table.source import Source
 
 LAYOUT_LINES = 1000  # the data must start within these
@@ -41,6 +42,10 @@ class TextTable:
     @property
     def width(self) -> int:
         return self.layout.width
+
+    def radix(self, column: int) -> str:
+        """In lower case, or empty if the file has no radix row."""
+        return self.layout.radices[column] if self.layout.radices else ""
 
     def blocks(self, columns: Sequence[int]) -> Iterator[NDArray[np.complex128]]:
         """`[row, chosen column]`, some thousands of rows at a time. An empty cell is NaN."""
@@ -125,6 +130,8 @@ class TextTable:
         return (*row.cells, *[""] * self.width)[: self.width]
 
     def _convert(self, cells: Sequence[str], lines: Sequence[int], column: int) -> NDArray[np.complex128]:
+        if (radix := self.radix(column)) not in DECIMAL_RADICES:
+            return signed_words(self.source, self.names[column], radix, cells, lines)
         decimal = self.layout.decimal or _late_decimal(cells)
         if (fast := plain_numbers(cells, decimal)) is not None:
             return fast

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays as numpy_arrays
 
 from phasefix import PhasefixError, PhasefixWarning, load_capture, open_capture
-from phasefix.captures.files import opening
+from phasefix.captures.capture import MAX_LOADED_VALUES
 from support import capture_files
 from support.capture_files import WRITERS
 from support.captures import qam16_arrays
@@ -21,6 +21,7 @@ from support.captures import qam16_arrays
 ARRAYS = {name: array / 4 for name, array in qam16_arrays(70).items()}
 RX = ARRAYS["rx"]
 FLOAT_WRITERS = [name for name in WRITERS if not re.search(r"c[iu]\d", name)]
+EXTENSION = {"name": "packed", "version": "1.0.0", "optional": False}
 CHECKSUMMED = ["sigmf-data", "sigmf.gz", "sigmf.xz", "sigmf.zip", "npz", "npz-compressed", "mat-v7-columns"]
 seeded = settings(
     derandomize=True,
@@ -132,9 +133,10 @@ def test_a_newer_format(writer, at):
         (lambda d: d["global"].update({"core:num_channels": 65}), "1 to 64"),
         (lambda d: d["global"].update({"core:dataset": "gone.bin"}), "gone.bin is missing"),
         (
-            lambda d: d["annotations"].append({"core:sample_start": 60, "core:sample_count": 20}),
-            "describes 80",
+            lambda d: d["global"].update({"core:extensions": [EXTENSION]}),
+            "requires the SigMF extension 'packed'",
         ),
+        (lambda d: d["global"].update({"core:extensions": {"packed": "v1"}}), "extension 'packed'"),
         (lambda d: d["captures"].append({"core:sample_start": 9, "core:header_bytes": 8}), "headers between"),
     ],
 )
@@ -157,6 +159,31 @@ def test_a_damaged_hdf5_number_type_is_refused():
     path.write_bytes(path.read_bytes().replace(b"\x34\xff\x03\x00", b"\x34\xff\x13\x00", 1))
     with pytest.raises(PhasefixError, match="no known layout"):
         open_capture(path)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda d: d["global"].update({"core:extensions": [EXTENSION | {"optional": True}]}),
+        lambda d: d["captures"].append(
+            {"core:sample_start": 90, "core:frequency": 1e9, "core:header_bytes": 8}
+        ),
+    ],
+    ids=["an optional extension", "a segment past the end"],
+)
+@pytest.mark.filterwarnings("error")
+def test_what_sigmf_lets_a_reader_ignore(change):
+    np.testing.assert_allclose(load_capture(with_metadata(change)).rx, RX, atol=1e-7)
+
+
+def test_an_annotation_past_the_end_warns():
+    path = with_metadata(
+        lambda d: d["annotations"].append({"core:sample_start": 60, "core:sample_count": 20})
+    )
+    with pytest.warns(
+        PhasefixWarning, match="may be cut short: it has 70 samples, and its annotations describe 80"
+    ):
+        assert len(open_capture(path)) == 70
 
 
 def test_a_gap_in_a_recording_warns():
@@ -184,7 +211,7 @@ def test_files_that_are_something_else(name, data, options, message):
 
 def test_limits_refuse_before_anything_is_read():
     with Path("huge.cf32").open("wb") as file:  # sparse
-        file.truncate(8 * (opening.MAX_LOADED_VALUES + 1))
+        file.truncate(8 * (MAX_LOADED_VALUES + 1))
         with pytest.raises(PhasefixError, match=r"268,435,456 values in memory\. Use open_capture"):
             load_capture("huge.cf32")
         assert len(open_capture("huge.cf32")) == 2**28 + 1

@@ -186,3 +186,15 @@ def test_a_sample_rate_that_is_not_the_symbol_rate_warns():
     saved = capture_files.sigmf(qam16_arrays(), "cf32_le", sample_rate=2e9)
     with pytest.warns(PhasefixWarning, match=r"2e\+09 samples a second, but link.symbol_rate is 1e\+09"):
         run(load_design("xpic-2state", QAM16), saved.read(open_capture))
+
+
+def test_more_compressed_matlab_arrays_than_the_process_may_open_files():
+    resource, rx = pytest.importorskip("resource"), np.arange(8) * (1 + 1j)
+    scipy.io.savemat("many.mat", {f"other{n}": rx + n for n in range(300)} | {"rx": rx}, do_compression=True)
+    limits = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (256, limits[1]))
+    try:
+        capture = load_capture("many.mat", {"sent": "other150"})
+    finally:
+        resource.setrlimit(resource.RLIMIT_NOFILE, limits)
+    assert (capture.rx.tolist(), capture.sent.tolist()) == (rx.tolist(), (rx + 150).tolist())

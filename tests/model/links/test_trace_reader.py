@@ -226,3 +226,25 @@ def test_a_file_past_the_limit_is_refused_unread():
         file.truncate(MAX_TRACE_BYTES + 1)  # zeros, which reading would refuse in other words
     with pytest.raises(PhasefixError, match="over the limit of 32 MiB"):
         read_trace(Path("large.csv"))
+
+
+def marked_traces(*results):
+    """In the layout of a Rohde & Schwarz export. Trace n is at -100 - n dBc/Hz at 100 kHz."""
+    lines = ["Type;FSWP-26;", "Mode;Phase Noise;"]
+    for number, result in enumerate(results, 1):
+        lines += [f"Trace;{number};", f"Trace Result;{result};", "x-Unit;Hz;", "y-Unit;dBc/Hz;", "Values;3;"]
+        lines += [f"{10**decade};{-number - 20 * decade};" for decade in (3, 4, 5)]
+    Path("lo.dat").write_text("\n".join([*lines, ""]))
+    return Path("lo.dat")
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("results", "number"), [(["AM Noise", "PN"], 2), (["PN", "AM"], 1)])
+def test_the_trace_that_is_marked_as_phase_noise_is_taken(results, number):
+    assert read_trace(marked_traces(*results)).level_dbc[-1] == -100 - number
+
+
+@pytest.mark.parametrize(("results", "choice"), [(["AM"], None), (["PN+AM"], None), (["PN", "AM"], 2)])
+def test_a_trace_that_is_marked_as_anything_else_is_refused(results, choice):
+    with pytest.raises(PhasefixError, match=r"AM', which is not phase noise"):
+        read_trace(marked_traces(*results), choice)

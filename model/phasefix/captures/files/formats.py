@@ -1,5 +1,6 @@
 """Telling a capture file's format, and naming the file when its reader fails."""
 
+import errno
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -36,6 +37,10 @@ def blaming(path: Path) -> Iterator[None]:
     except Warning:
         raise
     except Exception as error:  # the parsers raise a dozen types for a damaged file
+        if isinstance(error, OSError) and error.errno in (errno.EMFILE, errno.ENFILE):
+            raise PhasefixError(
+                f"cannot read capture {path}: {error.strerror}. Close some, or raise `ulimit -n`."
+            ) from error
         raise PhasefixError(
             f"capture {path} is cut short, damaged, or not a {path.suffix} file "
             f"({str(error) or type(error).__name__}). Save it again."
@@ -62,7 +67,7 @@ def suffix_datatype(path: Path) -> str | None:
 
 
 def contents_of(path: Path, datatype: str | None, channels: int) -> Contents:
-    """`datatype` and `channels` are for a raw file."""
+    """`datatype` and `channels` are for a raw file. SigMF metadata that names the file describes it too."""
     check_size(size := path.stat().st_size)
     if not path.is_file():
         raise PhasefixError("it is a folder, a pipe or a device. Give a file.")
@@ -70,7 +75,9 @@ def contents_of(path: Path, datatype: str | None, channels: int) -> Contents:
         raise PhasefixError("it is empty. Save it again.")
     if reader := _reader(path):
         return reader(path)
-    if not datatype:
+    if meta_path := sigmf.metadata_naming(path):
+        return sigmf.read_recording(meta_path, datatype, channels)
+    if not (datatype := datatype or suffix_datatype(path)):
         raise PhasefixError(
             f"its suffix is none of {', '.join(_READERS)}. If it is raw IQ, say what it holds, as in "
             "--datatype ci16_le."

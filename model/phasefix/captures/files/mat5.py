@@ -6,7 +6,7 @@ SciPy's reader loads whole arrays, and a damaged type code crashes the process.
 import zlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -62,16 +62,18 @@ class _Element:
     def integers(self) -> list[int]:
         return list(map(int, np.frombuffer(self.content(), self.dtype)))
 
-    def inflated(self) -> "_Element":
-        data = Bytes.unpacked(_inflate(self.data.pieces(self.start, self.size)))
-        return next(_Element(data, self.order, 0, 0, data.size).children())
+    def inflated(self, scratch: Bytes) -> "_Element":
+        start = scratch.size
+        scratch.append(_inflate(self.data.pieces(self.start, self.size)))
+        return next(_Element(scratch, self.order, 0, start, scratch.size - start).children())
 
 
 def read_mat5(path: Path, order: str) -> Contents:
     data = Bytes.open(path)
     openers: Openers = {}
+    scratch = cache(lambda: Bytes.unpacked([]))  # one for all variables, as a process may open few files
     for element in _Element(data, order, 0, HEADER_BYTES, data.size - HEADER_BYTES).children():
-        openers |= _arrays(element.inflated() if element.kind == _COMPRESSED else element)
+        openers |= _arrays(element.inflated(scratch()) if element.kind == _COMPRESSED else element)
     return Contents.lazy(openers)
 
 

@@ -10,6 +10,7 @@ from phasefix.captures.capture import ARRAYS
 from phasefix.captures.checks import warn
 from phasefix.captures.files.stored import UNNAMED, Contents
 from phasefix.errors import PhasefixError
+from phasefix.text_table.radix import BUS_RANGE
 
 _PARTS = dict.fromkeys(["i", "re", "real", "inphase"], "I")
 _PARTS |= dict.fromkeys(["q", "im", "imag", "imaginary", "quadrature"], "Q")
@@ -106,7 +107,8 @@ def _assembled(role: str, found: dict[str, _Reading]) -> Source:
 
 
 def _reading(name: str) -> _Reading:
-    *structs, last = re.split(r"\.(?=[A-Za-z])", name)
+    is_probe = BUS_RANGE.search(name)  # like `u_dem/rx_i[11:0]`, whose modules count as structs
+    *structs, last = re.split(r"[./](?=[A-Za-z])" if is_probe else r"\.(?=[A-Za-z])", name)
     words = _words(last)
     if structs and set(words) <= set(_PARTS):  # as in rx.I
         words = _words(structs.pop()) + words

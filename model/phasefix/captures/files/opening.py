@@ -1,13 +1,14 @@
 """From a file of any format to a capture."""
 
 import difflib
+import math
 import os
 from collections.abc import Mapping
 from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 
-from phasefix.captures.capture import ARRAYS, Capture
+from phasefix.captures.capture import ARRAYS, MAX_LOADED_VALUES, Capture
 from phasefix.captures.files.assembly import assembled
 from phasefix.captures.files.formats import blaming, contents_of, is_raw, located, suffix_datatype
 from phasefix.captures.files.names import (
@@ -20,11 +21,12 @@ from phasefix.captures.files.names import (
     usual_source,
     warn_of_misspellings,
 )
+from phasefix.captures.files.sigmf import metadata_naming
 from phasefix.captures.files.stored import UNNAMED, Contents
 from phasefix.captures.recording import Recording, Rows
 from phasefix.errors import PhasefixError, unknown_name
 
-MAX_LOADED_VALUES = 1 << 28  # 4 GiB
+SAME_RATE = 1e-6  # relative; programs round a sample rate differently
 
 
 def open_capture(
@@ -43,7 +45,7 @@ def open_capture(
     if unknown := sorted(set(given) - set(ARRAYS)):
         raise PhasefixError(unknown_name("array", unknown[0], ARRAYS))
     with blaming(path):
-        contents = contents_of(path, datatype or suffix_datatype(path), channels)
+        contents = contents_of(path, datatype, channels)
         sources, elsewhere = _sources(contents, given)
         if (datatype or channels != 1) and not any(map(is_raw, [path, *elsewhere.values()])):
             raise PhasefixError(
@@ -53,6 +55,7 @@ def open_capture(
 
     arrays: dict[str, Rows] = {}
     paths = [path, *contents.other_paths]
+    rates_hz = {role: contents.sample_rates_hz(_names(source)) for role, source in sources.items()}
     for role in ARRAYS:  # `rx` is the first, and helps to read the rest
         antennas = arrays["rx"].columns if arrays else 1
         if other := elsewhere.get(role):
@@ -64,12 +67,13 @@ def open_capture(
                     )
                 arrays[role] = assembled(other, role, source, held.open(_names(source)), antennas)
             paths += [other, *held.other_paths]
+            rates_hz[role] = held.sample_rates_hz(_names(source))
         elif role in sources:
             with blaming(path):
                 arrays[role] = assembled(path, role, sources[role], stored, antennas)
     warn_of_misspellings([name for name in contents.names if name not in used], set(ARRAYS) - set(arrays))
     with blaming(path):
-        return Recording(arrays, contents.sample_rate_hz, tuple(paths))
+        return Recording(arrays, _common_rate_hz(rates_hz), tuple(paths))
 
 
 def load_capture(
@@ -88,8 +92,24 @@ def load_capture(
     return Capture(**recording.read(0, len(recording)))
 
 
+def _common_rate_hz(rates_hz: Mapping[str, set[float]]) -> float | None:
+    """The one sample rate that the files state, if any does. `rates_hz` holds those of each array."""
+    stated = sorted((rate, role) for role, rates in rates_hz.items() for rate in rates)
+    if not stated:
+        return None
+    (lowest_hz, slow), (highest_hz, fast) = stated[0], stated[-1]
+    if not math.isclose(lowest_hz, highest_hz, rel_tol=SAME_RATE):
+        raise PhasefixError(
+            f"its recordings have different sample rates: {lowest_hz:.10g} Hz in `{slow}`, and "
+            f"{highest_hz:.10g} Hz in `{fast}`. Resample them to one rate, or correct core:sample_rate."
+        )
+    return lowest_hz
+
+
 def _other_contents(path: Path, datatype: str | None, channels: int, rx: Rows | None) -> Contents:
     """A raw one goes by its own suffix, and has one channel if that gives it the length of `rx`."""
+    if is_raw(path) and metadata_naming(path):
+        return contents_of(path, None, 1)
     datatype = suffix_datatype(path) or datatype
     if is_raw(path) and rx:
         with suppress(PhasefixError):

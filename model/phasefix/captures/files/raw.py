@@ -33,17 +33,24 @@ def read_raw(path: Path, datatype: str, channels: int) -> Contents:
     return Contents.lazy({UNNAMED: lambda: interleaved(data, 0, data.size, datatype, channels)})
 
 
-def interleaved(data: Bytes, start: int, size: int, datatype: str, channels: int) -> Stored:
-    """An integer is a fraction of its full scale, as the SigMF project's own reader has it."""
+def sample_layout(datatype: str) -> tuple[bool, np.dtype[Any]]:
+    """Whether the samples are complex, and the type of one part."""
     if not (match := _DATATYPE.fullmatch(OTHER_NAMES.get(datatype.lower(), datatype.lower()))):
         raise PhasefixError(
             f"unknown datatype {datatype!r}. Write c for complex, then f32, f64, i8, u8, i16, u16, i32 or "
             "u32, then _le or _be: for example, ci16_le."
         )
+    return match[1] == "c", np.dtype(
+        f"{'>' if match[3] == 'b' else '<'}{match[2][0]}{int(match[2][1:]) // 8}"
+    )
+
+
+def interleaved(data: Bytes, start: int, size: int, datatype: str, channels: int) -> Stored:
+    """An integer is a fraction of its full scale, as the SigMF project's own reader has it."""
+    is_complex, dtype = sample_layout(datatype)
     if not 1 <= channels <= MAX_COLUMNS:
         raise PhasefixError(f"{channels} channels are out of range. A capture has 1 to {MAX_COLUMNS}.")
-    is_complex, kind, bits = match[1] == "c", match[2][0], int(match[2][1:])
-    dtype, width = np.dtype(f"{'>' if match[3] == 'b' else '<'}{kind}{bits // 8}"), channels << is_complex
+    kind, bits, width = dtype.kind, 8 * dtype.itemsize, channels << is_complex
     count, spare = divmod(size, width * dtype.itemsize)
     if spare or count <= 0:
         raise PhasefixError(

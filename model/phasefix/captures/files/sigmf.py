@@ -13,11 +13,12 @@ from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
 from pathlib import Path, PurePosixPath
+from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, ValidationError
 
 from phasefix.captures.checks import warn
-from phasefix.captures.files.raw import interleaved
+from phasefix.captures.files.raw import interleaved, sample_layout
 from phasefix.captures.files.stored import UNNAMED, Bytes, Contents, Stored, check_size, pieces
 from phasefix.errors import PhasefixError
 
@@ -31,6 +32,11 @@ class _Core(BaseModel):
     model_config = ConfigDict(alias_generator=lambda name: f"core:{name}")
 
 
+class _Extension(BaseModel):
+    name: str = ""
+    optional: bool = True
+
+
 class _Global(_Core):
     datatype: str
     num_channels: int = 1
@@ -39,6 +45,13 @@ class _Global(_Core):
     offset: NonNegativeInt = 0
     dataset: str | None = None
     trailing_bytes: NonNegativeInt = 0
+    extensions: list[_Extension] | dict[str, str] = []  # before SigMF 1.0, each name's version or "optional"
+
+    @property
+    def required_extensions(self) -> list[str]:
+        if isinstance(self.extensions, dict):
+            return [name for name, version in self.extensions.items() if version != "optional"]
+        return [extension.name for extension in self.extensions if not extension.optional]
 
 
 class _Stretch(_Core):
@@ -75,10 +88,39 @@ class _Member:
         return cls(data, 0, data.size)
 
 
-def read_recording(path: Path) -> Contents:
-    """`path` is either of the pair."""
+def metadata_naming(path: Path) -> Path | None:
+    """The metadata file in the same folder whose `core:dataset` is `path`, whatever its own name."""
+    try:
+        others = sorted(other for other in path.parent.iterdir() if other.name.lower().endswith(META))
+    except PermissionError:  # a folder may let its files be read, and not be listed
+        others = []
+    for other in sorted(others, key=lambda other: other.stem not in (path.stem, path.name)):
+        try:
+            dataset = _document(_Member.whole(Bytes.open(other)))["global"].get("core:dataset") or ""
+        except (OSError, ValueError, LookupError, AttributeError, TypeError, PhasefixError) as error:
+            if other.stem in (path.stem, path.name):
+                raise PhasefixError(
+                    f"{other} may describe it, but is not valid SigMF. Repair that file, or move it away."
+                ) from error
+            continue
+        if (named := path.with_name(Path(str(dataset)).name or other.name)).exists() and named.samefile(path):
+            return other
+    return None
+
+
+def read_recording(path: Path, datatype: str | None = None, channels: int = 1) -> Contents:
+    """`path` is either of the pair. A `datatype` or `channels` that the user gave must be the metadata's."""
     meta_path = _beside(path, path.stem + META)
     metadata = _metadata(_Member.whole(Bytes.open(meta_path)))
+    about = metadata.about
+    if (datatype and sample_layout(datatype) != sample_layout(about.datatype)) or channels not in (
+        1,
+        about.num_channels,
+    ):
+        raise PhasefixError(
+            f"{meta_path.name} describes it as {about.datatype} on {about.num_channels} channel(s). "
+            "Leave out --datatype and --channels."
+        )
     data_path = _beside(path, _data_name(meta_path.name, metadata))
     contents = _contents({UNNAMED: (metadata, lambda: _Member.whole(Bytes.open(data_path)))})
     return replace(contents, other_paths=(meta_path, data_path))
@@ -102,19 +144,25 @@ def read_archive(path: Path) -> Contents:
 
 
 def _contents(recordings: Mapping[str, tuple[_Metadata, Callable[[], _Member]]]) -> Contents:
-    rates = {metadata.about.sample_rate for metadata, _ in recordings.values()}
+    rates_hz = {
+        name: rate for name, (metadata, _) in recordings.items() if (rate := metadata.about.sample_rate)
+    }
     contents = Contents.lazy({name: partial(_samples, *parts) for name, parts in recordings.items()})
-    return replace(contents, sample_rate_hz=rates.pop() if len(rates) == 1 else None)
+    return replace(contents, rates_hz=rates_hz)
 
 
-def _metadata(member: _Member) -> _Metadata:
+def _document(member: _Member) -> Any:
     if member.size > MAX_METADATA_BYTES:
         raise PhasefixError(f"its metadata is over the limit of {MAX_METADATA_BYTES >> 20} MiB. Trim it.")
     text = member.data.read(member.start, member.size)
     try:
-        document = json.loads(text)
+        return json.loads(text)
     except UnicodeDecodeError:  # only in a description, since the keys that matter are ASCII
-        document = json.loads(text.decode("latin-1"))
+        return json.loads(text.decode("latin-1"))
+
+
+def _metadata(member: _Member) -> _Metadata:
+    document = _document(member)
     version = str(document.get("global", {}).get("core:version", ""))
     if (major := re.search(r"\d+", version)) and int(major[0]) > MAJOR_VERSION:
         raise PhasefixError(
@@ -142,18 +190,25 @@ def _beside(path: Path, name: str) -> Path:
 
 
 def _samples(metadata: _Metadata, open_data: Callable[[], _Member]) -> Stored:
-    about, segments, member = metadata.about, metadata.captures, open_data()
+    about, member = metadata.about, open_data()
     check_size(member.size)
-    if any(segment.header_bytes for segment in segments[1:]):
-        raise PhasefixError("it has headers between its samples. Save it as a conforming SigMF dataset.")
-    header = segments[0].header_bytes if segments else 0
+    if required := about.required_extensions:
+        raise PhasefixError(
+            f"it requires the SigMF extension {required[0]!r}, which phasefix does not have. If its samples "
+            "can be read without that, mark the extension optional in core:extensions."
+        )
+    header = metadata.captures[0].header_bytes if metadata.captures else 0
     size = member.size - header - about.trailing_bytes
     samples = interleaved(member.data, member.start + header, size, about.datatype, about.num_channels)
-    described = max((s.sample_start + s.sample_count for s in segments + metadata.annotations), default=0)
-    if described - about.offset > samples.shape[0]:
-        raise PhasefixError(
-            f"it is cut short: it has {samples.shape[0]:,} samples, and its metadata describes "
-            f"{described - about.offset:,}. Save it again."
+    end = about.offset + samples.shape[0]
+    # SigMF tells a reader to ignore a segment that points past the end.
+    segments = [segment for segment in metadata.captures if segment.sample_start < end]
+    if any(segment.header_bytes for segment in segments[1:]):
+        raise PhasefixError("it has headers between its samples. Save it as a conforming SigMF dataset.")
+    if (annotated := max((a.sample_start + a.sample_count for a in metadata.annotations), default=0)) > end:
+        warn(
+            f"the recording may be cut short: it has {samples.shape[0]:,} samples, and its annotations "
+            f"describe {annotated - about.offset:,}."
         )
     if about.sha512:
         digest = hashlib.sha512()

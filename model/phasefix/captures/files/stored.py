@@ -5,7 +5,7 @@ import os
 import tempfile
 import weakref
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO, Any
 
@@ -35,18 +35,23 @@ class Bytes:
     def unpacked(cls, pieces: Iterable[bytes]) -> "Bytes":
         """A scratch file, for what is compressed or is text and so cannot be read in place."""
         scratch = cls(tempfile.TemporaryFile(buffering=0))  # noqa: SIM115
+        scratch.append(pieces)
+        return scratch
+
+    def append(self, pieces: Iterable[bytes]) -> None:
+        """Adds to the end of a scratch file."""
+        self.file.seek(self.size)
         for piece in pieces:
-            check_size(scratch.size + len(piece))
+            check_size(self.size + len(piece))
             try:
                 while piece:
-                    written = scratch.file.write(piece)
-                    piece, scratch.size = piece[written:], scratch.size + written
+                    written = self.file.write(piece)
+                    piece, self.size = piece[written:], self.size + written
             except OSError as error:
                 raise PhasefixError(
                     f"cannot unpack it into {tempfile.gettempdir()}: {error.strerror}. Set TMPDIR to a "
                     "folder with more room."
                 ) from error
-        return scratch
 
     def read(self, start: int, count: int) -> bytes:
         self.require(start + count)
@@ -145,10 +150,13 @@ class Contents:
 
     names: Collection[str]
     open: Callable[[Collection[str]], Mapping[str, Stored]]
-    sample_rate_hz: float | None = None
+    rates_hz: Mapping[str, float] = field(default_factory=dict)  # of the arrays whose file states one
     other_paths: tuple[Path, ...] = ()  # that are read too
     header: tuple[str, ...] = ()  # of a table, whose columns also go by number
 
     @classmethod
     def lazy(cls, openers: Mapping[str, Callable[[], Stored]]) -> "Contents":
         return cls(list(openers), lambda names: {name: openers[name]() for name in names})
+
+    def sample_rates_hz(self, names: Collection[str]) -> set[float]:
+        return {self.rates_hz[name] for name in names if name in self.rates_hz}

@@ -19,6 +19,7 @@ LEVEL_UNIT = re.compile(r"(?<![a-z])db[\w^]*(?: ?(?:/|per ) ?\w+)?", re.IGNORECA
 QUOTED_FREQUENCY = re.compile(r"(?<![\w.])[\d.]+ ?[kmg]?hz|[kmg]?hz[\])]?\s*[:=]\s*\d", re.IGNORECASE)
 
 _OFFSET_NAMES = ("offset", "freq", r"(?<!/)(hz|hertz)|rad/s")  # the surest first
+_PHASE_NOISE = re.compile(r"pn|phase[ _]?noise", re.IGNORECASE)
 _BANDWIDTH = re.compile(r"(?!.*(offset|freq)).*(bw|bandwidth)", re.IGNORECASE)
 
 
@@ -38,6 +39,12 @@ class Columns:
         own = [title for title in titles if re.fullmatch(r"trace[\s:=]*\d+", title, re.IGNORECASE)]
         column = layout.names[self.indices[1]] if layout.names else f"column {self.indices[1] + 1}"
         return own[-1] if own else column
+
+    @property
+    def other_result(self) -> str | None:
+        """What the analyser marks this trace as, if that is anything but phase noise."""
+        found = setting(self.table.layout.preamble, r"trace[ _]?result")
+        return found[1] if found and not _PHASE_NOISE.fullmatch(found[1]) else None
 
 
 def heading(table: TextTable, column: int) -> str:

@@ -44,7 +44,7 @@ class Trace:
 
 
 def read_trace(path: Path, choice: int | str | None = None) -> Trace:
-    """`choice` is a trace's name, or its number. By default, the first full one."""
+    """`choice` is a trace's name, or its number. By default, it is the first full trace of phase noise."""
     _check_size(path)
     traces: list[Columns] = []
     spurs: list[Point] = []
@@ -120,18 +120,25 @@ def _choose(traces: Sequence[Columns], choice: int | str | None) -> Columns:
     numbers = _trace_numbers(traces)
     listing = ", ".join(f"{numbers[n]} ({x.name!r}, {counts[n]} points)" for n, x in enumerate(traces))
     if choice is None:
-        index = next(n for n, count in enumerate(counts) if 2 * count >= max(counts))
-        if len(traces) > 1:
+        usable = [n for n, trace in enumerate(traces) if not trace.other_result] or [0]
+        index = next(n for n in usable if 2 * counts[n] >= max(counts[k] for k in usable))
+        if len(usable) > 1:
             _warn(
                 f"{source} holds traces {listing}. Trace {numbers[index]} is used; "
                 "link.phase_noise.trace chooses."
             )
-        return traces[index]
-    wanted = str(choice).strip().casefold()
-    matches = [x for n, x in zip(numbers, traces, strict=True) if wanted in (str(n), x.name.casefold())]
-    if len(matches) != 1:
-        raise PhasefixError(f"{source} has no single trace {choice!r}. Choose by number from: {listing}.")
-    return matches[0]
+    else:
+        wanted = str(choice).strip().casefold()
+        matches = [n for n, x in enumerate(traces) if wanted in (str(numbers[n]), x.name.casefold())]
+        if len(matches) != 1:
+            raise PhasefixError(f"{source} has no single trace {choice!r}. Choose by number from: {listing}.")
+        (index,) = matches
+    if result := traces[index].other_result:
+        raise PhasefixError(
+            f"{source} marks trace {numbers[index]} as {result[:40]!r}, which is not phase noise. Export or "
+            "choose a trace whose `Trace Result` is PN."
+        )
+    return traces[index]
 
 
 def _trace_numbers(traces: Sequence[Columns]) -> list[int]:
