@@ -1,6 +1,8 @@
-"""Sets presets' default word lengths with the optimiser: tune_presets.py PRESET...
+"""Finds word lengths for a preset with the optimiser: tune_presets.py PRESET...
 
-Ranges and rounding modes stay, because `--bits N` and the documented limits rest on them.
+Each result goes to phasefix-tune/PRESET.toml. A new preset takes its frozen defaults from there, and a
+released one keeps those it has. Ranges and rounding modes stay, because `--bits N` and the documented limits
+rest on them.
 """
 
 import fnmatch
@@ -9,10 +11,9 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import tomlkit
-
-from phasefix import load_design
-from phasefix.trackers import LENGTHS_FILE, UNTUNED
+from phasefix import design_toml, load_design
+from phasefix.files import write_text
+from phasefix.trackers import TRACKERS
 from phasefix_cli.optimum_text import answer, candidate_table, corner_table
 from phasefix_cli.terminal import progress_bar, say, say_table
 from phasefix_rtl import optimize
@@ -71,12 +72,12 @@ BRIEFS = {  # by the start of a name
     "fd": LARGE_MIMO._replace(symbols=32_768_000, keep=f"{MIMO.keep} {CANCELLER}"),
 }
 
-TUNABLE = {preset for preset in UNTUNED if preset.startswith(tuple(BRIEFS))}
+TUNABLE = {preset for preset in TRACKERS if preset.startswith(tuple(BRIEFS))}
 
 
 def tune(preset: str) -> bool:
     brief = next(brief for prefix, brief in BRIEFS.items() if preset.startswith(prefix))
-    start = {name: signal.format for name, signal in UNTUNED[preset].signals.items()}
+    start = {name: signal.format for name, signal in TRACKERS[preset].signals.items()}
     with progress_bar() as progress:
         result = optimize(
             load_design(preset).with_formats(start),
@@ -93,9 +94,7 @@ def tune(preset: str) -> bool:
     say_table(*candidate_table(result))
     say_table(*corner_table(result.best))
     if result.met:
-        lengths, chosen = tomlkit.parse(LENGTHS_FILE.read_text("utf-8")), result.best.design.formats
-        lengths[preset] = {name: fmt.word_bits for name, fmt in chosen.items() if fmt != start[name]}
-        LENGTHS_FILE.write_text(tomlkit.dumps(lengths), "utf-8")  # source, which git looks after
+        say(f"Wrote {write_text(STORE.with_name(f'{preset}.toml'), design_toml(result.best.design))}")
     return result.met
 
 

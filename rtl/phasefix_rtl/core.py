@@ -41,7 +41,7 @@ class Core:
     @classmethod
     def of(cls, design: Design) -> "Core":
         design.link.check_fixed_point()
-        return cls(design.graph, design.hardware, design.settings(design.link.operating_snr_db))
+        return cls(design.graph, design.hardware, design.reset_settings())
 
     @property
     def lag_symbols(self) -> int:

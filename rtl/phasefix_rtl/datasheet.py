@@ -7,6 +7,7 @@ from phasefix import Design
 from phasefix.datapath.graph import Op
 from phasefix.links.link import BerLink
 from phasefix.trackers.tracker import LoopFamily
+from phasefix_rtl.cautions import cautions, line_rate_mhz, settings_to_rewrite
 from phasefix_rtl.core import Core
 from phasefix_rtl.interface import Layout
 from phasefix_rtl.ports import port_table
@@ -34,6 +35,7 @@ def datasheet(design: Design, core: Core, top: str) -> str:
     state_notes = {**notes, **{name: signal.about for name, signal in design.tracker.signals.items()}}
     signal = f"{link.modulation} at an Es/N0" if isinstance(link, BerLink) else "an SNR"
     tuning = f"{signal} of {link.operating_snr_db:g} dB"
+    warnings = "".join(f"**Warning:** {_plain(caution)}\n\n" for caution in cautions(design, core))
     ports = [
         (
             f"`{name}`",
@@ -56,7 +58,7 @@ def datasheet(design: Design, core: Core, top: str) -> str:
 | Multipliers, before synthesis | {core.schedule.multipliers} |
 | ROMs | {len(rom_bits)}, of {sum(rom_bits):,} bits in all |
 
-{_usage(design)}
+{warnings}{_usage(design)}
 
 ## Ports
 
@@ -92,11 +94,6 @@ What each state and delay line was given by the step that made the beat on `m_ax
 """
 
 
-def line_rate_mhz(design: Design, core: Core) -> float:
-    """The clock at which the core keeps up with its link."""
-    return core.schedule.cycles * design.beats_per_symbol * design.link.symbol_rate / 1e6
-
-
 def _usage(design: Design) -> str:
     if isinstance(family := design.tracker.family, LoopFamily):
         return (
@@ -112,7 +109,7 @@ def _usage(design: Design) -> str:
 
 
 def _registers(design: Design, core: Core) -> Iterable[Sequence[object]]:
-    values, notes = design.settings(design.link.operating_snr_db), design.tracker.ports
+    values, notes, rewrites = design.reset_settings(), design.tracker.ports, settings_to_rewrite(design, core)
     for register in core.registers:
         name, node, after_reset = register.name, register.node, ""
         dtype = f"fxp-{'s' if register.signed else 'u'}{register.bits}/{register.frac_bits}"
@@ -120,6 +117,8 @@ def _registers(design: Design, core: Core) -> Iterable[Sequence[object]]:
             value = values[node.name]
             fits = node.declared.quantise(value) == node.declared.round(value)
             after_reset = f"{register.reset}, for {value:.4g}" + " (**out of range**)" * (not fits)
+            if name in rewrites:
+                after_reset += f" (**write {rewrites[name]}**)"
         elif register.kind == "signature":
             after_reset = f"{register.reset:#010x}"
         access = {"setting": "read, write", "counter": "read, clear"}.get(register.kind, "read")

@@ -1,14 +1,16 @@
 """Writing a core, and what goes with it, to a folder."""
 
+import warnings
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 
-from phasefix import Design, design_toml, load_design
+from phasefix import Design, PhasefixWarning, design_toml, load_design
 from phasefix.files import is_input, write_text, writing_together
+from phasefix_rtl.cautions import cautions, line_rate_mhz
 from phasefix_rtl.companions import c_header, clock_constraint, lint_waivers
 from phasefix_rtl.core import Core
-from phasefix_rtl.datasheet import datasheet, line_rate_mhz
+from phasefix_rtl.datasheet import datasheet
 from phasefix_rtl.verilog import top_name, verilog_text
 
 
@@ -31,6 +33,8 @@ def export(design: Design, folder: str | PathLike[str]) -> Export:
     files, design_file = export_files(design, folder), folder / f"{top}.toml"
     with writing_together(files):
         core = Core.of(design)
+        for caution in cautions(design, core):
+            warnings.warn(caution, PhasefixWarning, stacklevel=2)
         return Export(
             top,
             write_text(folder / f"{top}.v", verilog_text(core, top)),

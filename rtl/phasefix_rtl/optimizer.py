@@ -90,7 +90,8 @@ def optimize(
     and may save less.
 
     The budget is met if the upper end of the 95% interval is within it, on the design's link and at each of
-    `corners`. The other arguments are as for `phasefix.analyse_ranges`.
+    `corners`. A negative loss counts as zero, with the same interval above it.
+    The other arguments are as for `phasefix.analyse_ranges`.
     """
     if not 0 < max_loss_db <= 10:
         raise PhasefixError(f"cannot use a loss budget of {max_loss_db:g} dB. Use above 0, and up to 10.")

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from phasefix import Baseline, BerPoint, Design, Loss, Range, Sensitivity, __version__
+from phasefix import Baseline, BerPoint, Design, Loss, Range, Sensitivity, __version__, design_toml
 from phasefix.files import write_text
 from phasefix.sweeps.srinr_loss import rate_bits
 from phasefix_cli.terminal import one_line
@@ -16,8 +16,13 @@ VERSIONS: Record = {"format": 1, "version": __version__}
 
 
 def heading(design: Design) -> Record:
-    """What every stored result starts with."""
-    return VERSIONS | {"design": design.name}
+    """What every result starts with: the versions, and the whole design that made it."""
+    return VERSIONS | {"design": design.name, "design_toml": design_toml(design)}
+
+
+def core_heading(design: Design) -> Record:
+    """The same for a core, with the SNR that it is tuned for after reset."""
+    return heading(design) | {"snr_db": design.link.operating_snr_db}
 
 
 def pick(result: object, names: str) -> Record:

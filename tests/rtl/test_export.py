@@ -1,9 +1,10 @@
 import re
+import warnings
 from pathlib import Path
 
 import pytest
 
-from phasefix import load_design
+from phasefix import PhasefixWarning, load_design
 from phasefix.datapath.graph import Op
 from phasefix.designs.design import Hardware
 from phasefix_rtl.folder import export
@@ -29,6 +30,27 @@ def test_the_datasheet_gives_the_words_to_drive():
         "fxp-u18/16",
         pytest.approx(3.688e-6 / on_grid_noise * 2**16, abs=1),
     )
+
+
+@pytest.mark.parametrize(
+    ("preset", "changes", "message"),
+    [
+        ("xpic-2state", {}, r"needs a clock of 775 MHz .* `xpic-pipelined` keeps up at 100 MHz"),
+        ("xpic-pll", {"link.symbol_rate": 56e6}, "`xpic-pipelined-100` keeps up at 56 MHz"),
+        ("xpic-pll", {"link.symbol_rate": 1e9}, "No other preset keeps up"),
+        # Nine tenths of a pilot's 1/2, in ten fraction bits.
+        ("xpic-pll", {"link.symbol_rate": 1e6, "link.modulation": "qpsk"}, "write 461 to `pilot_tolerance`"),
+    ],
+)
+def test_what_a_user_must_know_is_in_a_warning_and_the_datasheet(preset, changes, message):
+    with pytest.warns(PhasefixWarning, match=message):
+        written = export(load_design(preset, changes), ".")
+    assert re.search(message.replace("`", ""), re.sub(r"[`\\]", "", written.datasheet.read_text()))
+
+
+def test_a_core_that_keeps_up_gets_no_warning():
+    with warnings.catch_warnings(action="error", category=PhasefixWarning):
+        export(load_design("xpic-pll", {"link.symbol_rate": 5e6}), ".")
 
 
 def test_any_design_name_gives_a_legal_module_name():

@@ -20,6 +20,8 @@ from phasefix.datapath.lanes import LANES
 from phasefix.designs.design import Design
 from phasefix.errors import PhasefixError
 
+MOST_SYMBOLS = 10**15
+
 # Called with a label, the work done and the work expected, which is None if it cannot be known.
 Progress = Callable[[str, float, float | None], None]
 StorePath = str | PathLike[str] | None
@@ -124,6 +126,8 @@ def one_blas_thread() -> AbstractContextManager[object]:
 def frames_for(symbols: int, design: Design) -> int:
     if symbols < 1:
         raise PhasefixError(f"cannot simulate {symbols} symbols. Ask for at least one.")
+    if symbols > MOST_SYMBOLS:
+        raise PhasefixError(f"that many symbols would take years. The limit is {MOST_SYMBOLS:,}.")
     return -(-symbols // design.link.frame_symbols)
 
 

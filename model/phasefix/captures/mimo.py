@@ -5,9 +5,17 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from phasefix.captures.capture import Samples
-from phasefix.captures.checks import Levels, check_columns, check_known_scale, check_symbols, refuse_arrays
+from phasefix.captures.checks import (
+    Levels,
+    check_columns,
+    check_known_scale,
+    check_symbols,
+    refuse_arrays,
+    warn,
+)
 from phasefix.captures.recording import Recording
 from phasefix.captures.stream import Fields, Score, Stream
 from phasefix.datapath.lanes import LANES
@@ -15,7 +23,8 @@ from phasefix.datapath.runner import Runner, complex_signal
 from phasefix.errors import PhasefixError
 from phasefix.links.mimo import MimoLink
 from phasefix.links.mimo_ports import estimate_channel, input_names, port_values
-from phasefix.table import Table
+from phasefix.trackers.lock import LOCKED
+from phasefix.trackers.mimo.options import Options
 
 MAX_TRAINING_CONDITION = 1e3
 
@@ -31,9 +40,9 @@ class Frames:
     sent: Samples | None
 
 
-def stream(link: MimoLink, _options: Table, capture: Recording, snr_db: float) -> Stream:
+def stream(link: MimoLink, options: Options, capture: Recording, snr_db: float) -> Stream:
     _check_arrays(link, capture)
-    levels = Levels()
+    levels, pilots = Levels(), 0
     for frames in _batches(link, capture):
         _check_training(link, frames)
         known = frames.known.copy()
@@ -42,6 +51,7 @@ def stream(link: MimoLink, _options: Table, capture: Recording, snr_db: float) -
         check_symbols(link, sent, np.concatenate(known), frames.start)
         if sent is None:
             check_known_scale(link, frames.known)
+        pilots = max(pilots, int(_is_pilot(link, frames).sum(axis=1).max()))
         levels.add({"rx": np.concatenate(frames.rx)})
     levels.check_clipping()
     interference = link.full_duplex * 10 ** (-link.sir_db / 10)
@@ -52,11 +62,13 @@ def stream(link: MimoLink, _options: Table, capture: Recording, snr_db: float) -
         score = Score(link.qam)
         for frames in _batches(link, capture):
             framed = _track(link, snr_db, frames, runner)
+            if not options.strict_lock:
+                framed["locked"] = _lowered_in_silence(link, frames, framed)
             fields = {name: np.concatenate(array) for name, array in framed.items()}
             figures = score.add(framed, frames.known, frames.sent)
             yield fields | figures | {"samples": frames.start + len(fields["soft"])}
 
-    return Stream(link, track, gain)
+    return Stream(link, track, gain, pilots=pilots)
 
 
 def _track(link: MimoLink, snr_db: float, frames: Frames, runner: Runner) -> Fields:
@@ -86,6 +98,32 @@ def _track(link: MimoLink, snr_db: float, frames: Frames, runner: Runner) -> Fie
             "residual", frames.rx - frames.own @ estimate[..., link.transmitters :].mT
         )
     return fields
+
+
+def _is_pilot(link: MimoLink, frames: Frames) -> NDArray[np.bool_]:
+    """`[frame, symbol]`: the beats at which the core judges its lock."""
+    return ~np.isnan(frames.known).all(axis=-1) & (np.arange(frames.rx.shape[1]) >= link.training)
+
+
+def _lowered_in_silence(link: MimoLink, frames: Frames, fields: Fields) -> NDArray[np.bool_]:
+    """The lock flag, but down wherever two of the last eight pilots arrived as zero.
+
+    Without `tracker.strict_lock` a core takes those for good pilots, as they do not have the wrong sign.
+    """
+    soft, known = fields["soft"], np.nan_to_num(frames.known)
+    is_zero = ((soft.real == 0) & (known.real != 0)) | ((soft.imag == 0) & (known.imag != 0))
+    is_pilot, locked = _is_pilot(link, frames), fields["locked"].copy()
+    for frame in np.flatnonzero(is_zero.any(axis=(1, 2))):
+        zeros = is_zero[frame, is_pilot[frame]].any(axis=-1)
+        recent = np.convolve(np.r_[0, zeros], np.ones(LOCKED))
+        pilots_before = np.cumsum(is_pilot[frame]) - is_pilot[frame]
+        locked[frame] &= recent[pilots_before] < 2
+    if (locked != fields["locked"]).any():
+        warn(
+            "some pilots are too weak to reach the slicer. `locked` is given as 0 there, but this core's own "
+            "flag stays up. For one that falls, set tracker.strict_lock=true."
+        )
+    return locked
 
 
 def _batches(link: MimoLink, capture: Recording) -> Iterator[Frames]:

@@ -4,7 +4,7 @@ import shutil
 import tempfile
 import zipfile
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, Any
@@ -13,6 +13,7 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
+from phasefix import __version__
 from phasefix.captures.stream import Fields
 from phasefix.files import atomic_writer, writing_together
 
@@ -42,6 +43,15 @@ class Spilled:
         self._folder, self._stack = folder, stack
         self._files: dict[str, IO[bytes]] = {}
         self._headers: dict[str, dict[str, Any]] = {}
+        self._notes: dict[str, Any] = {"format": RESULT_FORMAT_VERSION, "version": __version__}
+
+    def describe(
+        self, design_toml: str, arith: str, snr_db: float | None, scales: Mapping[str, float]
+    ) -> None:
+        """Records what made the arrays. None of it needs pickle to be read back."""
+        factors = np.array(tuple(scales.values()), [(name, float) for name in scales])
+        tuning_db = np.nan if snr_db is None else float(snr_db)
+        self._notes |= {"design_toml": design_toml, "arith": arith, "snr_db": tuning_db, "scales": factors}
 
     def add(self, fields: Fields) -> None:
         for name, array in _arrays(fields).items():
@@ -54,8 +64,9 @@ class Spilled:
 
     def pack(self, target: IO[bytes]) -> None:
         with zipfile.ZipFile(target, "w") as archive:
-            with archive.open("format.npy", "w") as member:
-                npy.write_array(member, np.array(RESULT_FORMAT_VERSION))
+            for name, note in self._notes.items():
+                with archive.open(f"{name}.npy", "w") as member:
+                    npy.write_array(member, np.array(note))
             for name, file in self._files.items():
                 with file, archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                     npy.write_array_header_1_0(member, self._headers[name])

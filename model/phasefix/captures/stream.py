@@ -23,6 +23,7 @@ class Stream:
     track: Callable[[Runner], Iterator[Fields]]
     gain: float = 1.0  # of `rx` over what the link expects, going by its power
     measured: Mapping[str, float] = field(default_factory=dict)  # settings that come from the samples
+    pilots: int | None = None  # the most known symbols that the lock detector sees between two restarts
 
 
 @dataclass

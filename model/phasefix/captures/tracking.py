@@ -11,13 +11,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phasefix.ber.simulation import Progress, check_seed, frames_for, no_progress
-from phasefix.captures.capture import Capture, Samples
+from phasefix.captures.capture import MAX_LOADED_VALUES, Capture, Samples
 from phasefix.captures.recording import Recording
 from phasefix.captures.results import Gathered, Spilled, result_file
 from phasefix.captures.scaling import Scale, Setting, prepare
 from phasefix.captures.stream import Fields
 from phasefix.datapath.ranges import Range, total_saturations
 from phasefix.designs.design import Arith, Design
+from phasefix.designs.files import design_toml
+from phasefix.errors import PhasefixError
+from phasefix.trackers.lock import LOCKED
 
 if TYPE_CHECKING:
     from fxpmath import Fxp
@@ -41,7 +44,7 @@ class RunResult:
     symbols: Samples | None = None  # decisions, or the known symbol where there is one
     phase: NDArray[np.float64] | None = None  # in radians, unwrapped; for MIMO, [symbol, receiver, column]
     locked: NDArray[np.bool_] | None = None  # the lock flag
-    locked_share: float | None = None  # of the symbols
+    locked_share: float | None = None  # of the symbols; None if there are too few pilots to judge lock by
     evm_db: float | None = None
     errors: int | None = None
     bits: int | None = None
@@ -74,8 +77,8 @@ def run(
     exact, capture, gathered = design.is_float(arith), Recording.of(capture), Gathered()
     with ExitStack() as stack:
         sinks: list[Gathered | Spilled] = [gathered] if keep_arrays else []
-        if out is not None:
-            sinks.append(stack.enter_context(result_file(Path(out), capture.paths)))
+        stored = None if out is None else stack.enter_context(result_file(Path(out), capture.paths))
+        sinks += [stored] if stored else []
         progress("Checking the capture", 0, None)
         capture, snr_db, scales = prepare(design, capture, scale, snr_db)
         stream, runner = design.feed(capture, snr_db, exact)
@@ -89,6 +92,10 @@ def run(
                 locked += int(fields["locked"].sum())
                 figures["locked_share"] = locked / max(figures["samples"], 1)
             progress("Tracking", figures["samples"], len(capture))
+        if not locked and stream.pilots is not None and stream.pilots < LOCKED:
+            figures["locked_share"] = None
+        if stored:
+            stored.describe(design_toml(design), arith, figures["snr_db"], scales)
     ranges = runner.ranges()
     return RunResult(**figures | gathered.arrays(), ranges=ranges, saturations=total_saturations(ranges))
 
@@ -114,6 +121,8 @@ def probe(design: Design, capture: Capture | Recording, *, snr_db: float | None 
 def simulate_capture(design: Design, symbols: int, *, snr_db: float | None = None, seed: int = 0) -> Capture:
     """`symbols` of the design's link, with every array that it has: one stream, or a run of frames."""
     frames_for(symbols, design)
+    if symbols > MAX_LOADED_VALUES:
+        raise PhasefixError(f"a capture in memory has at most {MAX_LOADED_VALUES:,} symbols. Ask for fewer.")
     return design.tracker.family.capture(
         design.link, design.checked_snr_db(snr_db), symbols, check_seed(seed)
     )

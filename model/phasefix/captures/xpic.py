@@ -35,14 +35,17 @@ def stream(link: XpicLink, _options: Table, capture: Recording, snr_db: float) -
         known_count += int(np.sum(~np.isnan(known)))
         wanted_energy += float(np.nan_to_num(np.abs(known) ** 2, nan=1).sum())
     if not known_count:
-        warn("the capture has no known symbols, so the tracker may lock a quarter turn off, or not at all.")
+        warn(
+            "the capture has no known symbols, so lock cannot be judged, and the tracker may be a quarter "
+            "turn off."
+        )
     levels.check_clipping()
     gain = levels.gain(wanted_energy / len(capture) + 10 ** (-snr_db / 10), tolerance=1.4)
 
     power = levels.power("cross")
     if (power > 0) != (link.cross_gain > 0):  # the capture says whether there is a second polarisation
         link = link.model_copy(update={"xpd_db": -10 * math.log10(power) if power else math.inf})
-    return Stream(link, lambda runner: _track(link, capture, runner), gain)
+    return Stream(link, lambda runner: _track(link, capture, runner), gain, pilots=known_count)
 
 
 def _track(link: XpicLink, capture: Recording, runner: Runner) -> Iterator[Fields]:

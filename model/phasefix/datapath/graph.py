@@ -120,6 +120,7 @@ class Graph:
     status: Mapping[str, Node]  # the states that software can read
     look_ahead: int  # the outputs describe the symbol that came in this many symbols earlier
     outside: Mapping[str, Format]  # named quantisers that the model applies around the core
+    has_constant_guards: bool  # which the baseline of a loss keeps, and the plain float reading leaves out
 
     @cached_property
     def digest(self) -> str:

@@ -74,7 +74,10 @@ class Quantisers:
 class Datapath:
     """Records one symbol's update. Set `look_ahead` if the outputs are for an earlier symbol."""
 
-    def __init__(self, formats: Mapping[str, Format], modular: Iterable[str] = ()) -> None:
+    def __init__(
+        self, formats: Mapping[str, Format], modular: Iterable[str] = (), is_baseline: bool = False
+    ) -> None:
+        self._is_baseline, self._has_constant_guards = is_baseline, False
         self.q = Quantisers(self, formats)
         self.look_ahead = 0
         self._modular = frozenset(modular)
@@ -184,6 +187,14 @@ class Datapath:
         """`safer` in the fixed readings, where it guards `value` against rounding; `value` in float."""
         return self.ideal(Function.IDENTITY, safer, value)
 
+    def constant_guard(self, value: Real, safer: Real) -> Real:
+        """Like `guarded`, for a guard that is the same at every word length.
+
+        It changes the algorithm, so the float baseline of a loss has it too. Plain float is the paper's.
+        """
+        self._has_constant_guards = True
+        return safer if self._is_baseline else self.guarded(value, safer)
+
     @contextmanager
     def block(self, name: str) -> Iterator[None]:
         """What is recorded inside becomes a Verilog module."""
@@ -234,6 +245,7 @@ class Datapath:
             self._status,
             self.look_ahead,
             self._outside,
+            self._has_constant_guards,
         )
 
     def _source(self, op: Op, name: str, quantiser: Quantiser, **more: Any) -> Real:

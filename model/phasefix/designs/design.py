@@ -44,6 +44,7 @@ class Design:
     link: Link
     formats: Mapping[str, Format]
     hardware: Hardware
+    is_baseline: bool = field(default=False, repr=False)
     graph: Graph = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -55,14 +56,23 @@ class Design:
                     f"impossible format for formats.{name}: a phase must wrap at one turn, "
                     f"like 'fxp-s{fmt.word_bits}/{fmt.word_bits} wrap', not '{fmt}'."
                 )
-        datapath = Datapath(self.formats, modular)
+        datapath = Datapath(self.formats, modular, self.is_baseline)
         self.tracker.datapath(datapath, self.link, self.options)
         object.__setattr__(self, "formats", MappingProxyType(dict(self.formats)))
         object.__setattr__(self, "graph", datapath.finish())
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         """The graph is too deep to pickle, so the receiver records it again."""
-        return Design, (self.name, self.tracker, self.options, self.link, dict(self.formats), self.hardware)
+        parts = self.name, self.tracker, self.options, self.link, dict(self.formats), self.hardware
+        return Design, (*parts, self.is_baseline)
+
+    def baseline(self) -> "Design":
+        """The design whose float reading differs from this one's fixed reading in word length alone."""
+        return (
+            replace(self, is_baseline=True)
+            if self.graph.has_constant_guards and not self.is_baseline
+            else self
+        )
 
     def on(self, link: Link) -> "Design":
         return self if link == self.link else replace(self, link=link)
@@ -95,7 +105,15 @@ class Design:
 
     def settings(self, snr_db: float) -> dict[str, float]:
         """The run-time inputs that tune the tracker to its link at `snr_db`."""
-        return self.tracker.settings(self.link, self.options, self.checked_snr_db(snr_db))
+        return self._settings_on(self.link, self.checked_snr_db(snr_db))
+
+    def reset_settings(self) -> dict[str, float]:
+        """What a core's registers hold after reset. These are as released, without any corrections."""
+        return self.tracker.settings(self.link, self.options, self.link.operating_snr_db)
+
+    def _settings_on(self, link: Link, snr_db: float) -> dict[str, float]:
+        settings = self.tracker.settings(link, self.options, snr_db)
+        return {**settings, **self.tracker.corrections(link, settings)}
 
     def feed(
         self, capture: Recording, snr_db: float | None, exact: bool = False, recording: bool = False
@@ -103,7 +121,7 @@ class Design:
         """`capture`, checked, and a core that is tuned for it."""
         snr_db = self.checked_snr_db(snr_db)
         stream = self.tracker.family.stream(self.link, self.options, capture, snr_db)
-        settings = self.tracker.settings(stream.link, self.options, snr_db) | dict(stream.measured)
+        settings = self._settings_on(stream.link, snr_db) | dict(stream.measured)
         return stream, Runner(self.graph, settings, exact, recording)
 
     def beat_blocks(

@@ -7,6 +7,7 @@ import tomllib
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cache
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -15,6 +16,7 @@ import tomlkit
 import tomlkit.items
 from pydantic import ValidationError
 
+from phasefix import __version__
 from phasefix.designs.design import Design, Hardware
 from phasefix.errors import PhasefixError, PhasefixWarning, unknown_name
 from phasefix.files import read_text
@@ -54,10 +56,14 @@ def load_design(source: str | PathLike[str], overrides: Mapping[str, Any] | None
     if str(kind) not in TRACKERS:
         raise PhasefixError(unknown_name("tracker.kind", str(kind), TRACKERS) + OWN_TRACKER_HINT)
     tracker = TRACKERS[kind]
+    frozen = _frozen_defaults().get(kind, {})
+    for table in ("link", "tracker"):
+        document[table] = frozen.get(table, {}) | document[table]
     for key, value in tracker.defaults.items():
         table, name = key.split(".")
         document[table].setdefault(name, value)
-    defaults = {name: signal.format for name, signal in tracker.signals.items()}
+    generous = {name: signal.format for name, signal in tracker.signals.items()}
+    defaults = _formats(generous, frozen.get("formats", {}))
     design = Design(
         name=document.get("name", kind),
         tracker=tracker,
@@ -88,16 +94,24 @@ def with_link(design: Design, changes: Mapping[str, Any]) -> Design:
     return design.on(link)
 
 
+def departs_from_paper(design: Design) -> bool:
+    """True if a loss has a total as well, against the published algorithm."""
+    return bool(design.tracker.rival) or design.graph.has_constant_guards
+
+
 def rival_design(design: Design) -> Design | None:
     """The published algorithm on the same link, if the design's tracker departs from it."""
-    rival = design.tracker.rival
-    return load_design(rival.name).on(design.link) if rival else None
+    if rival := design.tracker.rival:
+        return load_design(rival.name).on(design.link)
+    return design if departs_from_paper(design) else None
 
 
 def design_toml(design: Design) -> str:
     """The whole design as commented TOML, which `load_design` reads back unchanged."""
     document = tomlkit.document()
     document.add(tomlkit.comment(design.tracker.summary))
+    tuning = f"After reset, its core is tuned for an SNR of {design.link.operating_snr_db:g} dB."
+    document.add(tomlkit.comment(f"Written by phasefix {__version__}. {tuning}"))
     document["format"], document["name"] = FORMAT_VERSION, design.name
     for name in TABLES:
         document[name] = tomlkit.table()
@@ -108,6 +122,12 @@ def design_toml(design: Design) -> str:
     for name, fmt in design.formats.items():
         tables["formats"].add(name, tomlkit.item(str(fmt)).comment(design.tracker.signals[name].about))
     return tomlkit.dumps(document)
+
+
+@cache
+def _frozen_defaults() -> dict[str, dict[str, dict[str, Any]]]:
+    """By preset and table. They come before the defaults in the code, which may then change safely."""
+    return tomllib.loads(Path(__file__).with_name("frozen_defaults.toml").read_text("utf-8"))
 
 
 def _warn(cautions: list[str]) -> None:

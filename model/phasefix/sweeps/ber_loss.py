@@ -80,12 +80,13 @@ def ber_losses(
 ) -> tuple[Baseline, Baseline | None, list[Loss]]:
     design = twin or candidates[-1]
     link = design.ber_link
-    floats = {candidate.options: _Search(candidate, True) for candidate in ([twin] if twin else candidates)}
+    floats = {other.options: other for other in ([twin] if twin else candidates)}
+    baselines = {options: _Search(other.baseline(), True) for options, other in floats.items()}
     searches, versus = (
         [_Search(candidate, False, span_db) for candidate in candidates],
         _Search(rival, True) if rival else None,
     )
-    everything = [*floats.values(), *searches, *([versus] if versus else [])]
+    everything = [*baselines.values(), *searches, *([versus] if versus else [])]
 
     def tallied(wanted: list[tuple[_Search, float]], count: int, step: str) -> list[Tally]:
         return measure([Trial(search.design, search.exact, snr) for search, snr in wanted], count, step)
@@ -101,9 +102,9 @@ def ber_losses(
         for (search, snr_db), tally in zip(wanted, tallies, strict=True):
             search.full[snr_db] = tally
 
-    losses = [_loss(search, floats[search.design.options], versus) for search in searches]
+    losses = [_loss(search, baselines[search.design.options], versus) for search in searches]
     reached = versus and versus.passing(versus.full)
-    return _baseline(floats[design.options]), _baseline(versus) if versus and reached else None, losses
+    return _baseline(baselines[design.options]), _baseline(versus) if versus and reached else None, losses
 
 
 def _baseline(search: _Search) -> Baseline:

@@ -19,9 +19,8 @@ class Sweep:
     rows: tuple[Loss, ...]  # one for each word length, or each value of the option
     as_designed: Loss  # with the design's own formats and options
     option: str | None = None
-    rival: Baseline | None = (
-        None  # the paper's float EKF for a pipelined tracker; else, with `option`, `baseline`
-    )
+    # The paper's float EKF, for a MIMO or pipelined tracker. For another, with `option`, it is `baseline`.
+    rival: Baseline | None = None
 
 
 def sweep(

@@ -83,6 +83,10 @@ class LoopFamily(Family):
     usage: Callable[[Any, Any], str]  # the options; tells the datasheet how to drive the core
 
 
+def no_corrections(_link: Link, _settings: Mapping[str, float]) -> Mapping[str, float]:
+    return {}
+
+
 @dataclass(frozen=True, eq=False)
 class Tracker:
     name: str
@@ -96,4 +100,6 @@ class Tracker:
     reference: Callable[..., Any] | None  # given the same, and a simulated capture
     defaults: Mapping[str, Any] = field(default_factory=dict)  # like `link.receivers`, where a preset differs
     rival: "Tracker | None" = None  # the published algorithm, if this one departs from it for hardware's sake
+    # Given the link and `settings`, better values for some. A released core's reset values cannot take them.
+    corrections: Callable[[Any, Mapping[str, float]], Mapping[str, float]] = no_corrections
     source: Path | None = None  # the file that registered a user's own tracker

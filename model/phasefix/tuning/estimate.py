@@ -29,7 +29,8 @@ class _Yardstick(ABC):
     """The float reading at one corner, `offset_db` from the SNR where it meets the target BER."""
 
     def __init__(self, corner: Corner, seed: int, offset_db: float) -> None:
-        self.trial, self.seed = Trial(corner.design, True, round(corner.baseline.snr_db + offset_db, 1)), seed
+        self.trial = Trial(corner.design.baseline(), True, round(corner.baseline.snr_db + offset_db, 1))
+        self.seed = seed
         self.noise_scale = 10 ** (max(offset_db, 0) / 10)  # so that fixed rounding noise weighs no more there
 
     @abstractmethod

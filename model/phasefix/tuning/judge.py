@@ -22,11 +22,14 @@ class CornerLoss:
     loss: Loss
 
     def bound_db(self, margins: int = 1) -> float:
-        """The loss, plus `margins` times the upper half of its interval. Infinite at a floor."""
+        """The loss, plus `margins` times the upper half of its interval. Infinite at a floor.
+
+        A negative loss counts as none: rounding that happens to help on this link would not on another.
+        """
         loss_db, high_db = self.loss.loss_db, self.loss.loss_high_db
         if loss_db is None or (margins and high_db is None):
             return math.inf
-        return loss_db + margins * ((high_db or 0) - loss_db)
+        return max(loss_db, 0) + margins * ((high_db or 0) - loss_db)
 
 
 @dataclass

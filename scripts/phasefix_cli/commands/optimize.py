@@ -103,7 +103,7 @@ def _record(result: "Optimum", seed: int) -> Record:
         | {
             "uniform_bits": uniform and uniform.uniform_bits,
             "uniform_cost": uniform and uniform.area.cost,
-            "given": _figures(result.given),
+            "given": _figures(result.given) | {"design_toml": design_toml(result.given.design)},
             "formats": {name: str(fmt) for name, fmt in best.design.formats.items()},
             "corners": [
                 {"corner": {key: str(value) for key, value in there.corner.items()}}

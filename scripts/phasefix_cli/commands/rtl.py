@@ -6,6 +6,7 @@ import typer
 
 from phasefix_cli import options
 from phasefix_cli.options import design_from
+from phasefix_cli.records import core_heading
 from phasefix_cli.terminal import say, say_json
 
 if TYPE_CHECKING:
@@ -23,9 +24,10 @@ def rtl(
     """Write a core with its datasheet, register header, constraint and bench."""
     from phasefix_tb import export_project  # only the commands that need an HDL tool wait for it to load
 
-    written = export_project(design_from(source, changes, bits), out)
+    design = design_from(source, changes, bits)
+    written = export_project(design, out)
     if as_json:
-        say_json(asdict(written))
+        say_json(core_heading(design) | asdict(written))  # whose `design` is the design file's path
     else:
         say_export(written)
 

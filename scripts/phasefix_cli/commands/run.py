@@ -12,7 +12,7 @@ from phasefix_cli.options import ArithChoice, design_from
 from phasefix_cli.records import heading, pick, range_records
 from phasefix_cli.terminal import one_line, progress_bar, say, say_json, say_table, tell
 
-OPTIONAL_FIGURES = "ber errors bits locked_share cancellation_db srinr_db delay_samples overrides"
+OPTIONAL_FIGURES = "ber errors bits cancellation_db srinr_db delay_samples overrides"
 UNRELATED_BER, MOSTLY_UNLOCKED = 0.3, 0.5
 
 
@@ -51,6 +51,8 @@ def run(
         figures |= {
             name: value for name, value in pick(result, OPTIONAL_FIGURES).items() if value is not None
         }
+        if "locked" in design.graph.outputs:
+            figures["locked_share"] = result.locked_share
         extras = {"arith": arith, "out": out, "ranges": range_records(result.ranges)}
         say_json(heading(design) | {"symbols": result.samples} | figures | extras)
     else:
@@ -59,7 +61,7 @@ def run(
         say(f"{one_line(design.name)} in {arith} point{tuned}")
         unit = "Samples" if in_a_loop(design) else "Symbols"
         say(f"{unit}: {result.samples:,}, of {scales_text(result.scales)}")
-        _say_figures(result)
+        _say_figures(result, has_lock="locked" in design.graph.outputs)
         if out:
             say(f"Wrote {out}")
 
@@ -78,7 +80,7 @@ def _warn_of_failure(result: RunResult) -> None:
     )
 
 
-def _say_figures(result: RunResult) -> None:
+def _say_figures(result: RunResult, has_lock: bool) -> None:
     if result.cancellation_db is not None:
         say(f"Delay of the strongest path: {result.delay_samples} samples")
         say(f"Cancellation: {result.cancellation_db:.2f} dB, over the last quarter of the sending")
@@ -96,6 +98,8 @@ def _say_figures(result: RunResult) -> None:
         )
     if result.locked_share is not None:
         say(f"Locked: {result.locked_share:.1%} of the symbols")
+    elif has_lock:
+        say("Lock cannot be judged without pilots")
     say(f"Saturations: {result.saturations:,}")
     if result.saturations:
         rows = [

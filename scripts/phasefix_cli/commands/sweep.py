@@ -7,6 +7,7 @@ import typer
 import phasefix
 from phasefix import Baseline, Loss, PhasefixError, Sweep, design_toml
 from phasefix.ber.simulation import Simulator
+from phasefix.designs.files import departs_from_paper
 from phasefix.files import check_outputs, write_bytes, write_text, writing_together
 from phasefix.sweeps.srinr_loss import rate_bits
 from phasefix.tuning.corners import Corner
@@ -162,5 +163,5 @@ def _float_sentences(result: Sweep) -> Iterator[str]:
         f"{result.baseline.snr_db - link.snr_over_ebn0_db:.2f} dB."
     )
     if result.rival:
-        name = "the paper's float EKF" if result.design.tracker.rival else "that"
+        name = "the paper's float EKF" if departs_from_paper(result.design) else "that"
         yield f"Total loss is against {name}, at {result.rival.snr_db - link.snr_over_ebn0_db:.2f} dB."

@@ -6,7 +6,7 @@ from phasefix import PhasefixError
 from phasefix_cli import options
 from phasefix_cli.commands.cosim import CHECK_FAILED
 from phasefix_cli.options import design_from, whole_number_list
-from phasefix_cli.records import heading
+from phasefix_cli.records import core_heading
 from phasefix_cli.terminal import progress_bar, say, say_json, say_table
 
 if TYPE_CHECKING:
@@ -51,7 +51,7 @@ def synth(
         report = simulate_netlist(design, result.netlist) if check_netlist else None
     if as_json:
         figures = {name: value for name, value in vars(result).items() if name != "netlist"}
-        say_json(heading(design) | figures | {"netlist_passed": report and report.first is None})
+        say_json(core_heading(design) | figures | {"netlist_passed": report and report.first is None})
     else:
         _say_synthesis(result)
         if report:

@@ -47,7 +47,8 @@ def test_the_block_size_changes_nothing(monkeypatch, preset, samples, block):
     assert len(done) > 2
     assert np.array_equal(design.beats(capture, None)[1], beats)
     with np.load("tracked.npz") as saved:
-        assert set(saved) == {"format", *arrays_of(whole)}
+        provenance = {"format", "version", "design_toml", "arith", "snr_db", "scales"}
+        assert set(saved) == {*provenance, *arrays_of(whole)}
         for name, array in arrays_of(whole).items():
             np.testing.assert_allclose(getattr(parts, name), array, rtol=0, atol=1e-12)
             assert np.array_equal(saved[name], getattr(parts, name))

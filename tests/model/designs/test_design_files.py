@@ -1,9 +1,11 @@
 import math
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 from phasefix import Format, PhasefixError, design_toml, load_design, presets
+from phasefix.trackers import TRACKERS
 
 TEXT = """format = 1
 name = "Zürich hop"
@@ -102,3 +104,12 @@ def test_a_change_of_mode_or_length_keeps_the_rest_of_the_files_format():
     Path("mine.toml").write_text('format = 1\ntracker.kind = "xpic-pll"\nformats.soft = "fxp-s9/5 wrap"')
     assert str(load_design("mine.toml", {"formats.soft": "floor"}).formats["soft"]) == "fxp-s9/5 floor wrap"
     assert str(load_design("mine.toml", {"formats.soft": 11}).formats["soft"]) == "fxp-s11/7 half-up wrap"
+
+
+def test_a_partial_design_keeps_its_defaults_when_the_code_gets_new_ones():
+    Path("mine.toml").write_text('format = 1\ntracker.kind = "xpic-pipelined-100"\n')
+    before, tracker = load_design("mine.toml"), TRACKERS["xpic-pipelined-100"]
+    signals = {name: replace(it, format=it.format.with_bits(12)) for name, it in tracker.signals.items()}
+    defaults = {**tracker.defaults, "link.symbol_rate": 1e6, "tracker.loop_delay": 20}
+    TRACKERS[tracker.name] = replace(tracker, signals=signals, defaults=defaults)
+    assert design_toml(load_design("mine.toml")) == design_toml(before)

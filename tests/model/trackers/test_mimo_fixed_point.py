@@ -3,9 +3,11 @@
 import numpy as np
 import pytest
 
-from phasefix import Capture, load_design, run, simulate_capture, sweep
+from phasefix import Capture, ber_curve, load_design, run, simulate_capture, sweep
 from phasefix.datapath.graph import Op
 from phasefix.datapath.lanes import Lanes
+from phasefix.links.mimo_stimulus import whole_frames
+from phasefix.references.mimo import least_squares
 from phasefix_cli.studies.findings import Effort
 from phasefix_cli.studies.full_duplex import packets, residual_power
 from phasefix_tb.stimulus import capture_segment
@@ -23,6 +25,54 @@ def test_default_formats_lose_at_most_a_tenth_of_a_db(preset):
     assert result.as_designed.loss_low_db <= 0.1
     assert result.as_designed.loss_high_db <= (0.1 if LONG_TESTS else 0.5)
     assert result.as_designed.saturations == 0
+
+
+def test_the_total_loss_is_against_the_papers_filter():
+    design = load_design("mimo-2x2", {"link.frame_symbols": 100})
+    result = sweep(design, symbols=6400, workers=1)
+    papers = ber_curve(
+        design, snr_db=[point.snr_db for point in result.rival.points], arith="float", symbols=6400
+    )
+    near_target = [(a, b) for a, b in zip(result.rival.points, papers, strict=True) if a.bits == b.bits]
+    assert {point.errors - same.errors for point, same in near_target} == {0}
+    assert result.as_designed.total_loss_db - result.as_designed.loss_db == pytest.approx(
+        result.baseline.snr_db - result.rival.snr_db
+    )
+
+
+def test_the_baseline_differs_from_fixed_point_by_rounding_alone():
+    """With true symbols, no decision can set the readings apart."""
+    long_words = load_design("fd-2x2", {"link.frame_symbols": 20, "link.rician_k_db": 20}).with_bits(26)
+    simulated = simulate_capture(long_words, 2000, snr_db=20)
+    capture = Capture(simulated.rx, known=simulated.sent, own=simulated.own)
+    fixed = run(long_words, capture).phase
+    baseline, paper = (run(it, capture, arith="float").phase for it in (long_words.baseline(), long_words))
+    assert np.std(fixed - baseline) < np.std(fixed - paper) / 10
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "preset", ["xpic-2state", "xpic-4state", "xpic-joint", *cases(["mimo-2x2-reduced"], MIMO_PRESETS)]
+)
+def test_long_words_lose_nothing(preset):
+    symbols = 262_144_000 if preset == "fd-2x2" else None  # its frames that lose lock scatter the most
+    assert (
+        abs(sweep(load_design(preset).with_bits(22), symbols=symbols, workers=1).as_designed.loss_db) < 0.02
+    )
+
+
+@pytest.mark.parametrize(("preset", "snr_db"), [("mimo-2x2", 25), ("fd-2x2", 25), ("fd-2x2", 50)])
+def test_the_automatic_initial_variance_is_that_of_the_trainings_error(preset, snr_db):
+    """On paths of unit power. The drift is that of a typical path, so it holds only within a factor."""
+    design = load_design(
+        preset, {"tracker.initial_variance": "auto", "link.rician_k_db": np.inf, "link.frame_symbols": 6}
+    )
+    block, training = whole_frames(design.link, 0, range(2000)), design.link.training
+    estimate = least_squares(block.rx(snr_db)[:, :training], block.symbols[:, :training])
+    measured = np.mean(np.angle(estimate / block.channel[:, training]) ** 2)
+    assert design.settings(snr_db)["initial_variance"] == pytest.approx(
+        measured, rel=0.1 if snr_db < 40 else 0.3
+    )
 
 
 def stays_semi_definite(design, snr_db, blocks, lanes):

@@ -5,12 +5,13 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from phasefix import Baseline, Format, analyse_ranges, load_design, sensitivity, sweep
+from phasefix import Baseline, CornerLoss, Format, Loss, analyse_ranges, load_design, sensitivity, sweep
 from phasefix.ber.simulation import Simulator, no_progress
 from phasefix.links import xpic_stimulus
 from phasefix.tuning.corners import Corner
 from phasefix.tuning.descent import Descent
 from phasefix.tuning.estimate import Estimator
+from phasefix.tuning.judge import Judge
 
 SYMBOLS = 500_000
 
@@ -80,6 +81,14 @@ def test_wrong_decisions_do_not_pass_for_rounding_noise():
     with Simulator() as simulator:
         estimator = Estimator([Corner({}, design, Baseline(28.4, ()))], 0, simulator)
         assert 0 < estimator.losses_db([design.with_bits(22).formats])[0] < 0.1
+
+
+@pytest.mark.parametrize(
+    ("loss_db", "high_db", "passes"), [(-0.08, 0.09, False), (-0.08, 0.01, True), (0.02, 0.09, True)]
+)
+def test_a_negative_loss_earns_no_room_in_the_budget(loss_db, high_db, passes):
+    loss = Loss(None, loss_db, 2 * loss_db - high_db, high_db, None, 0, (), ())
+    assert Judge([], 0.1, None, None).passes([CornerLoss({}, None, None, loss)]) == passes
 
 
 def test_a_path_does_not_jump_over_a_banned_word_length():

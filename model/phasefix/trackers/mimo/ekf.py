@@ -10,7 +10,7 @@ from phasefix.datapath.algebra import Factors, imaginary_inner, inner, real_inne
 from phasefix.datapath.recorder import Datapath
 from phasefix.datapath.values import Complex, Real, select
 from phasefix.links.mimo import MimoLink
-from phasefix.table import Table
+from phasefix.trackers.mimo.options import Options
 from phasefix.trackers.mimo.receiver import (
     LOWEST_PIVOT_OCTAVE,
     Detection,
@@ -24,8 +24,12 @@ Triangle = Mapping[tuple[int, int], Real]  # the upper half of P; one copy keeps
 MARGIN_BITS = 9
 
 
-def mimo_ekf(dp: Datapath, link: MimoLink, _: Table, reduced: bool) -> None:
-    q, states, beat = dp.q, States(link.receivers, link.columns, reduced), read_beat(dp, link)
+def mimo_ekf(dp: Datapath, link: MimoLink, options: Options, reduced: bool) -> None:
+    q, states, beat = (
+        dp.q,
+        States(link.receivers, link.columns, reduced),
+        read_beat(dp, link, options.strict_lock),
+    )
     x = [dp.state(name, q.beta) for name in states.names]
     for name, phase in zip(states.names, x, strict=True):
         dp.status(name, phase)
@@ -60,7 +64,7 @@ def _correct(dp: Datapath, states: States, seen: Detection, p: Triangle) -> tupl
         for a in range(size)
     ]
     noise_variance, least = dp.setting("noise_variance", q.noise_variance), 2.0**LOWEST_PIVOT_OCTAVE
-    noise_variance = dp.guarded(noise_variance, select(noise_variance < least, least, noise_variance))
+    noise_variance = dp.constant_guard(noise_variance, select(noise_variance < least, least, noise_variance))
 
     def innovation_covariance(k: int, j: int) -> Complex:
         entry = inner((z[j][a], zp[a][k]) for a in z[j])
@@ -68,7 +72,7 @@ def _correct(dp: Datapath, states: States, seen: Detection, p: Triangle) -> tupl
             return entry
         # The margin stops one symbol from removing so nearly all of a variance that rounding takes the rest.
         variance = q.innovation(entry.re + noise_variance, f"variance_{k}")
-        return Complex(dp.guarded(variance, variance + (variance >> MARGIN_BITS)), entry.im)
+        return Complex(dp.constant_guard(variance, variance + (variance >> MARGIN_BITS)), entry.im)
 
     factors = Factors(
         len(z),

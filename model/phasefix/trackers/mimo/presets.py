@@ -3,7 +3,6 @@
 from functools import partial
 
 import numpy as np
-from pydantic import Field
 
 from phasefix.captures import gauges
 from phasefix.captures.capture import Capture
@@ -12,8 +11,8 @@ from phasefix.links import mimo_stimulus
 from phasefix.links.mimo import MimoLink
 from phasefix.links.mimo_ports import input_names
 from phasefix.references import mimo as references
-from phasefix.table import Table
 from phasefix.trackers.mimo.ekf import mimo_ekf
+from phasefix.trackers.mimo.options import Options
 from phasefix.trackers.tracker import DirectFamily, Tracker, phase_signal, signal
 
 FAMILY = DirectFamily(MimoLink, mimo_stimulus.capture, stream, gauges.MIMO, input_names, mimo_stimulus.blocks)
@@ -80,18 +79,13 @@ _PORTS = {
 }
 
 
-class Options(Table):
-    initial_variance: float = Field(default=0.1, ge=0, le=10)
-    """chi: how far the filter doubts each phase of a frame's channel estimate, in rad^2"""
-
-
 def _settings(link: MimoLink, options: Options, snr_db: float) -> dict[str, float]:
     return {
         "bits_per_symbol": link.qam.bits_per_symbol,
         "inverse_snr": 10 ** (-snr_db / 10),
         "noise_variance": 10 ** (-snr_db / 10) * link.qam.grid_scale**2,
         "phase_variance": link.step_variance,
-        "initial_variance": options.initial_variance,
+        "initial_variance": options.initial_variance_at(link, snr_db),
     }
 
 
@@ -105,7 +99,9 @@ def _reference(
     }
     known = np.concatenate([arrays[name] for name in ("known", "own") if name in arrays], axis=-1)
     signals = references.Signals(arrays["rx"], known, link.transmitters, link.training, link.qam.points)
-    statistics = references.Statistics(10 ** (-snr_db / 10), link.step_variance, options.initial_variance)
+    statistics = references.Statistics(
+        10 ** (-snr_db / 10), link.step_variance, options.initial_variance_at(link, snr_db)
+    )
     return references.ekf(signals, statistics, reduced)
 
 

@@ -25,6 +25,7 @@ class Beat:
     load: Real
     bits_per_symbol: Real
     columns: Matrix  # of the frame's channel estimate
+    strict_lock: bool  # a pilot that arrives as zero is bad
 
 
 @dataclass(frozen=True)
@@ -35,16 +36,15 @@ class Detection:
     paths: Matrix
 
 
-def read_beat(dp: Datapath, link: MimoLink) -> Beat:
+def read_beat(dp: Datapath, link: MimoLink, strict_lock: bool) -> Beat:
     rx = _vector_input(dp, "rx", link.receivers, dp.q.rx)
     known = _vector_input(dp, "known", link.transmitters, dp.structural(_SYMBOL))
     own = _vector_input(dp, "own", link.columns - link.transmitters, dp.q.own)
     pilots = [dp.input(f"pilot_{i}", dp.structural(_FLAG)) for i in range(link.transmitters)]
     load = dp.input("load", dp.structural(_FLAG))
     columns = _loaded(dp, "channel", link.columns, link.receivers, load)
-    return Beat(
-        rx, known, own, pilots, load, dp.setting("bits_per_symbol", dp.structural("fxp-u3/0")), columns
-    )
+    bits_per_symbol = dp.setting("bits_per_symbol", dp.structural("fxp-u3/0"))
+    return Beat(rx, known, own, pilots, load, bits_per_symbol, columns, strict_lock)
 
 
 def detect_by_path(dp: Datapath, beat: Beat, phases: Sequence[Real]) -> Detection:
@@ -154,15 +154,20 @@ def _axis_bits(bits_per_symbol: int) -> tuple[int, int]:
     return bits - bits // 2, bits // 2
 
 
+def _contradicts(soft: Real, known: Real, strict: bool) -> Real:
+    """1 if one axis of a pilot has the wrong sign. A BPSK pilot has no quadrature part to contradict."""
+    if strict:
+        return select(known < 0, select(soft < 0, 0, 1), select(known > 0, select(soft > 0, 0, 1), 0))
+    return select(known < 0, soft > 0, select(known > 0, soft < 0, 0))
+
+
 def _decide(dp: Datapath, beat: Beat, soft: Vector) -> Vector:
     decisions, checked, bad = [], dp.real(0), dp.real(0)
     for c, (value, known, pilot) in enumerate(zip(soft, beat.known, beat.pilots, strict=True)):
         sliced = slicer(value, beat.bits_per_symbol, _axis_bits, f"slicer_{c}")
         decisions.append(Complex(select(pilot, known.re, sliced.re), select(pilot, known.im, sliced.im)))
-        # A BPSK pilot has no quadrature part to contradict.
         re, im = (
-            select(k < 0, s > 0, select(k > 0, s < 0, 0))
-            for k, s in ((known.re, value.re), (known.im, value.im))
+            _contradicts(s, k, beat.strict_lock) for k, s in ((known.re, value.re), (known.im, value.im))
         )
         checked, bad = select(pilot, 1, checked), select(select(pilot, select(re, 1, im), 0), 1, bad)
     watch_pilots(dp, checked, bad, restart=beat.load)

@@ -30,6 +30,7 @@ from phasefix.trackers.xpic.receiver import (
     advance,
     carrier_states,
     detect,
+    narrowed_tolerance,
     reference_signals,
     shared_settings,
 )
@@ -128,7 +129,14 @@ def _reference(
     return algorithm(reference_signals(link, options, capture), statistics(link, snr_db))
 
 
-_ekf = partial(Tracker, family=FAMILY, options=Options, ports=signals.PORTS, settings=_settings)
+_ekf = partial(
+    Tracker,
+    family=FAMILY,
+    options=Options,
+    ports=signals.PORTS,
+    settings=_settings,
+    corrections=narrowed_tolerance,
+)
 TWO_STATE = _ekf(
     name="xpic-2state",
     summary="XPIC: a two-state EKF for each carrier",

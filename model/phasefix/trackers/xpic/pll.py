@@ -72,5 +72,6 @@ PLL = Tracker(
     | {f"acquisition_{name}": f"`{name}` while acquiring" for name in _GAINS},
     datapath=pll,
     settings=_settings,
+    corrections=receiver.narrowed_tolerance,
     reference=_reference,
 )

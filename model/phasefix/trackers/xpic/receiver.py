@@ -26,6 +26,7 @@ STATES = MAIN + CROSS
 RATE_OF = dict((MAIN, CROSS))
 STATUS_NAMES = {"theta": "phase", "dtheta": "frequency", "phi": "cross_phase", "dphi": "cross_frequency"}
 TOLERANCE_SIGMAS = 4.5
+WIDEST_TOLERANCE, WIDEST_PILOT_SHARE = 0.5, 0.9  # on the grid, and of a corner pilot's distance from an axis
 
 SIGNALS = {
     "rx": signal("fxp-s14/12", "received sample"),
@@ -142,6 +143,12 @@ def pilot_tolerance(link: XpicLink, snr_db: float, interval: int) -> float:
     """On the grid. It allows for the noise, and for a phase that has only pilots to go by."""
     drift_variance = link.step_variances[0] * interval
     return TOLERANCE_SIGMAS * math.sqrt(noise_variance(snr_db) * link.qam.grid_scale**2 + drift_variance / 2)
+
+
+def narrowed_tolerance(link: XpicLink, settings: Mapping[str, float]) -> dict[str, float]:
+    """Within a wider tolerance, silence or noise would pass for a run of good pilots."""
+    widest = min(WIDEST_TOLERANCE, WIDEST_PILOT_SHARE * (1 - 1 / link.qam.levels))
+    return {"pilot_tolerance": min(settings["pilot_tolerance"], widest)}
 
 
 def shared_settings(link: XpicLink, snr_db: float) -> dict[str, float]:

@@ -8,7 +8,7 @@ from phasefix.trackers.xpic import ekf_signals, receiver
 from phasefix.trackers.xpic.ekf import TWO_STATE
 from phasefix.trackers.xpic.pipelined.passes import Options, pipelined
 from phasefix.trackers.xpic.pipelined.reference import reference
-from phasefix.trackers.xpic.pipelined.settings import settings
+from phasefix.trackers.xpic.pipelined.settings import narrowed_search, settings
 
 
 def _phase(bits: int, about: str) -> Signal:
@@ -79,6 +79,7 @@ _preset = partial(
     ports=_PORTS,
     datapath=pipelined,
     settings=settings,
+    corrections=narrowed_search,
     reference=reference,
     rival=TWO_STATE,
 )

@@ -1,6 +1,7 @@
 """The run-time settings that tune a line-rate tracker to its link."""
 
 import math
+from collections.abc import Mapping
 
 from phasefix.links.xpic import XpicLink, noise_variance
 from phasefix.trackers.xpic import receiver
@@ -35,4 +36,15 @@ def settings(link: XpicLink, options: Options, snr_db: float) -> dict[str, float
         "search_gain": SEARCH_GAIN / pilot_energy / math.tau,
         "search_rate_gain": SEARCH_RATE_GAIN / interval / pilot_energy / math.tau,
         "search_rate_ratio": CROSS_SEARCH_RATE_RATIO / interval,
+    }
+
+
+def narrowed_search(link: XpicLink, settings: Mapping[str, float]) -> dict[str, float]:
+    """Noise often breaks a narrowed tolerance and starts a search, so the search loop narrows as much."""
+    narrowed = receiver.narrowed_tolerance(link, settings)
+    share = narrowed["pilot_tolerance"] / settings["pilot_tolerance"]
+    return narrowed | {
+        "search_gain": settings["search_gain"] * share,
+        "search_rate_gain": settings["search_rate_gain"] * share**2,
+        "search_rate_ratio": settings["search_rate_ratio"] * share**2,
     }
