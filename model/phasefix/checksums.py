@@ -25,7 +25,8 @@ def checksum(path: Path) -> str:
     status = path.stat()
     if status.st_size < LARGE_FILE_BYTES:  # a quick edit may fall within one tick of the file system's clock
         return _checksum.__wrapped__(path)
-    return _checksum(path, status.st_dev, status.st_ino, status.st_size, status.st_ctime_ns)
+    times_ns = status.st_ctime_ns, status.st_mtime_ns  # on Windows, the first is when it was created
+    return _checksum(path, status.st_dev, status.st_ino, status.st_size, *times_ns)
 
 
 @lru_cache

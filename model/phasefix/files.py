@@ -252,7 +252,7 @@ def _put_in_place(finished: Mapping[Path, PartialFile], claimed: Iterable[Path])
                 if path != first:
                     path.unlink(missing_ok=True)
             for path, partial in finished.items():
-                partial.path.replace(path)
+                partial.move_to(path)
             kept = {entry for entry in old if entry[0] not in replaced and os.path.lexists(folder / entry[0])}
             if kept | new != old | new:
                 with suppress(OSError):  # the longer record is true as well
@@ -263,7 +263,7 @@ def _write_record(folder: Path, entries: Iterable[Entry]) -> None:
     with closing(PartialFile(folder)) as partial:
         partial.file.write(record_bytes(entries))
         partial.finish()
-        partial.path.replace(folder / RECORD_NAME)
+        partial.move_to(folder / RECORD_NAME)
 
 
 @contextmanager

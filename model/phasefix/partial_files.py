@@ -42,25 +42,40 @@ class PartialFile:
     def __init__(self, folder: Path) -> None:
         self.path = folder / f".phasefix-{uuid.uuid4().hex}.partial"
         self.file = self.path.open("x+b")
-        self._descriptor = os.dup(self.file.fileno())  # keeps the lock if the writer closes the file
+        self._descriptor: int | None = os.dup(
+            self.file.fileno()
+        )  # keeps the lock if the writer closes the file
         _lock(self._descriptor, wait=False)
 
     def finish(self) -> None:
+        assert self._descriptor is not None
         self.file.close()
         os.fsync(self._descriptor)
+
+    def move_to(self, path: Path) -> None:
+        """Call it with the folder locked. The file is closed first, as Windows renames no open file."""
+        self._release()
+        self.path.replace(path)
 
     def close(self) -> None:
         """Removes the file, unless it has been renamed."""
         with suppress(OSError):  # a full disk refuses the buffer's last bytes again
             self.file.close()
-        os.close(self._descriptor)
+        self._release()
         self.path.unlink(missing_ok=True)
+
+    def _release(self) -> None:
+        if self._descriptor is not None:
+            os.close(self._descriptor)
+            self._descriptor = None
 
 
 def remove_abandoned(folder: Path) -> None:
     """Of the partial files in a locked folder, those whose writers were killed."""
     for path in folder.glob(".phasefix-*.partial"):
         if re.fullmatch(r"\.phasefix-[0-9a-f]{32}\.partial", path.name):
-            with suppress(OSError), path.open("r+b") as file:
-                if _lock(file.fileno(), wait=False):
+            with suppress(OSError):
+                with path.open("r+b") as file:
+                    is_free = _lock(file.fileno(), wait=False)
+                if is_free or sys.platform == "win32":  # which refuses to remove a live writer's file
                     path.unlink()

@@ -25,7 +25,7 @@ from phasefix_tb.resets import plan_resets
 from phasefix_tb.simulators import Outcome, require, simulation
 from phasefix_tb.soak import LONGEST_IN_MEMORY, CaptureSoak, LinkSoak
 from phasefix_tb.stimulus import Segment, model_vectors, stress_segments
-from phasefix_tb.vectors import Vectors, read_vectors, write_vectors
+from phasefix_tb.vectors import Vectors, most_symbols, read_vectors, write_vectors
 from phasefix_tb.verilog_bench import run_bench
 
 DEFAULT_SYMBOLS = 8000
@@ -71,19 +71,12 @@ def cosim(
     With `soak`, a Verilog bench stands in for cocotb. It streams the capture, or frames of the link after the
     usual stimulus. A capture of over 100,000 symbols is always a soak.
     """
-    require(simulator)
-    if stalls not in get_args(Stalls):
-        raise PhasefixError(unknown_name("stall pattern", stalls, get_args(Stalls)))
-    core, top = Core.of(design), top_name(design)
-    if symbols is not None:
-        frames_for(symbols, design)
-    stimulus = _stimulus(design, symbols, capture, vectors, snr_db, check_seed(seed), soak)
+    in_memory = capture is None and vectors is None and not soak
+    given = check_request(design, simulator, symbols, verilog, stalls, seed, in_memory)
+    core = Core.of(design)
+    stimulus = _stimulus(design, symbols, capture, vectors, snr_db, seed, soak)
     total = len(stimulus.beats) if isinstance(stimulus, Vectors) else stimulus.symbols
-    if verilog is None:
-        source = verilog_text(core, top)
-    else:
-        source = read_text(Path(verilog), "Verilog file")
-        top = _find_top(source, top, Path(verilog))
+    source, top = given or (verilog_text(core, top_name(design)), top_name(design))
 
     def show(done: int | None) -> None:
         progress(f"{'Building for' if done is None else 'Simulating in'} {simulator}", done or 0, total)
@@ -114,6 +107,36 @@ def cosim(
     except PhasefixError as error:  # the mismatch is the result, whatever else fails
         warnings.warn(f"the files for a replay were not kept: {error}", PhasefixWarning, stacklevel=2)
     return CosimResult(False, *figures, measured_cycles, coverage, report.first, waveform, replay)
+
+
+def check_request(
+    design: Design,
+    simulator: str,
+    symbols: int | None,
+    verilog: str | PathLike[str] | None,
+    stalls: str,
+    seed: int,
+    in_memory: bool,
+) -> tuple[str, str] | None:
+    """Refuses bad arguments before any work. Gives the text and the top module of `verilog`, if there is one.
+
+    `in_memory` says that all `symbols` would be made at once, and pass through a vector file.
+    """
+    require(simulator)
+    check_seed(seed)
+    if stalls not in get_args(Stalls):
+        raise PhasefixError(unknown_name("stall pattern", stalls, get_args(Stalls)))
+    if symbols is not None:
+        frames_for(symbols, design)
+        if in_memory and symbols > (most := most_symbols(Interface.of(design.graph))):
+            raise PhasefixError(
+                f"{symbols:,} symbols are too many to hold: this core's limit is {most:,}. Add --soak, which "
+                "makes them as they are needed."
+            )
+    if verilog is None:
+        return None
+    source = read_text(Path(verilog), "Verilog file")
+    return source, _find_top(source, top_name(design), Path(verilog))
 
 
 def make_job(simulator: str, core: Core, top: str, vectors: Vectors, stalls: Stalls, seed: int) -> Job:

@@ -25,9 +25,10 @@ def _verilator_args(top: str, folder: Path) -> list[str]:
 
 def main() -> None:
     job, here = SimpleNamespace(**json.loads(Path("job.json").read_text())), Path.cwd()
-    for name in ("libs_dir", "share_dir"):  # these reach make, which cannot take a space in a path
-        (here / name).symlink_to(getattr(config, name))
-        setattr(config, name, here / name)
+    if job.simulator == "verilator":
+        for name in ("libs_dir", "share_dir"):  # these reach make, which cannot take a space in a path
+            (here / name).symlink_to(getattr(config, name))
+            setattr(config, name, here / name)
     runner = get_runner(job.simulator)
     runner.build(
         sources=[here / "core.v"],

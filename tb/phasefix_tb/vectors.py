@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from phasefix.errors import PhasefixError
-from phasefix.files import check_size, read_text, write_text
+from phasefix.files import MAX_FILE_MIB, check_size, read_text, write_text
 from phasefix_rtl.interface import Field, Interface, width
 
 FORMAT_VERSION = 1
@@ -39,6 +39,12 @@ def header(interface: Interface, symbols: int) -> str:
     return (
         f"{_MAGIC}{FORMAT_VERSION}\n// {json.dumps({'symbols': symbols, 'interface': asdict(interface)})}\n"
     )
+
+
+def most_symbols(interface: Interface) -> int:
+    """How many symbols are sure to fit in a vector file."""
+    line_bytes = len("1\n") + sum(1 + width(layout) // 4 for layout in vars(interface).values())
+    return ((MAX_FILE_MIB["vector file"] - 1) << 20) // line_bytes  # one MiB is left for the header
 
 
 def vectors_text(vectors: Vectors) -> str:

@@ -60,11 +60,11 @@ def run_bench(
             (folder / name).write_text(text, encoding="utf-8")
         arguments = [*(f"-D{name}" for name in defines), *(name for name in sources if name.endswith(".v"))]
         build, run = (shlex.split(command.format(top=top)) for command in _COMMANDS[simulator])
-        if run_tool([*build, *arguments], environment, folder, log):
-            raise PhasefixError(f"{simulator} could not build the Verilog. It said:\n{complaints(log)}")
+        if status := run_tool([*build, *arguments], environment, folder, log):
+            raise PhasefixError(f"{simulator} could not build the Verilog. {complaints(log, status)}")
         plusargs = ["+vectors=/dev/stdin", f"+stalls={_STALL_CODES[stalls]}"]
-        run_tool([*run, *plusargs], environment, folder, log, feed=vectors)
-        return _report(simulator, core.interface, log)
+        status = run_tool([*run, *plusargs], environment, folder, log, feed=vectors)
+        return _report(simulator, core.interface, log, status)
 
 
 _COMMANDS = {
@@ -77,7 +77,7 @@ _COMMANDS = {
 }
 
 
-def _report(simulator: str, interface: Interface, log: Path) -> Report:
+def _report(simulator: str, interface: Interface, log: Path, status: int) -> Report:
     text = log.read_text(errors="replace")
     if failure := re.search(r"^FAIL at symbol (\d+): (.*)", text, re.M):
         symbol, difference = int(failure[1]), ("handshake", "as AXI4-Stream requires", failure[2])
@@ -89,7 +89,7 @@ def _report(simulator: str, interface: Interface, log: Path) -> Report:
     ):
         symbols, resets, idle_clocks, stalled_clocks = map(int, passed.groups())
         return Report(symbols=symbols, resets=resets, idle_clocks=idle_clocks, stalled_clocks=stalled_clocks)
-    raise PhasefixError(f"{simulator} could not run the bench. It said:\n{complaints(log)}")
+    raise PhasefixError(f"{simulator} could not run the bench. {complaints(log, status)}")
 
 
 def _difference(interface: Interface, message: str) -> tuple[str, int | str, int | str] | None:

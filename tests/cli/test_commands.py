@@ -17,6 +17,8 @@ from support.leak import excess_db, lab_capture
 
 SHORT = "--set", "link.frame_symbols=8000"
 
+NOTES = {"format", "version", "design_toml", "arith", "snr_db", "scales"}  # in every result file
+
 
 def read_csv(path):
     return list(csv.DictReader(Path(path).read_text().splitlines()))
@@ -80,7 +82,7 @@ def test_run(cli):
     assert (figures["symbols"], figures["ber"], figures["saturations"]) == (2000, 0, 0)
     assert figures["evm_db"] == pytest.approx(-30, abs=0.4)
     with np.load("tracked.npz") as saved:
-        assert set(saved) == {"format", "soft", "symbols", "phase", "cross_phase", "locked"}
+        assert set(saved) == NOTES | {"soft", "symbols", "phase", "cross_phase", "locked"}
         np.testing.assert_allclose(saved["symbols"], arrays["sent"])
     assert "would overwrite its own input" in cli(*flags, "--out", "./lab.npz", status=2).err
 
@@ -89,6 +91,39 @@ def test_run(cli):
     assert "warning: `rx` has 25" in loud.err
     assert "fxp-s14/12" in loud.out  # in the table of what saturated
     assert "ber" not in cli(*flags, "--json").json
+
+
+def test_run_without_pilots_does_not_judge_lock(cli):
+    np.savez("lab.npz", rx=qam16_arrays(start_rad=0, step_rad=0)["rx"])
+    flags = "run", "xpic-2state", "lab.npz", *QAM16_FLAGS, "--snr-db", 30
+    said = cli(*flags)
+    assert "Lock cannot be judged without pilots" in said.out
+    assert "locked for only" not in said.err
+    assert cli(*flags, "--json").json["locked_share"] is None
+
+
+@pytest.mark.parametrize(
+    ("factor", "flags", "message"),
+    [
+        (np.exp(0.25j * np.pi), ["--scale", "auto"], "turned by 45 degrees"),
+        (1j**0.2, [], "turned by 18 degrees"),
+        (3, [], "--scale auto mends"),
+    ],
+)
+def test_run_says_why_sent_is_off_the_constellation(cli, factor, flags, message):
+    sent = factor * np.exp(0.25j * np.pi) * 1j ** np.random.default_rng(0).integers(0, 4, 500)
+    np.savez("lab.npz", rx=sent, sent=sent)
+    said = cli("run", "xpic-2state", "lab.npz", "--set", "link.modulation=qpsk", *flags, status=2).err
+    assert message in said
+    assert ("--scale auto" in said) == (factor == 3)
+
+
+@pytest.mark.parametrize("flags", [[], ["--capture", "lab.npz", "--snr-db", "auto", *QAM16_FLAGS]])
+def test_cosim_reads_the_verilog_before_any_work(cli, icarus, monkeypatch, flags):
+    np.savez("lab.npz", **qam16_arrays())
+    monkeypatch.setattr("phasefix.datapath.lanes.Lanes.run_raw", lambda *_: pytest.fail("the model ran"))
+    said = cli("cosim", "xpic-pll", "--sim", icarus, "--verilog", "missing.v", *flags, status=2).err
+    assert "cannot read Verilog file missing.v" in said
 
 
 def test_rtl_then_cosim_on_a_capture(cli, icarus):
@@ -139,6 +174,10 @@ def test_a_one_lsb_fault_fails_and_replays(cli, simulator):
         ("rtl mimo-2x2 --set link.transmitters=3", "more streams (3) than receive antennas (2)"),
         ("rtl mimo-2x2 --set link.receivers=5", "go up to 4 antennas"),
         ("ber mimo-2x2 --snr-db 9 --set link.receivers=9", "less than or equal to 8"),
+        (f"ber xpic-pll --snr-db 9 --symbols {10**30}", "The limit is 1,000,000,000,000,000"),
+        (f"sweep xpic-pll --symbols {10**30}", "The limit is"),
+        (f"cosim xpic-pll --soak --symbols {10**30}", "The limit is"),
+        ("cosim xpic-pll --symbols 1000000000", "Add --soak"),
         ("study ofdm", "unknown study"),
     ],
 )
@@ -236,7 +275,7 @@ def test_the_canceller_through_every_command(cli):
     figures = cli("run", "si-cascade", "lab.npz", "--out", "cancelled.npz", "--json").json
     assert figures["cancellation_db"] == pytest.approx(50, abs=1)
     with np.load("cancelled.npz") as saved:
-        assert set(saved) == {"format", "residual"}
+        assert set(saved) == NOTES | {"residual"}
         assert excess_db(saved["residual"], capture, delay) < 1
 
 

@@ -251,3 +251,17 @@ def test_a_pipe_is_read_only_up_to_the_limit():
     with pytest.raises(PhasefixError, match="over the limit of 1 MiB"):
         read_text(Path("pipe"), "design file")
     feeder.join()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it finds the open files in /proc")
+def test_no_file_is_renamed_while_it_is_open(monkeypatch):
+    """Windows would refuse."""
+    replace = Path.replace
+
+    def strict_replace(path, target):
+        assert path.resolve() not in [link.resolve() for link in Path("/proc/self/fd").iterdir()]
+        return replace(path, target)
+
+    monkeypatch.setattr(Path, "replace", strict_replace)
+    write_all("new")
+    assert contents("out", "[a-z]*") == dict.fromkeys("abc", b"new")

@@ -8,7 +8,7 @@ from phasefix.captures.scaling import AUTO, prepare
 from phasefix_cli import capture_options, options
 from phasefix_cli.capture_options import recording_from, scales_from, scales_text, snr_from
 from phasefix_cli.options import design_from
-from phasefix_cli.records import Record
+from phasefix_cli.records import Record, heading
 from phasefix_cli.terminal import progress_bar, say, say_json
 
 if TYPE_CHECKING:
@@ -23,7 +23,9 @@ def _file(about: str) -> Any:
 
 def cosim(
     source: options.Source,
-    sim: Annotated[str, typer.Option(metavar="icarus|verilator", help="The simulator.")] = "verilator",
+    sim: Annotated[
+        str | None, typer.Option(metavar="icarus|verilator", help="By default Verilator, or else Icarus.")
+    ] = None,
     symbols: Annotated[
         int | None, typer.Option(metavar="N", help="By default 8,000, or all of a capture or vector file.")
     ] = None,
@@ -52,10 +54,14 @@ def cosim(
 ) -> None:
     """Check RTL against the model, bit for bit."""
     import phasefix_tb
+    from phasefix_tb.cosimulation import check_request
+    from phasefix_tb.simulators import best_simulator
 
     design, tuning, recording = design_from(source, changes, bits), snr_from(snr_db), None
+    sim = best_simulator() if sim is None else sim
     tuned: Record = {}
     if capture:
+        check_request(design, sim, symbols, verilog, stalls, seed, in_memory=False)  # estimates take time
         opened = recording_from(capture, names, datatype, channels)
         recording, tuning, factors = prepare(design, opened, scales_from(scales), tuning)
         tuned = {"snr_db": tuning if design.has_ber else None, "scales": factors}
@@ -77,7 +83,8 @@ def cosim(
             progress=progress,
         )
     if as_json:
-        say_json(cosim_record(result, sim) | tuned)
+        snr = {"snr_db": None if vectors else design.checked_snr_db(tuning), "seed": seed}
+        say_json(heading(design) | cosim_record(result, sim) | snr | tuned)
     else:
         if tuned:
             say(

@@ -11,9 +11,10 @@ from phasefix_cli.commands.cosim import CHECK_FAILED, cosim_record, say_cosim
 from phasefix_cli.commands.rtl import say_export
 from phasefix_cli.commands.sweep import say_sweep, sweep_files, sweep_record, write_report, write_sweep
 from phasefix_cli.options import STORE_NAME, command_line
+from phasefix_cli.records import core_heading
 from phasefix_cli.terminal import progress_bar, say, say_json
 
-PRESET, WORD_LENGTHS, SIMULATOR = "xpic-2state", range(9, 17), "verilator"
+PRESET, WORD_LENGTHS = "xpic-2state", range(9, 17)
 
 
 def demo(
@@ -27,9 +28,9 @@ def demo(
     """Sweep the XPIC tracker, write its Verilog, and check that against the model."""
     from phasefix_tb import cosim, export_project
     from phasefix_tb.project import project_files
-    from phasefix_tb.simulators import require
+    from phasefix_tb.simulators import best_simulator
 
-    require(SIMULATOR)  # before the sweep, not a minute into the run
+    simulator = best_simulator()  # before the sweep, not a minute into the run
     design = load_design(PRESET)
     check_outputs([*sweep_files(out), *project_files(design, out)])
     with progress_bar() as progress:
@@ -42,20 +43,24 @@ def demo(
         say_export(written)
     with progress_bar() as progress:
         checked = cosim(
-            design, SIMULATOR, verilog=written.verilog, seed=seed, out=out / "mismatch", progress=progress
+            design, simulator, verilog=written.verilog, seed=seed, out=out / "mismatch", progress=progress
         )
     verdict = (
         f"{written.verilog.name} {'matches' if checked.passed else 'DOES NOT match'} the model: "
-        f"{checked.mismatches:,} mismatches in {checked.symbols:,} symbols, in {SIMULATOR}."
+        f"{checked.mismatches:,} mismatches in {checked.symbols:,} symbols, in {simulator}."
     )
     with writing_together(sweep_files(out)):
         plots = [path for path in write_sweep(swept, seed, out) if path.suffix == ".png"]
         report = write_report(swept, out, command_line(context), seed, workers, [verdict])
     if as_json:
-        cosimulation = cosim_record(checked, SIMULATOR)
-        say_json({"sweep": sweep_record(swept, seed), "rtl": asdict(written), "cosim": cosimulation})
+        parts = {
+            "sweep": sweep_record(swept, seed),
+            "rtl": asdict(written),
+            "cosim": cosim_record(checked, simulator),
+        }
+        say_json(core_heading(design) | parts)
     else:
-        say_cosim(checked, SIMULATOR)
+        say_cosim(checked, simulator)
         say(f"Plots: {', '.join(map(str, plots))}\nReport: {report}")
     if not checked.passed:
         raise typer.Exit(CHECK_FAILED)
