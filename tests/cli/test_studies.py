@@ -1,4 +1,5 @@
 import csv
+import re
 from pathlib import Path
 
 import numpy as np
@@ -44,11 +45,20 @@ def test_gap_between_curves():
     assert figure.gap_db("poor", "good", 0) == "off the measured range"
 
 
+def has_no_bare_figure(text):
+    """True if it is left out, or if it gives BERs alone, each with its interval."""
+    rest, count = re.subn(r"(\d\.\d\de[-+]\d+|no errors) \[\S+, \S+\]", "", text)
+    return text.startswith("left out") or (count > 0 and not re.search(r"\d\.\d+e|\d\.\d dB", rest))
+
+
 def run_study(cli, name, figures):
     """Gives a function from a figure, a curve and an x to the value in the CSV."""
     result = cli("study", name, "--out", "out", "--workers", 1, "--json").json
     assert {claim["figure"] for claim in result["claims"]} == {int(str(n).rstrip("abcd")) for n in figures}
     assert all(imread(f"out/{name}-fig{number}.png").std() > 0 for number in figures)
+
+    for claim in result["claims"]:
+        assert has_no_bare_figure(claim["measured"]) or (name, claim["figure"]) == ("mimo", 3), claim  # exact
 
     def value(number, curve, x):
         rows = csv.reader(Path(f"out/{name}-fig{number}.csv").read_text().splitlines())
@@ -64,6 +74,8 @@ def test_xpic_study(cli):
     assert value(3, "PLL tuned for 29 dB", 60) < value(3, "PLL", 60)
     assert value(4, "PLL, main", 10) == pytest.approx((2 * np.pi * 50e3 / 25e6) ** 2, rel=0.25)
     assert value(4, "four-state, main", 200) < value(4, "PLL, main", 200)
+    offset_cross = [value(4, f"{tracker}, cross with an offset too", 10) for tracker in ("four-state", "PLL")]
+    assert offset_cross == pytest.approx([(2 * np.pi * 50e3 / 25e6) ** 2] * 2, rel=0.1)
 
 
 def test_an_interrupted_study_resumes(cli, monkeypatch):
@@ -109,6 +121,8 @@ def test_full_duplex_study(cli):
     assert value(3, "trace(Q), 1e-4", 50) == pytest.approx(8 * 2e-4)
     # At low SNR the residual is the noise in the estimates: 4 paths, each from 2 training symbols.
     assert value(5, "SIR 15 dB, float median", 20) == pytest.approx(10 * np.log10(4 * 0.01 / 2), abs=3)
+    # With an initial variance of 0.1 the median is -38.5 dB and the mean -32.6, from 10,000 packets.
+    assert value(5, "SIR 15 dB, float mean", 50) < -35
     assert value(5, "SIR 0 dB, fixed median", 40) == pytest.approx(
         value(5, "SIR 0 dB, float median", 40), abs=0.3
     )

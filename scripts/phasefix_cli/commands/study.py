@@ -1,7 +1,6 @@
 import math
 import re
 from contextlib import closing
-from dataclasses import asdict
 from importlib import import_module
 from pathlib import Path
 from typing import Annotated
@@ -19,6 +18,7 @@ from phasefix_cli.studies.findings import Claim, Effort, Figure, Findings, Value
 from phasefix_cli.terminal import json_text, progress_bar, say, say_json
 
 STUDIES = "xpic", "mimo", "full-duplex", "ofdm-fd", "si-cascade"
+LEFT_OUT = "left out of a quick run, which is too short to measure it; add --full"
 
 
 def study(
@@ -40,21 +40,29 @@ def study(
     check_outputs([summary, *earlier])
     with progress_bar() as progress, closing(Store(out / options.STORE_NAME)) as store, one_blas_thread():
         findings = list(_findings(name, effort, store, progress))
-    claims = [finding for finding in findings if isinstance(finding, Claim)]
+    claims = [
+        {
+            "figure": it.figure,
+            "paper": it.paper,
+            "measured": it.measured if full or it.is_bounded else LEFT_OUT,
+        }
+        for it in findings
+        if isinstance(it, Claim)
+    ]
     figures = {f"{name}-fig{finding.number}": finding for finding in findings if isinstance(finding, Figure)}
     files = [out / f"{stem}.{suffix}" for stem in figures for suffix in ("csv", "png")]
-    record = VERSIONS | {"study": name, "full": full, "seed": seed, "files": files}
-    record["claims"] = [asdict(claim) for claim in claims]
+    record = VERSIONS | {"study": name, "full": full, "seed": seed, "files": files, "claims": claims}
     with writing_together([summary, *files]):
         for stem, figure in figures.items():
             write_csv(out / f"{stem}.csv", _records(figure))
-            write_bytes(out / f"{stem}.png", plot_figure(figure))
+            write_bytes(out / f"{stem}.png", plot_figure(figure, is_rough=not full))
         write_text(summary, json_text(record))
     if as_json:
         say_json(record)
         return
     for claim in claims:
-        say(f"Fig. {claim.figure}. Paper: {claim.paper}.\n    Here: {claim.measured}.")
+        say("Fig. {figure}. Paper: {paper}.\n    Here: {measured}.".format(**claim))
+    say("Brackets hold 95% intervals.")
     say(f"Wrote each figure as CSV and PNG in {out}" + ". These are rough: add --full." * (not full))
 
 

@@ -10,6 +10,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.typing import ColorType
 
 from phasefix import BerPoint, Design, Loss, Sweep
+from phasefix.designs.files import departs_from_paper
 from phasefix_cli.plots.canvas import new_axes, png
 from phasefix_cli.records import row_label
 from phasefix_cli.studies import findings
@@ -31,7 +32,7 @@ def plot_sweep_curves(result: Sweep) -> bytes:
     for row, color in zip(rows, colormaps["turbo"](np.linspace(0.92, 0.08, len(rows))), strict=True):
         _draw_curve(axes, row_label(row) + " bits" * bool(row.bits), row.points, color)
     _draw_curve(axes, "float", baseline, "black")
-    if result.rival and result.design.tracker.rival:
+    if result.rival and departs_from_paper(result.design):
         _draw_curve(axes, "paper's float EKF", result.rival.points, "grey")
     axes.axhline(target, color="grey", linewidth=1, label="target")
     axes.set_ylim(bottom=max(axes.get_ylim()[0], target / 3000))
@@ -75,8 +76,8 @@ def draw_losses(
     return np.nan_to_num([*low_db, *loss_db, *high_db]).tolist()
 
 
-def plot_figure(figure: findings.Figure) -> bytes:
-    axes = new_axes(f"Fig. {figure.number}: {figure.title}")
+def plot_figure(figure: findings.Figure, is_rough: bool) -> bytes:
+    axes = new_axes(f"Fig. {figure.number}: {figure.title}" + " (quick run: rough)" * is_rough)
     axes.set(xlabel=figure.x_label, ylabel=figure.y_label, yscale="log" if figure.log_y else "linear")
     for index, (label, curve) in enumerate(figure.curves.items()):
         marker = "osv^D"[index % 5] if len(figure.x) < 30 else ""

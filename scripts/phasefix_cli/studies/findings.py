@@ -50,10 +50,15 @@ class Figure:
         return float(self.curves[label].y[list(self.x).index(x)])
 
     def show(self, label: str, *xs: float) -> str:
-        values = (self.at(label, x) for x in xs)
-        return ", ".join(
-            "no errors" if np.isnan(y) else f"{y:.2e}" if self.log_y else f"{y:.1f}" for y in values
-        )
+        """The curve's values, each with its interval if it has one."""
+        return ", ".join(self._point_text(self.curves[label], list(self.x).index(x)) for x in xs)
+
+    def _point_text(self, curve: Curve, index: int) -> str:
+        y = curve.y[index]
+        text = "no errors" if np.isnan(y) else f"{y:.2e}" if self.log_y else f"{y:.1f}"
+        if curve.low is None or curve.high is None:
+            return text
+        return f"{text} [{curve.low[index]:.2e}, {curve.high[index]:.2e}]"
 
     def ratio_db(self, label: str, reference: str, *xs: float) -> str:
         ratios = (self.at(label, x) / self.at(reference, x) for x in xs)
@@ -74,6 +79,7 @@ class Claim:
     figure: int
     paper: str
     measured: str
+    is_bounded: bool = False  # every figure in it is exact or has an interval; a quick run prints no other
 
 
 Curves = dict[str, Curve]

@@ -10,6 +10,7 @@ from phasefix.designs.design import Arith
 from phasefix.links.mimo_stimulus import Block, whole_frames
 from phasefix.references.full_duplex import trace_bound, ukf
 from phasefix.references.mimo import Signals, Statistics, Track, ekf, untracked
+from phasefix.trackers.mimo.options import Options
 from phasefix_cli.studies.findings import (
     Claim,
     Curve,
@@ -51,7 +52,8 @@ def _errors(
     """At the last symbol. The few packets that lose lock rule the mean, so medians stand beside it."""
     link, known = block.link, np.concatenate([block.known, block.own], axis=-1)
     signals = Signals(block.rx(snr_db), known, link.transmitters, link.training, link.qam.points)
-    track = algorithm(signals, Statistics(10 ** (-snr_db / 10), link.step_variance, 0.1))
+    initial_variance = Options(initial_variance="auto").initial_variance_at(link, snr_db)
+    track = algorithm(signals, Statistics(10 ** (-snr_db / 10), link.step_variance, initial_variance))
     errors = (phase_error(b[:, -1], block.channel[:, -1]) for b in (track.filtered, track.predicted))
     filtered, predicted = (np.sum(error**2, axis=(1, 2)) for error in errors)
     return {"mean": filtered.mean(), "median": np.median(filtered), "predicted median": np.median(predicted)}
@@ -135,7 +137,9 @@ def _ber(effort: Effort) -> Findings:
     }
     yield (figure := Figure(6, "Variance 1e-4", "SNR (dB)", "BER", SNR_DB, found))
     values = "; ".join(f"{label}: {figure.show(label, 30)}" for label in found)
-    yield Claim(6, "higher SIR gives lower BER, and 8-QAM beats 64-QAM", f"BER at 30 dB, {values}")
+    yield Claim(
+        6, "higher SIR gives lower BER, and 8-QAM beats 64-QAM", f"BER at 30 dB, {values}", is_bounded=True
+    )
 
 
 PARTS = _mse, _unscented, _residual, _ber

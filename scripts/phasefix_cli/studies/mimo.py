@@ -36,8 +36,13 @@ def _gaps(figure: Figure, cases: Mapping[str, Any], better: str, snr_db: float) 
 def _phase_noise(effort: Effort) -> Findings:
     cases = {name: {"phase_variance": variance} for name, variance in mimo_estimation.VARIANCES.items()}
     yield (figure := _figure(effort, 8, "Phase noise variance", (KNOWN, UNTRACKED, TRUE, DECIDED), cases))
-    yield Claim(8, "without tracking, BER is far worse", _each(figure, cases, UNTRACKED, 20))
-    yield Claim(8, "the EKF improves it immensely, but has a floor", _each(figure, cases, DECIDED, 20, 30))
+    yield Claim(8, "without tracking, BER is far worse", _each(figure, cases, UNTRACKED, 20), is_bounded=True)
+    yield Claim(
+        8,
+        "the EKF improves it immensely, but has a floor",
+        _each(figure, cases, DECIDED, 20, 30),
+        is_bounded=True,
+    )
     yield Claim(8, "decisions cost 1.5 dB at 20 dB and 1e-4", _gaps(figure, cases, TRUE, 20))
     yield Claim(8, "the gap to a known channel is 3 dB at 20 dB", _gaps(figure, cases, KNOWN, 20))
 
@@ -45,14 +50,16 @@ def _phase_noise(effort: Effort) -> Findings:
 def _pilots(effort: Effort) -> Findings:
     cases = {f"every {spacing}": {"pilot_spacing": spacing} for spacing in (5, 15)}
     yield (figure := _figure(effort, 9, "Pilot spacing", (TRUE, DECIDED), cases))
-    yield Claim(9, "pilot spacing matters only at high SNR", _each(figure, cases, DECIDED, 5, 15, 30))
+    yield Claim(
+        9, "pilot spacing matters only at high SNR", _each(figure, cases, DECIDED, 5, 15, 30), is_bounded=True
+    )
 
 
 def _modulation(effort: Effort) -> Findings:
     cases = {name: {"modulation": name} for name in ("qpsk", "qam16")}
     yield (figure := _figure(effort, 10, "Denser constellations", (KNOWN, UNTRACKED, TRUE, DECIDED), cases))
     tracked, untracked = (_each(figure, cases, receiver, 25) for receiver in (DECIDED, UNTRACKED))
-    yield Claim(10, "tracking still helps greatly", f"{tracked}. Without it, {untracked}")
+    yield Claim(10, "tracking still helps greatly", f"{tracked}. Without it, {untracked}", is_bounded=True)
     yield Claim(10, "decisions cost more than with BPSK", _gaps(figure, cases, TRUE, 20))
 
 
@@ -66,7 +73,9 @@ def _antennas(effort: Effort) -> Findings:
 def _fading(effort: Effort) -> Findings:
     cases = {f"K = {k_db} dB": {"rician_k_db": k_db} for k_db in (-3, 2, 10)}
     yield (figure := _figure(effort, 12, "Rician factor", (TRUE, DECIDED), cases))
-    yield Claim(12, "the EKF tracks even at K = -3 dB", _each(figure, cases, DECIDED, 10, 20))
+    yield Claim(
+        12, "the EKF tracks even at K = -3 dB", _each(figure, cases, DECIDED, 10, 20), is_bounded=True
+    )
     yield Claim(12, "decisions cost less as K grows", _gaps(figure, cases, TRUE, 10))
 
 
@@ -75,7 +84,10 @@ def _strong_noise(effort: Effort) -> Findings:
     cases = {name: link | {"modulation": name} for name in ("bpsk", "qpsk")}
     yield (figure := _figure(effort, 13, "4x4 at a variance of 1e-3", (DECIDED,), cases))
     yield Claim(
-        13, "the EKF beats another paper's method, not built here", _each(figure, cases, DECIDED, 20, 30)
+        13,
+        "the EKF beats another paper's method, not built here",
+        _each(figure, cases, DECIDED, 20, 30),
+        is_bounded=True,
     )
 
 
@@ -90,9 +102,14 @@ def _doppler(effort: Effort) -> Findings:
     ]
     yield (figure := _figure(effort, 14, "Overhead and Doppler rate", (DECIDED,), groups[0] | groups[1]))
     yield Claim(
-        14, "with 16.7% overhead, low Doppler is close to none", _each(figure, groups[1], DECIDED, 20)
+        14,
+        "with 16.7% overhead, low Doppler is close to none",
+        _each(figure, groups[1], DECIDED, 20),
+        is_bounded=True,
     )
-    yield Claim(14, "higher Doppler needs more overhead", _each(figure, groups[0], DECIDED, 20))
+    yield Claim(
+        14, "higher Doppler needs more overhead", _each(figure, groups[0], DECIDED, 20), is_bounded=True
+    )
 
 
 PARTS = (

@@ -40,7 +40,10 @@ def _single_antenna(_: Effort) -> Findings:
     )
     ratios = figure.ratio_db("CRLB, 1e-3", "posterior, 1e-3", 2, 10, 20)
     yield Claim(
-        3, "the CRLB is close to the posterior bound, even at 1e-3", f"at 2, 10, 20 symbols: {ratios}"
+        3,
+        "the CRLB is close to the posterior bound, even at 1e-3",
+        f"at 2, 10, 20 symbols: {ratios}",
+        is_bounded=True,
     )
 
 

@@ -20,7 +20,9 @@ KNOWN, UNTRACKED, TRUE, DECIDED = "known channel", "no tracking", "EKF, true sym
 
 
 def design_for(preset: str, **keys: Any) -> tuple[Design, MimoLink]:
-    design = load_design(preset, {f"link.{key}": value for key, value in keys.items()})
+    """The MIMO paper gives its initial variance. The full-duplex paper gives none for its EKF."""
+    tuning = {"tracker.initial_variance": "auto"} if preset == "fd-2x2" else {}
+    design = load_design(preset, {f"link.{key}": value for key, value in keys.items()} | tuning)
     assert isinstance(design.link, MimoLink)
     return design, design.link
 

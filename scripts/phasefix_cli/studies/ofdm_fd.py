@@ -107,7 +107,9 @@ def _cancellation(effort: Effort) -> Findings:
     figure = _ber_figure(effort, 5, "Self-interference 10 dB above the wanted signal", receivers)
     figure = replace(figure, curves={**figure.curves, "not cancelled": _uncancelled(effort)})
     yield figure
-    yield Claim(5, "without cancellation, BER is far worse", f"at 20 dB, {_each(figure, 20)}")
+    yield Claim(
+        5, "without cancellation, BER is far worse", f"at 20 dB, {_each(figure, 20)}", is_bounded=True
+    )
 
 
 def _uncancelled(effort: Effort) -> Curve:
@@ -131,13 +133,15 @@ def _tracking(effort: Effort) -> Findings:
         for label in OBSERVATIONS
     )
     yield Claim(6, "tracking comes close to no phase noise", f"SNR lost at 5, 10, 15 and 20 dB, {gaps}")
-    yield Claim(6, "ignoring the phase noise is worst", f"at 20 dB, {_each(figure, 20)}")
+    yield Claim(6, "ignoring the phase noise is worst", f"at 20 dB, {_each(figure, 20)}", is_bounded=True)
 
 
 def _levels(effort: Effort) -> Findings:
     receivers = {f"{o}, {beta_t}": _receiver(o, beta_t=beta_t) for o in OBSERVATIONS for beta_t in BETA_T}
     yield (figure := _ber_figure(effort, 7, "By beta T", receivers))
-    yield Claim(7, "BER worsens markedly with the phase noise", f"at 15 dB, {_each(figure, 15)}")
+    yield Claim(
+        7, "BER worsens markedly with the phase noise", f"at 15 dB, {_each(figure, 15)}", is_bounded=True
+    )
 
     found = {}
     for observation in OBSERVATIONS:
@@ -149,7 +153,12 @@ def _levels(effort: Effort) -> Findings:
             found[f"{observation}, {snr_db} dB"] = Curve(*points.T)
     yield (figure := Figure(8, "Against the phase noise", "beta T", "BER", BETA_T, found))
     values = "; ".join(f"{label}: {figure.show(label, *BETA_T)}" for label in found)
-    yield Claim(8, "at 20 and 30 dB, BER hardly rises with the phase noise", f"at beta T {BETA_T}, {values}")
+    yield Claim(
+        8,
+        "at 20 and 30 dB, BER hardly rises with the phase noise",
+        f"at beta T {BETA_T}, {values}",
+        is_bounded=True,
+    )
 
 
 def _modulations(effort: Effort) -> Findings:
@@ -157,7 +166,9 @@ def _modulations(effort: Effort) -> Findings:
         f"{o}, {m}": _receiver(o, modulation=m) for o in OBSERVATIONS for m in ("bpsk", "qpsk", "qam16")
     }
     yield (figure := _ber_figure(effort, 9, "By modulation, beta T 0.03", receivers))
-    yield Claim(9, "denser constellations suffer much more", f"at 30 dB, {_each(figure, 30)}")
+    yield Claim(
+        9, "denser constellations suffer much more", f"at 30 dB, {_each(figure, 30)}", is_bounded=True
+    )
 
 
 PARTS = _phase, _cancellation, _tracking, _levels, _modulations

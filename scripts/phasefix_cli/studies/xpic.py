@@ -41,11 +41,17 @@ def _tuned(effort: Effort) -> Findings:
     curves["known phase"] = Curve(np.array([XpicLink().qam.awgn_ber(x + SNR_OVER_EBN0_DB) for x in EBN0_DB]))
     yield (figure := Figure(1, "Every tracker tuned to each point", "Eb/N0 (dB)", "BER", EBN0_DB, curves))
     ekf, pll = (figure.show(label, 24, 26, 28) for label in ("two-state", "PLL"))
-    yield Claim(1, "Kalman is slightly better than the PLL", f"BER at 24, 26, 28 dB: {ekf} against {pll}")
+    yield Claim(
+        1,
+        "Kalman is slightly better than the PLL",
+        f"BER at 24, 26, 28 dB: {ekf} against {pll}",
+        is_bounded=True,
+    )
     yield Claim(
         1,
         "two states are comparable with four",
         f"four-state BER there: {figure.show('four-state', 24, 26, 28)}",
+        is_bounded=True,
     )
 
 
@@ -60,10 +66,23 @@ def _mistuned(effort: Effort) -> Findings:
     yield (figure := Figure(2, "Tuned for 26 dB and XPD 15 dB", "Eb/N0 (dB)", "BER", EBN0_DB, curves))
     ekf_15, ekf_25, pll_15, pll_25 = (figure.show(label, 24, 28) for label in curves)
     yield Claim(
-        2, "a fixed PLL is very poor beside Kalman", f"XPD 15, BER at 24, 28 dB: {pll_15} against {ekf_15}"
+        2,
+        "a fixed PLL is very poor beside Kalman",
+        f"XPD 15, BER at 24, 28 dB: {pll_15} against {ekf_15}",
+        is_bounded=True,
     )
-    yield Claim(2, "Kalman does better at XPD 25 than at 15", f"BER at 24, 28 dB: {ekf_25} against {ekf_15}")
-    yield Claim(2, "the PLL is very poor at XPD 25", f"BER at 24, 28 dB: {pll_25} against Kalman's {ekf_25}")
+    yield Claim(
+        2,
+        "Kalman does better at XPD 25 than at 15",
+        f"BER at 24, 28 dB: {ekf_25} against {ekf_15}",
+        is_bounded=True,
+    )
+    yield Claim(
+        2,
+        "the PLL is very poor at XPD 25",
+        f"BER at 24, 28 dB: {pll_25} against Kalman's {ekf_25}",
+        is_bounded=True,
+    )
 
 
 def _bursts(effort: Effort) -> Findings:
@@ -88,19 +107,29 @@ def _bursts(effort: Effort) -> Findings:
         3, "Error bursts at 22 dB, XPD 25 dB", "bit errors in 500 symbols", "CDF", x, curves, log_y=False
     )
     tails = "; ".join(
-        f"{label} {np.median(found):.0f}, {np.quantile(found, 0.99):.0f}" for label, found in counts.items()
+        f"{label} " + ", ".join(f"{errors:.0f}" for errors in np.percentile(found, [10, 50, 90, 99]))
+        for label, found in counts.items()
     )
-    yield Claim(3, "a mistuned PLL has worse bursts", f"median and 99th percentile of errors: {tails}")
+    tuned, mistuned = (
+        np.percentile(counts[label], range(1, 100)) for label in ("PLL", "PLL tuned for 29 dB")
+    )
+    yield Claim(
+        3,
+        "a mistuned PLL has worse bursts",
+        f"it has more errors than the tuned PLL at {np.sum(mistuned > tuned)} of the 99 percentiles. Errors "
+        f"at the 10th, 50th, 90th and 99th: {tails}",
+    )
 
 
 def _convergence(effort: Effort) -> Findings:
     x = range(10, 3001, 10)
     curves: dict[str, Curve] = {}
     for label in ("four-state", "PLL"):
-        errors = _frequency_errors(effort, _design(label, frequency_offset_hz=OFFSET_HZ), x)
-        curves |= {
-            f"{label}, {path}": Curve(error) for path, error in zip(("main", "cross"), errors, strict=True)
-        }
+        design = _design(label, frequency_offset_hz=OFFSET_HZ)
+        main, cross = _frequency_errors(effort, design, x, cross_offset_hz=0)  # the paper's link
+        _, offset_cross = _frequency_errors(effort, design, x, cross_offset_hz=OFFSET_HZ)
+        paths = {"main": main, "cross": cross, "cross with an offset too": offset_cross}
+        curves |= {f"{label}, {path}": Curve(error) for path, error in paths.items()}
     title = f"Frequency error at 28 dB, from an offset of {OFFSET_HZ / 1e3:g} kHz"
     yield Figure(4, title, "symbol", "mean squared error, (rad/symbol)^2", x, curves)
     settled = {
@@ -108,20 +137,24 @@ def _convergence(effort: Effort) -> Findings:
         for label, c in curves.items()
     }
     times = "; ".join(f"{label} {symbols}" for label, symbols in settled.items())
-    yield Claim(
-        4, "Kalman's frequencies converge faster", f"symbols to stay within twice the final error: {times}"
-    )
+    claim = "Kalman's estimate of the cross path's frequency converges faster"
+    yield Claim(4, claim, f"symbols to stay within twice the final error: {times}")
 
 
-def _frequency_errors(effort: Effort, design: Design, at: Sequence[int]) -> Any:
+def _frequency_errors(effort: Effort, design: Design, at: Sequence[int], cross_offset_hz: float) -> Any:
     """`[carrier, point]`, at evenly spaced symbols."""
     link, graph, frames, snr_db = design.link, design.graph, effort.frames(128, 1024), 28 + SNR_OVER_EBN0_DB
     assert isinstance(link, XpicLink)
     rates = [graph.next_state[graph.named(Op.STATE)[name]] for name in ("dtheta", "dphi")]
+    offset_turns = np.array([[link.frequency_offset_hz], [cross_offset_hz]]) / link.symbol_rate
     lanes, errors = Lanes(graph, design.settings(snr_db), rates, frames, exact=True), []
     for block in xpic_stimulus.blocks(link, effort.seed, range(frames), at[-1], block_symbols=at[0]):
-        truth = block.next_carriers[1::2] + np.array([[OFFSET_HZ / link.symbol_rate], [0]])
-        errors.append(np.mean((math.tau * (lanes.run(block.inputs(snr_db))[:, -1] - truth)) ** 2, axis=1))
+        # The link offsets only the main carrier. Turning the reference back does as much for the cross one.
+        inputs, symbols = block.inputs(snr_db), block.start + np.arange(block.symbols)[:, None]
+        cross = (inputs[2] + 1j * inputs[3]) * np.exp(-1j * math.tau * offset_turns[1] * symbols)
+        inputs[2], inputs[3] = cross.real, cross.imag
+        truth = block.next_carriers[1::2] + offset_turns
+        errors.append(np.mean((math.tau * (lanes.run(inputs)[:, -1] - truth)) ** 2, axis=1))
     return np.transpose(errors)
 
 
