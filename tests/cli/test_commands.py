@@ -196,6 +196,7 @@ def test_a_missing_simulator_exits_2_with_the_remedy(cli, monkeypatch, command, 
     assert f"apt-get install {package}" in cli(*command.split(), status=2).err
 
 
+@pytest.mark.slow
 def test_demo(cli, verilator):
     printed = cli("demo", "--out", "my results").out
     assert "95% interval" in printed

@@ -15,6 +15,7 @@ QUICK = "--symbols", 500_000, "--out", "out"
 NAME = '<script>alert("x")</script> & $y_$'
 
 
+@pytest.mark.slow
 def test_the_result_is_cheaper_and_holds_at_every_corner(cli, first_order):
     corner = "link.modulation=qam256,link.phase_noise=[[1e4,-80],[1e5,-100]]"
     Path("mine.toml").write_text(f"format = 1\nname = '{NAME}'\n[tracker]\nkind = 'first-order'")
@@ -70,12 +71,14 @@ def test_the_result_is_cheaper_and_holds_at_every_corner(cli, first_order):
     assert "would overwrite" in cli(*OPTIMIZE, "out/design.toml", "--max-loss-db", 1, *QUICK, status=2).err
 
 
+@pytest.mark.slow
 def test_a_starved_design_is_given_the_bits_it_needs(cli, first_order):
     result = cli(*OPTIMIZE, "first-order", "--bits", 5, "--max-loss-db", 0.3, *QUICK, "--json").json
     assert result["given"]["floor_ber"] > 1e-3
     assert result["loss_high_db"] <= 0.3
 
 
+@pytest.mark.slow
 def test_lengths_only_keeps_every_range_and_rounding_mode(cli, first_order):
     result = cli(*OPTIMIZE, "first-order", "--max-loss-db", 0.3, "--lengths-only", *QUICK, "--json").json
     assert result["cost"] < result["given"]["cost"]

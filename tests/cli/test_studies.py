@@ -27,6 +27,7 @@ TABLE = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("modulation", TABLE)
 def test_float_mimo_receivers_give_the_table(modulation):
     """On the table's 10,000 frames, and within its own scatter."""
@@ -108,6 +109,7 @@ def test_an_interrupted_study_resumes(cli, monkeypatch):
     assert runs == [0, 1]
 
 
+@pytest.mark.slow
 def test_mimo_study(cli):
     value = run_study(cli, "mimo", range(3, 15))
     assert value(3, "CRLB, 1e-3", 20) == pytest.approx(value(3, "posterior, 1e-3", 20), rel=0.02)

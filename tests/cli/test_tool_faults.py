@@ -74,6 +74,7 @@ def test_files_go_where_they_are_asked_for(cli, products, in_tmp):
     assert not list(Path().iterdir())
 
 
+@pytest.mark.slow
 def test_the_netlist_multiplies_extreme_operands(cli, icarus, products, in_tmp):
     """Also shows that Yosys, which has a /tmp of its own, is given its files and gives back its own."""
     vectors = golden_vectors(load_design(products))

@@ -26,6 +26,7 @@ def shell(script):
     return subprocess.run(["bash", "-ec", script], env=environment, capture_output=True, text=True)
 
 
+@pytest.mark.slow
 def test_the_tutorial_runs_as_written(verilator, icarus):
     Path("first_order.py").write_text(tutorial.TRACKER)
     Path("test_first_order.py").write_text(tutorial.USER_TESTS + FAILING_TESTS)

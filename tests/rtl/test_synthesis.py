@@ -15,6 +15,7 @@ from support.presets import LONG_TESTS
 PRESET = "xpic-pipelined-100" if LONG_TESTS else "xpic-pll"
 
 
+@pytest.mark.slow
 def test_ecp5_routes_and_its_gates_pass_the_golden_vectors(icarus):
     design = load_design(PRESET)
     result = synth(design)
@@ -58,6 +59,7 @@ def test_a_design_that_does_not_fit_says_what_ran_out(monkeypatch, capsys):
     )
 
 
+@pytest.mark.slow
 def test_xc7_gives_area_and_no_timing(capsys):
     with pytest.raises(SystemExit, match="0"):
         main(["synth", "xpic-pll", "--bits", "10", "--target", "xc7", "--json"])

@@ -12,6 +12,7 @@ from support.readings import on_lanes
 SCRIPTS = Path(__file__).parents[2] / "scripts"
 
 
+@pytest.mark.slow
 def test_the_example_sweep_finds_that_bits_matter(capsys):
     runpy.run_path(SCRIPTS / "sweep_one_signal.py")
     losses = [float(line.split()[2]) for line in capsys.readouterr().out.splitlines()]

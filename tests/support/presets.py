@@ -1,11 +1,16 @@
 import os
 
+import pytest
+
 LONG_TESTS = bool(os.environ.get("PHASEFIX_LONG_TESTS"))
 
 
-def cases(quick, every):
-    """Parameters for a test: `every` one in a long run, or the `quick` ones that fit in CI's time."""
-    return list(every if LONG_TESTS else quick)
+def cases(quick, every, slow=()):
+    """A test's parameters: `quick` ones and `slow` ones for the regressions, or `every` one in a long run."""
+    marked = [
+        pytest.param(*(case if isinstance(case, tuple) else [case]), marks=pytest.mark.slow) for case in slow
+    ]
+    return list(every) if LONG_TESTS else [*quick, *marked]
 
 
 XPIC_PRESETS = ["xpic-2state", "xpic-4state", "xpic-joint", "xpic-pll"]

@@ -39,6 +39,7 @@ def test_faults_are_caught(icarus, design, signal, expression, reported):
     assert reported in result.first_mismatch.signal
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("signal", "expression", "reported"),
     [
@@ -71,6 +72,7 @@ def test_a_mismatch_replaces_no_file_of_the_users(icarus, design):
     assert ([*mine.parent.iterdir()], mine.read_text()) == ([mine], "mine")
 
 
+@pytest.mark.slow
 def test_verilog_of_another_width_is_a_mismatch(icarus, design):
     result = cosim(design, icarus, verilog=export(design.with_bits(8), ".").verilog)
     assert (result.passed, result.first_mismatch.signal) == (False, "s_axis_tdata")

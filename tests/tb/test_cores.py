@@ -26,14 +26,9 @@ PRESETS, SIMULATORS = XPIC_PRESETS + PIPELINED_PRESETS, ["icarus", "verilator"]
 @pytest.mark.parametrize(
     ("preset", "simulator", "bits"),
     cases(
-        [
-            *((preset, "verilator", None) for preset in ("xpic-4state", "xpic-joint", *PIPELINED_PRESETS)),
-            ("xpic-2state", "icarus", None),
-            ("xpic-2state", "verilator", 8),
-            ("xpic-pll", "icarus", 8),
-            ("xpic-pipelined-100", "icarus", 8),
-        ],
+        [("xpic-pll", "icarus", 8), ("xpic-2state", "verilator", 8)],
         product(PRESETS, SIMULATORS, [None, 8]),
+        slow=[*product(PRESETS, SIMULATORS, [None]), ("xpic-pipelined-100", "icarus", 8)],
     ),
     indirect=["simulator"],
 )
@@ -81,6 +76,7 @@ def test_random_graphs_survive_the_trip_to_verilog(simulator, seed, hardware):
         assert (outcome.report.symbols, outcome.report.first) == (len(case.expected), None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("offset_hz", cases([1e5], [0, 1e5]))
 def test_measured_capture(verilator, measured_capture, offset_hz):
     capture = load_capture(with_offset(measured_capture, offset_hz))

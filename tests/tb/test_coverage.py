@@ -16,6 +16,7 @@ from support.random_graphs import random_case, round_to_lsbs
 GROUPS = ["saturation", "phase_wrap", "pilots", "stalls", "resets", "register_writes"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("preset", cases(["xpic-2state"], ["xpic-2state", "mimo-2x2"]))
 def test_the_default_stimulus_hits_every_bin(verilator, preset):
     result = cosim(load_design(preset), verilator)

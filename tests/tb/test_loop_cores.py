@@ -12,6 +12,7 @@ from support.leak import lab_capture
 from support.presets import LONG_TESTS
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("preset", ["ofdm-fd", "si-cascade"])
 def test_core_matches_the_model(simulator, preset):
     """Even the short runs hold a whole burst, or four windows."""

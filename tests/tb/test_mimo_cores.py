@@ -9,17 +9,16 @@ from phasefix_tb import cosim
 from support.presets import LONG_TESTS, MIMO_PRESETS, cases
 
 EVERY_CASE = list(product(MIMO_PRESETS, ["icarus", "verilator"], ["shared", "unshared"]))
-QUICK_CASES = [
-    *product(["mimo-2x2"], ["icarus", "verilator"], ["shared", "unshared"]),
-    *product(["mimo-2x2-reduced", "mimo-4x4", "mimo-4x4-reduced"], ["icarus"], ["shared"]),
-    ("mimo-2x2-reduced", "verilator", "unshared"),
-    ("fd-2x2", "verilator", "shared"),
+QUICK_CASES = [("mimo-2x2", "icarus", "unshared")]
+SLOW_CASES = [
+    *product(MIMO_PRESETS, ["icarus", "verilator"], ["shared"]),
+    *product(["mimo-2x2", "mimo-2x2-reduced"], ["verilator"], ["unshared"]),
 ]
 
 
 @pytest.mark.parametrize(
     ("preset", "simulator", "budget"),
-    cases(QUICK_CASES, EVERY_CASE),
+    cases(QUICK_CASES, EVERY_CASE, SLOW_CASES),
     indirect=["simulator"],
 )
 def test_two_whole_frames(simulator, preset, budget):
@@ -33,6 +32,7 @@ def test_two_whole_frames(simulator, preset, budget):
     assert min(result.idle_clocks, result.stalled_clocks) > (10 if shorter else 100)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("preset", "bits", "multipliers"), [("mimo-2x2", 9, 1), ("mimo-2x2-reduced", 20, 5)])
 def test_other_shapes_with_extreme_input_and_resets(icarus, preset, bits, multipliers):
     link = {

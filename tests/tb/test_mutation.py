@@ -59,6 +59,7 @@ def results_of(name, monkeypatch):
     return results
 
 
+@pytest.mark.slow
 def test_the_bench_kills_a_sample(verilator, icarus, monkeypatch):
     sources, vectors = (results_of(name, monkeypatch) for name in ("verilog_text", "model_vectors"))
     design = load_design("xpic-2state")

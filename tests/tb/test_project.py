@@ -94,6 +94,7 @@ def test_the_constraint_keeps_up_with_the_link():
     assert "create_clock -name clk -period 33.333 [get_ports clk]" in written.constraint.read_text()
 
 
+@pytest.mark.slow
 def test_the_bytes_do_not_depend_on_the_process_or_the_place():
     for seed, folder in enumerate(("a", "some/other place")):
         environment = os.environ | {"PYTHONHASHSEED": str(seed), "LC_ALL": ("C", "C.UTF-8")[seed]}

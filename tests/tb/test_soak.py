@@ -9,6 +9,7 @@ from support.faults import with_fault
 from support.presets import LONG_TESTS
 
 
+@pytest.mark.slow
 def test_the_line_rate_core_passes_a_soak(verilator):
     symbols = 10_000_000 if LONG_TESTS else 300_000
     result = cosim(load_design("xpic-pipelined-100"), verilator, symbols=symbols, soak=True)

@@ -17,6 +17,7 @@ from support.readings import on_fxpmath, on_lanes
 RANK_ONE = {"link.antenna_spacing": 0, "link.rician_k_db": 60}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("preset", cases([p for p in MIMO_PRESETS if "4x4" not in p], MIMO_PRESETS))
 def test_default_formats_lose_at_most_a_tenth_of_a_db(preset):
     """Frames that lose lock make the interval wide. Only the long run is fine enough to prove the limit."""
@@ -97,6 +98,7 @@ def link_inputs(design, snr_db, frames):
     return (block.inputs(snr_db) for block in blocks)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("preset", MIMO_PRESETS)
 def test_covariance_stays_positive_semi_definite_for_a_million_symbols(preset):
     """Long frames at a high SNR, in which the directions that Q does not feed have time to decay."""

@@ -32,6 +32,7 @@ def test_float_ekf_gives_the_table(symbol_rate, xpd_db, ebn0_db, as_decision, fo
         assert found == pytest.approx(expected, rel=tolerance)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("preset", XPIC_PRESETS)
 def test_default_formats_cost_little_and_fewer_bits_cost_more(preset):
     result = sweep(load_design(preset), [12, 14], symbols=4_000_000, workers=1)
@@ -41,6 +42,7 @@ def test_default_formats_cost_little_and_fewer_bits_cost_more(preset):
     assert starved.floor_ber is not None or starved.loss_low_db > max(middling.loss_high_db, 0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("preset", XPIC_PRESETS)
 def test_default_formats_hold_on_a_link_that_they_were_not_tuned_for(preset):
     """At this low SNR the noise settings are tiny, and short words for them would stop the frequency loop."""
@@ -48,6 +50,7 @@ def test_default_formats_hold_on_a_link_that_they_were_not_tuned_for(preset):
     assert result.as_designed.loss_high_db <= 0.05
 
 
+@pytest.mark.slow
 def test_the_joint_filter_does_not_diverge_at_a_high_symbol_rate():
     design = load_design("xpic-joint", {"link.modulation": "qam16", "link.symbol_rate": 1e9})
     assert sweep(design, symbols=4_000_000, workers=1).as_designed.loss_high_db <= 0.05

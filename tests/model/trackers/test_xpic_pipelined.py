@@ -88,6 +88,7 @@ def test_the_formats_serve_other_links(preset, modulation, snr_db, xpd_db):
     assert fixed.evm_db == pytest.approx(exact.evm_db, abs=0.3)
 
 
+@pytest.mark.slow
 def test_the_gain_at_25_mbd_and_the_cost_of_a_short_window():
     result = sweep(
         load_design("xpic-pipelined"), option="smoothing_symbols", values=[3], symbols=3_000_000, workers=1
