@@ -7,8 +7,8 @@ import numpy as np
 from apytypes import APyFixedArray, OverflowMode, QuantizationMode
 from numpy.typing import NDArray
 
+from phasefix.datapath.format import Overflow, Rounding
 from phasefix.datapath.graph import Graph, Node, Op
-from phasefix.formats.format import Overflow, Rounding
 
 LIMB_BITS = 64  # APyTypes is much slower on words longer than this
 _ROUNDING = {

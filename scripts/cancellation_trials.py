@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from phasefix import PhasefixWarning, load_design, run
-from phasefix.ber.simulation import one_blas_thread
+from phasefix.simulation.executor import one_blas_thread
 from phasefix_cli.terminal import say_table
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))

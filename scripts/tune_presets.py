@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from phasefix import design_toml, load_design
-from phasefix.files import write_text
-from phasefix.trackers import TRACKERS
+from phasefix.families.catalogue import TRACKERS
+from phasefix.storage.writing import write_text
 from phasefix_cli.optimum_text import answer, candidate_table, corner_table
 from phasefix_cli.terminal import progress_bar, say, say_table
 from phasefix_rtl import optimize

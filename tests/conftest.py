@@ -5,9 +5,9 @@ from unittest.mock import patch
 import pytest
 
 from phasefix import PhasefixError, load_design
-from phasefix.ber.simulation import one_blas_thread
-from phasefix.trackers import TRACKERS
-from phasefix.trackers.registry import load_trackers
+from phasefix.designs.register import load_trackers
+from phasefix.families.catalogue import TRACKERS
+from phasefix.simulation.executor import one_blas_thread
 from phasefix_tb.simulators import require
 from support import tutorial
 

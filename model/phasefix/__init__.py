@@ -3,7 +3,7 @@
 from importlib.metadata import version
 from typing import TYPE_CHECKING
 
-from phasefix.lazy import on_first_use
+from phasefix.base.lazy import on_first_use
 
 __version__ = version("phasefix")
 __all__ = [

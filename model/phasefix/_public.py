@@ -1,18 +1,18 @@
 """Where each public name of `phasefix` comes from."""
 
-from phasefix.ber.curve import BerPoint, ber_curve
+from phasefix.base.errors import PhasefixError, PhasefixWarning
 from phasefix.captures.capture import Capture
-from phasefix.captures.files.opening import load_capture, open_capture
+from phasefix.captures.readers.opening import load_capture, open_capture
 from phasefix.captures.recording import Recording
-from phasefix.captures.tracking import RunResult, probe, run, simulate_capture
-from phasefix.datapath.ranges import Range
+from phasefix.datapath.format import Format
 from phasefix.designs.design import Design
-from phasefix.designs.files import design_toml, load_design, presets
-from phasefix.errors import PhasefixError, PhasefixWarning
-from phasefix.files import overwriting
-from phasefix.formats.format import Format
-from phasefix.sweeps.figures import Baseline, Loss
-from phasefix.sweeps.word_length import Sweep, sweep
+from phasefix.designs.loading import design_toml, load_design, presets
+from phasefix.engines.ranges import Range
+from phasefix.metrics.ber_curve import BerPoint, ber_curve
+from phasefix.metrics.results import Baseline, Loss
+from phasefix.storage.writing import overwriting
+from phasefix.tracking.run import RunResult, probe, run, simulate_capture
 from phasefix.tuning.headroom import RangeAnalysis, analyse_ranges
 from phasefix.tuning.judge import CornerLoss
 from phasefix.tuning.sensitivity import Sensitivity, sensitivity
+from phasefix.tuning.sweep import Sweep, sweep

@@ -3,8 +3,8 @@
 from phasefix.datapath.blocks import angle, phasor, reciprocal, slicer
 from phasefix.datapath.recorder import Datapath
 from phasefix.datapath.values import Complex, Real, select
-from phasefix.trackers.registry import register
-from phasefix.trackers.tracker import phase_signal, signal
+from phasefix.designs.register import register
+from phasefix.receiver.tracker import phase_signal, signal
 
 __all__ = [
     "Complex",

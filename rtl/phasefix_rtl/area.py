@@ -10,8 +10,8 @@ from itertools import pairwise
 from operator import or_
 
 from phasefix import Design
+from phasefix.datapath.format import Overflow, Rounding
 from phasefix.datapath.graph import Node, Op
-from phasefix.formats.format import Overflow, Rounding
 from phasefix_rtl.core import Core
 from phasefix_rtl.delay_line import is_ram, ram_address_bits
 from phasefix_rtl.logic import source

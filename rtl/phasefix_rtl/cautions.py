@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from phasefix import Design, PhasefixError, load_design
-from phasefix.trackers import TRACKERS
+from phasefix.families.catalogue import TRACKERS
 from phasefix_rtl.core import Core
 
 FASTEST_CLOCK_MHZ = 150  # about what the fastest presets reach on an ECP5, by open-tool estimates

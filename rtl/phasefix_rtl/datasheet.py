@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from phasefix import Design
 from phasefix.datapath.graph import Op
-from phasefix.links.link import BerLink
-from phasefix.trackers.tracker import LoopFamily
+from phasefix.receiver.link import BerLink
+from phasefix.receiver.tracker import LoopFamily
 from phasefix_rtl.cautions import cautions, line_rate_mhz, settings_to_rewrite
 from phasefix_rtl.core import Core
 from phasefix_rtl.interface import Layout

@@ -6,7 +6,7 @@ from os import PathLike
 from pathlib import Path
 
 from phasefix import Design, PhasefixWarning, design_toml, load_design
-from phasefix.files import is_input, write_text, writing_together
+from phasefix.storage.writing import is_input, write_text, writing_together
 from phasefix_rtl.cautions import cautions, line_rate_mhz
 from phasefix_rtl.companions import c_header, clock_constraint, lint_waivers
 from phasefix_rtl.core import Core

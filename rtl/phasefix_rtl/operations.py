@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 from amaranth.hdl import Cat, Const, Mux, Shape, Value
 
+from phasefix.datapath.format import Overflow, Rounding
 from phasefix.datapath.graph import Node, Op
-from phasefix.formats.format import Overflow, Rounding
 from phasefix_rtl.products import row_bits, row_factor
 from phasefix_rtl.timing import is_sign_test, threshold_bit
 

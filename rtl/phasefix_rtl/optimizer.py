@@ -9,9 +9,9 @@ from itertools import count, islice
 from pathlib import Path
 
 from phasefix import Design, PhasefixError, Range
-from phasefix.ber.simulation import Progress, Simulator, StorePath, no_progress
-from phasefix.ber.store import code_digest
-from phasefix.formats.format import Rounding
+from phasefix.datapath.format import Rounding
+from phasefix.simulation.executor import Progress, Simulator, StorePath, no_progress
+from phasefix.simulation.store import code_digest
 from phasefix.tuning.corners import Changes, find_corners
 from phasefix.tuning.descent import ROUNDS, SPAN, Descent, Move, Step
 from phasefix.tuning.estimate import Estimator, Formats

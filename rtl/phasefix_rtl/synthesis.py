@@ -14,10 +14,10 @@ from threading import Event
 from typing import Any
 
 from phasefix import Design, PhasefixError
-from phasefix.ber.simulation import Progress, no_progress, worker_count
-from phasefix.errors import unknown_name
-from phasefix.files import make_folder
-from phasefix.partial_files import locked
+from phasefix.base.errors import unknown_name
+from phasefix.simulation.executor import Progress, no_progress, worker_count
+from phasefix.storage.partial_files import locked
+from phasefix.storage.writing import make_folder
 from phasefix_rtl.core import Core
 from phasefix_rtl.tools import complaints, run_tool, scratch_folder
 from phasefix_rtl.verilog import top_name, verilog_text

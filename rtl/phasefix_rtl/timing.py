@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+from phasefix.datapath.format import Overflow, Rounding
 from phasefix.datapath.graph import Node, Op
-from phasefix.formats.format import Overflow, Rounding
 
 GATE = 0.5  # one or two look-up tables
 BLOCK_RAM_OUTPUT = 1.5

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from phasefix import PhasefixError, Recording, open_capture
-from phasefix.captures.scaling import AUTO, Setting
+from phasefix.tracking.scaling import AUTO, Setting
 
 Names = Annotated[
     list[str] | None,

@@ -11,8 +11,8 @@ from typing import Annotated
 import typer
 
 from phasefix import PhasefixError, PhasefixWarning, __version__
-from phasefix.files import NO_ROOM
-from phasefix.trackers.registry import load_trackers
+from phasefix.designs.register import load_trackers
+from phasefix.storage.writing import NO_ROOM
 from phasefix_cli.commands import (
     ber,
     cosim,

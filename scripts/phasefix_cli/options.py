@@ -13,7 +13,7 @@ import typer
 
 from phasefix import Design, PhasefixError, load_design
 from phasefix.designs.design import Arith
-from phasefix.files import keeping_inputs, overwriting
+from phasefix.storage.writing import keeping_inputs, overwriting
 
 MAX_LIST_LENGTH = 1000
 STORE_NAME, TRACKERS_VARIABLE = "resume.sqlite", "PHASEFIX_TRACKERS"

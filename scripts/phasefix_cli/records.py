@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from phasefix import Baseline, BerPoint, Design, Loss, Range, Sensitivity, __version__, design_toml
-from phasefix.files import write_text
-from phasefix.sweeps.srinr_loss import rate_bits
+from phasefix.metrics.srinr_loss import rate_bits
+from phasefix.storage.writing import write_text
 from phasefix_cli.terminal import one_line
 
 Record = dict[str, Any]

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from phasefix import Design, Loss, Range, Sensitivity, Sweep
-from phasefix.formats.format import Rounding
+from phasefix.datapath.format import Rounding
 from phasefix.tuning.sensitivity import knee_bits
 from phasefix_cli.records import row_label
 

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from phasefix.lazy import on_first_use
+from phasefix.base.lazy import on_first_use
 
 __all__ = ["CosimResult", "Mismatch", "Project", "cosim", "export_project"]
 

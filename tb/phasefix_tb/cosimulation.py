@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import get_args
 
 from phasefix import Capture, Design, PhasefixError, PhasefixWarning, Recording
-from phasefix.ber.simulation import Progress, check_seed, frames_for, no_progress
-from phasefix.designs.files import design_toml
-from phasefix.errors import unknown_name
-from phasefix.files import atomic_writer, read_text, write_text, writing_together
+from phasefix.base.errors import unknown_name
+from phasefix.designs.loading import design_toml
+from phasefix.simulation.executor import Progress, check_seed, frames_for, no_progress
+from phasefix.storage.writing import atomic_writer, read_text, write_text, writing_together
 from phasefix_rtl.core import Core
 from phasefix_rtl.interface import Interface
 from phasefix_rtl.verilog import top_name, verilog_text

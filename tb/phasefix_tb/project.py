@@ -5,7 +5,7 @@ from os import PathLike
 from pathlib import Path
 
 from phasefix import Design, __version__
-from phasefix.files import write_text, writing_together
+from phasefix.storage.writing import write_text, writing_together
 from phasefix_rtl.core import Core
 from phasefix_rtl.folder import Export, export, export_files
 from phasefix_rtl.verilog import top_name

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from phasefix.compiled import compiled
+from phasefix.base.jit import compiled
 from phasefix.datapath.graph import Graph
 from phasefix_rtl.interface import Interface, width
 from phasefix_tb.stimulus import packed_settings

@@ -15,7 +15,7 @@ from pathlib import Path
 import find_libpython
 
 from phasefix import PhasefixError
-from phasefix.errors import unknown_name
+from phasefix.base.errors import unknown_name
 from phasefix_rtl.tools import complaints, run_tool, scratch_folder
 from phasefix_tb.report import Job, Report
 from phasefix_tb.vectors import Vectors, write_vectors

@@ -6,8 +6,8 @@ from itertools import chain
 import numpy as np
 
 from phasefix import Capture, Design, PhasefixError, Recording
-from phasefix.ber.batch import input_names, link_beats
-from phasefix.datapath.lanes import LANES, Lanes
+from phasefix.engines.lanes import LANES, Lanes
+from phasefix.simulation.batch import input_names, link_beats
 from phasefix_tb.records import Packer, Records
 from phasefix_tb.stimulus import Segment, model_probes, model_vectors
 from phasefix_tb.vectors import Vectors

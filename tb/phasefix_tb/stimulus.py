@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phasefix import Capture, Design, simulate_capture
-from phasefix.ber.batch import in_a_loop, link_beats
 from phasefix.datapath.graph import Graph, Node, Op
-from phasefix.datapath.lanes import Lanes
+from phasefix.engines.lanes import Lanes
+from phasefix.simulation.batch import in_a_loop, link_beats
 from phasefix_rtl.interface import Interface, pack
 from phasefix_tb.corners import STRETCH_SYMBOLS, corner_stretches
 from phasefix_tb.vectors import Beat, Vectors

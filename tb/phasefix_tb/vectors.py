@@ -11,8 +11,8 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from phasefix.errors import PhasefixError
-from phasefix.files import MAX_FILE_MIB, check_size, read_text, write_text
+from phasefix.base.errors import PhasefixError
+from phasefix.storage.writing import MAX_FILE_MIB, check_size, read_text, write_text
 from phasefix_rtl.interface import Field, Interface, width
 
 FORMAT_VERSION = 1

@@ -7,9 +7,9 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from phasefix.datapath.format import Format, exact_value
 from phasefix.datapath.graph import MAX_NODE_BITS, Graph, Node, Op
-from phasefix.datapath.lanes import Lanes
-from phasefix.formats.format import Format, exact_value
+from phasefix.engines.lanes import Lanes
 from phasefix_rtl.interface import Interface
 from phasefix_rtl.timing import is_sign_test, threshold_bit
 from phasefix_tb.vectors import Beat

@@ -121,7 +121,7 @@ def test_run_says_why_sent_is_off_the_constellation(cli, factor, flags, message)
 @pytest.mark.parametrize("flags", [[], ["--capture", "lab.npz", "--snr-db", "auto", *QAM16_FLAGS]])
 def test_cosim_reads_the_verilog_before_any_work(cli, icarus, monkeypatch, flags):
     np.savez("lab.npz", **qam16_arrays())
-    monkeypatch.setattr("phasefix.datapath.lanes.Lanes.run_raw", lambda *_: pytest.fail("the model ran"))
+    monkeypatch.setattr("phasefix.engines.lanes.Lanes.run_raw", lambda *_: pytest.fail("the model ran"))
     said = cli("cosim", "xpic-pll", "--sim", icarus, "--verilog", "missing.v", *flags, status=2).err
     assert "cannot read Verilog file missing.v" in said
 

@@ -16,7 +16,8 @@ import pytest
 from distributed import Client
 
 from phasefix import PhasefixError, ber_curve
-from phasefix.ber import cluster, simulation
+from phasefix.simulation import cluster
+from phasefix.simulation import executor as simulation
 from phasefix_cli import terminal
 
 BATCHES = 24

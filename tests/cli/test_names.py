@@ -14,7 +14,7 @@ import yaml
 from markdown_it import MarkdownIt
 
 from phasefix import load_design
-from phasefix.trackers.registry import load_trackers
+from phasefix.designs.register import load_trackers
 from phasefix_cli.plots.canvas import new_axes, png
 from phasefix_cli.records import write_csv
 from phasefix_rtl.folder import export

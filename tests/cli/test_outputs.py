@@ -12,12 +12,12 @@ import numpy as np
 import pytest
 
 from phasefix import PhasefixError
-from phasefix.ber.store import Store
-from phasefix.files import write_text
-from phasefix.partial_files import PartialFile
+from phasefix.simulation.store import Store
+from phasefix.storage.partial_files import PartialFile
+from phasefix.storage.writing import write_text
+from phasefix.studies import xpic
+from phasefix.studies.findings import Curve, Figure
 from phasefix_cli.main import main
-from phasefix_cli.studies import xpic
-from phasefix_cli.studies.findings import Curve, Figure
 from phasefix_rtl.core import Core
 from phasefix_rtl.verilog import verilog_text
 from support.disks import contents, disk_full_after

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from matplotlib.image import imread
 
-from phasefix_cli.studies import xpic
-from phasefix_cli.studies.findings import Claim, Curve, Effort, Figure
-from phasefix_cli.studies.mimo_receivers import DECIDED, KNOWN, TRUE, UNTRACKED, ber_curves
+from phasefix.studies import xpic
+from phasefix.studies.findings import Claim, Curve, Effort, Figure
+from phasefix.studies.mimo_receivers import DECIDED, KNOWN, TRUE, UNTRACKED, ber_curves
 
 # From a separate floating-point implementation, at 10 and 20 dB.
 TABLE = {

@@ -6,7 +6,7 @@ import shutil
 import pytest
 
 from phasefix import load_design
-from phasefix.trackers import TRACKERS
+from phasefix.families.catalogue import TRACKERS
 from phasefix_rtl.core import Core
 from phasefix_rtl.pipeline_schedule import PipelineSchedule
 from phasefix_rtl.verilog import verilog_text

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-HEAD = "from phasefix.compiled import compiled\n"
+HEAD = "from phasefix.base.jit import compiled\n"
 INNER = HEAD + "@compiled\ndef inner(x):\n    return x + {}\n"
 OUTER = HEAD + "from inner import inner\n@compiled\ndef outer(x):\n    return 10 * inner(x)\n"
 # Files of over 4 kB cannot be written: numba's index fits, and its machine code does not.

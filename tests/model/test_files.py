@@ -13,8 +13,9 @@ from unittest.mock import Mock
 
 import pytest
 
-from phasefix import PhasefixError, checksums
-from phasefix.files import (
+from phasefix import PhasefixError
+from phasefix.storage import checksums
+from phasefix.storage.writing import (
     atomic_writer,
     check_outputs,
     keeping_inputs,

@@ -17,7 +17,7 @@ def python(code, **environment):
 
 def test_importing_the_model_loads_no_hdl_tool():
     loaded = python("import sys; from phasefix import *; print(*sys.modules)").stdout.split()
-    assert "phasefix.trackers" in loaded
+    assert "phasefix.families.catalogue" in loaded
     assert not {"amaranth", "cocotb", "phasefix_rtl", "phasefix_tb", "phasefix_cli"} & set(loaded)
 
 
@@ -34,7 +34,7 @@ def test_the_public_names_are_there_and_no_others(package):
 
 
 def test_kernels_work_with_nowhere_to_cache_them():
-    code = "from phasefix.datapath.kernels import sine_of_turns as f; print(f(1 / 12), f.stats.cache_path)"
+    code = "from phasefix.engines.kernels import sine_of_turns as f; print(f(1 / 12), f.stats.cache_path)"
     Path("file").touch()  # even root cannot make a folder under this
     nowhere = {"NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator", "NUMBA_CACHE_DIR": "file/cache"}
     sine, cache = python(code, **nowhere).stdout.split()

@@ -2,10 +2,10 @@
 
 from amaranth.sim import Simulator
 
-from phasefix.datapath import fxp
 from phasefix.datapath.graph import Op
-from phasefix.datapath.lanes import Lanes
 from phasefix.designs.design import Hardware
+from phasefix.engines import fxp
+from phasefix.engines.lanes import Lanes
 from phasefix_rtl.core import Core
 from phasefix_rtl.interface import pack
 from phasefix_rtl.pipeline_schedule import fewest_clocks

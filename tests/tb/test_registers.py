@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from phasefix import load_design, simulate_capture
-from phasefix.datapath.lanes import Lanes
+from phasefix.engines.lanes import Lanes
 from phasefix_rtl.core import Core
 from phasefix_rtl.verilog import verilog_text
 from phasefix_tb.cosimulation import make_job

@@ -8,7 +8,8 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from phasefix import PhasefixError, files
+from phasefix import PhasefixError
+from phasefix.storage import writing as files
 from phasefix_rtl.interface import Field, Interface
 from phasefix_tb.vectors import Beat, Vectors, read_vectors, vectors_text, write_vectors
 

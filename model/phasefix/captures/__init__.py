@@ -1,1 +1,1 @@
-"""Users' own samples, and running a tracker on them. Internal."""
+"""A user's own samples, in memory or in a file. Nothing here knows of any link."""

@@ -7,7 +7,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from phasefix.errors import PhasefixError
+from phasefix.base.errors import PhasefixError
 
 Samples = NDArray[np.complex128]
 MAX_COLUMNS = 64  # channels of one array

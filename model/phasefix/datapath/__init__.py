@@ -1,1 +1,1 @@
-"""Recording a per-symbol update as a graph, and its software readings. Internal."""
+"""The language that trackers are written in: formats, values, the recorder, its graph and its blocks."""

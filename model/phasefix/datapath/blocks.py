@@ -4,10 +4,10 @@ import math
 from collections.abc import Callable
 from functools import partial
 
+from phasefix.datapath.format import Format, Overflow, Rounding, covering
 from phasefix.datapath.graph import Function
 from phasefix.datapath.recorder import Quantiser
 from phasefix.datapath.values import Complex, Real, select
-from phasefix.formats.format import Format, Overflow, Rounding, covering
 
 MAX_ADDRESS_BITS = 12
 MAX_RECIPROCAL_BITS = 34

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from functools import cached_property
 
-from phasefix.formats.format import Format, covering, exact_value
+from phasefix.datapath.format import Format, covering, exact_value
 
 MAX_NODE_BITS = 62  # int64, less room for a rounding offset
 

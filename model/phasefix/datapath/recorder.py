@@ -8,10 +8,10 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, overload
 
+from phasefix.base.errors import PhasefixError, unknown_name
+from phasefix.datapath.format import Format, Overflow, covering
 from phasefix.datapath.graph import MAX_NODE_BITS, SOURCES, Function, Graph, Node, Op
 from phasefix.datapath.values import Complex, Real
-from phasefix.errors import PhasefixError, unknown_name
-from phasefix.formats.format import Format, Overflow, covering
 
 MAX_TABLE_ENTRIES = 1 << 16
 MAX_DELAY_SYMBOLS = 1 << 16

@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from phasefix.base.errors import PhasefixError
 from phasefix.datapath.graph import Node, Op
-from phasefix.errors import PhasefixError
 
 if TYPE_CHECKING:
     from phasefix.datapath.recorder import Datapath

@@ -10,17 +10,17 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
+from phasefix.base.errors import PhasefixError, unknown_name
+from phasefix.base.schema import Table
 from phasefix.captures.capture import Capture
 from phasefix.captures.recording import Recording
-from phasefix.captures.stream import Stream
+from phasefix.datapath.format import Format, Overflow
 from phasefix.datapath.graph import Graph
 from phasefix.datapath.recorder import Datapath
-from phasefix.datapath.runner import Runner
-from phasefix.errors import PhasefixError, unknown_name
-from phasefix.formats.format import Format, Overflow
-from phasefix.links.link import MAX_SNR_DB, MIN_SNR_DB, BerLink, Link
-from phasefix.table import Table
-from phasefix.trackers.tracker import LoopFamily, Tracker
+from phasefix.engines.runner import Runner
+from phasefix.receiver.link import MAX_SNR_DB, MIN_SNR_DB, BerLink, Link
+from phasefix.receiver.stream import Stream
+from phasefix.receiver.tracker import LoopFamily, Tracker
 
 Arith = Literal["fixed", "float"]
 

@@ -1,1 +1,1 @@
-"""Choosing formats: ranges, sensitivity and the descent towards a cheaper design. Internal."""
+"""Choosing formats: sweeps, ranges, sensitivity and the descent towards a cheaper design."""

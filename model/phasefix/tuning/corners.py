@@ -4,12 +4,12 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from phasefix.ber.simulation import Simulator
+from phasefix.base.errors import PhasefixError
 from phasefix.designs.design import Design
-from phasefix.designs.files import with_link
-from phasefix.errors import PhasefixError
-from phasefix.sweeps.figures import Baseline
-from phasefix.sweeps.loss import measure_losses
+from phasefix.designs.loading import with_link
+from phasefix.metrics.loss import measure_losses
+from phasefix.metrics.results import Baseline
+from phasefix.simulation.executor import Simulator
 
 Changes = Mapping[str, Any]  # like {"link.xpd_db": 25}
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field, replace
 from itertools import count
 
-from phasefix.formats.format import Format, Rounding
+from phasefix.datapath.format import Format, Rounding
 from phasefix.tuning.estimate import Estimator, Formats
 
 Move = tuple[str, Format]  # a quantiser, and the format to give it

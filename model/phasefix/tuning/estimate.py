@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from phasefix.ber.batch import Trial, in_a_loop, link_blocks, link_frames
-from phasefix.ber.simulation import Simulator
-from phasefix.ber.store import key_of
+from phasefix.base.errors import PhasefixError
+from phasefix.datapath.format import Format
 from phasefix.designs.design import Design
-from phasefix.errors import PhasefixError
-from phasefix.formats.format import Format
-from phasefix.links.link import SingleCarrierLink
+from phasefix.receiver.link import SingleCarrierLink
+from phasefix.simulation.batch import Trial, in_a_loop, link_blocks, link_frames
+from phasefix.simulation.executor import Simulator
+from phasefix.simulation.store import key_of
 from phasefix.tuning.corners import Corner
 
 Formats = Mapping[str, Format]

@@ -5,13 +5,13 @@ from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from phasefix.ber.batch import Trial
-from phasefix.ber.simulation import Progress, Simulator, StorePath, no_progress
-from phasefix.datapath.ranges import Range, merge
+from phasefix.base.errors import PhasefixError
+from phasefix.datapath.format import Format
 from phasefix.designs.design import Design
-from phasefix.errors import PhasefixError
-from phasefix.formats.format import Format
-from phasefix.sweeps.loss import frame_budget
+from phasefix.engines.ranges import Range, merge
+from phasefix.metrics.loss import frame_budget
+from phasefix.simulation.batch import Trial
+from phasefix.simulation.executor import Progress, Simulator, StorePath, no_progress
 from phasefix.tuning.corners import Changes, Corner, describe, find_corners
 
 HEADROOM = 1.5

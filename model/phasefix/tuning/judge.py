@@ -4,11 +4,11 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from phasefix.ber.simulation import Simulator
 from phasefix.designs.design import Design
-from phasefix.links.link import Link
-from phasefix.sweeps.figures import Baseline, Loss
-from phasefix.sweeps.loss import measure_losses
+from phasefix.metrics.loss import measure_losses
+from phasefix.metrics.results import Baseline, Loss
+from phasefix.receiver.link import Link
+from phasefix.simulation.executor import Simulator
 from phasefix.tuning.corners import Changes, Corner, describe
 
 SCREENED_BUDGETS = 2  # a greater loss is not followed up

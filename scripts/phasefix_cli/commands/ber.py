@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from phasefix import BerPoint, PhasefixError, ber_curve
-from phasefix.files import check_outputs, write_bytes, write_text, writing_together
+from phasefix.storage.writing import check_outputs, write_bytes, write_text, writing_together
 from phasefix_cli import options
 from phasefix_cli.options import LIST_FORMS, STORE_NAME, ArithChoice, design_from, number_list
 from phasefix_cli.records import heading, point_record, range_records, write_csv

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from phasefix import PhasefixError
-from phasefix.captures.scaling import AUTO, prepare
+from phasefix.tracking.scaling import AUTO, prepare
 from phasefix_cli import capture_options, options
 from phasefix_cli.capture_options import recording_from, scales_from, scales_text, snr_from
 from phasefix_cli.options import design_from

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from phasefix import load_design, sweep
-from phasefix.files import check_outputs, writing_together
+from phasefix.storage.writing import check_outputs, writing_together
 from phasefix_cli import options
 from phasefix_cli.commands.cosim import CHECK_FAILED, cosim_record, say_cosim
 from phasefix_cli.commands.rtl import say_export

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from phasefix import design_toml
-from phasefix.files import check_outputs, write_text, writing_together
+from phasefix.storage.writing import check_outputs, write_text, writing_together
 from phasefix.tuning.descent import ROUNDS
 from phasefix.tuning.headroom import HEADROOM
 from phasefix_cli import options

@@ -7,12 +7,12 @@ from typing import Annotated, Any
 import typer
 
 from phasefix import PhasefixError, load_design, presets
-from phasefix.designs.files import TRACE_KEY, trace_file_of
-from phasefix.files import write_bytes, write_text, writing_together
-from phasefix.links.mimo import MimoLink
-from phasefix.links.misfit import departures, tracking_errors_deg
-from phasefix.links.spectrum import fitted_points, hertz
-from phasefix.links.xpic import XpicLink
+from phasefix.designs.loading import TRACE_KEY, trace_file_of
+from phasefix.families.mimo.link import MimoLink
+from phasefix.families.xpic.link import XpicLink
+from phasefix.phase_noise.misfit import departures, tracking_errors_deg
+from phasefix.phase_noise.spectrum import fitted_points, hertz
+from phasefix.storage.writing import write_bytes, write_text, writing_together
 from phasefix_cli import options
 from phasefix_cli.options import change
 from phasefix_cli.records import Record, heading

@@ -4,7 +4,7 @@ from typing import Annotated
 import typer
 
 from phasefix import analyse_ranges, design_toml
-from phasefix.files import check_outputs, write_text, writing_together
+from phasefix.storage.writing import check_outputs, write_text, writing_together
 from phasefix.tuning.headroom import HEADROOM
 from phasefix_cli import options
 from phasefix_cli.options import STORE_NAME, corners_from, design_from

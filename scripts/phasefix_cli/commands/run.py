@@ -5,7 +5,7 @@ import typer
 
 import phasefix
 from phasefix import RunResult
-from phasefix.ber.batch import in_a_loop
+from phasefix.simulation.batch import in_a_loop
 from phasefix_cli import capture_options, options
 from phasefix_cli.capture_options import recording_from, scales_from, scales_text, snr_from
 from phasefix_cli.options import ArithChoice, design_from

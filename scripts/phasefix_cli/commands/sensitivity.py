@@ -4,7 +4,7 @@ from typing import Annotated
 import typer
 
 import phasefix
-from phasefix.files import check_outputs, write_bytes, writing_together
+from phasefix.storage.writing import check_outputs, write_bytes, writing_together
 from phasefix.tuning.sensitivity import KNEE_DB
 from phasefix_cli import options
 from phasefix_cli.options import STORE_NAME, corners_from, design_from

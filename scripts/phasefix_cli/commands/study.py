@@ -8,13 +8,13 @@ from typing import Annotated
 import typer
 
 from phasefix import PhasefixError
-from phasefix.ber.simulation import Progress, check_seed, one_blas_thread, worker_count
-from phasefix.ber.store import Store, code_digest, key_of
-from phasefix.errors import unknown_name
-from phasefix.files import check_outputs, write_bytes, write_text, writing_together
+from phasefix.base.errors import unknown_name
+from phasefix.simulation.executor import Progress, check_seed, one_blas_thread, worker_count
+from phasefix.simulation.store import Store, code_digest, key_of
+from phasefix.storage.writing import check_outputs, write_bytes, write_text, writing_together
+from phasefix.studies.findings import Claim, Effort, Figure, Findings, Values, from_plain, to_plain
 from phasefix_cli import options
 from phasefix_cli.records import VERSIONS, Record, write_csv
-from phasefix_cli.studies.findings import Claim, Effort, Figure, Findings, Values, from_plain, to_plain
 from phasefix_cli.terminal import json_text, progress_bar, say, say_json
 
 STUDIES = "xpic", "mimo", "full-duplex", "ofdm-fd", "si-cascade"
@@ -68,7 +68,7 @@ def study(
 
 def _findings(name: str, effort: Effort, store: Store, progress: Progress) -> Findings:
     """Each part of the study is saved as it ends, and is not run again."""
-    parts = import_module(f"phasefix_cli.studies.{name.replace('-', '_')}").PARTS
+    parts = import_module(f"phasefix.studies.{name.replace('-', '_')}").PARTS
     source = code_digest(Path(__file__).parents[1])
     for number, part in enumerate(parts):
         progress("Repeating the paper's experiments", number, len(parts))

@@ -6,10 +6,10 @@ import typer
 
 import phasefix
 from phasefix import Baseline, Loss, PhasefixError, Sweep, design_toml
-from phasefix.ber.simulation import Simulator
-from phasefix.designs.files import departs_from_paper
-from phasefix.files import check_outputs, write_bytes, write_text, writing_together
-from phasefix.sweeps.srinr_loss import rate_bits
+from phasefix.designs.loading import departs_from_paper
+from phasefix.metrics.srinr_loss import rate_bits
+from phasefix.simulation.executor import Simulator
+from phasefix.storage.writing import check_outputs, write_bytes, write_text, writing_together
 from phasefix.tuning.corners import Corner
 from phasefix.tuning.estimate import Estimator
 from phasefix.tuning.sensitivity import at_lengths

@@ -10,10 +10,10 @@ from matplotlib.collections import LineCollection
 from matplotlib.typing import ColorType
 
 from phasefix import BerPoint, Design, Loss, Sweep
-from phasefix.designs.files import departs_from_paper
+from phasefix.designs.loading import departs_from_paper
+from phasefix.studies import findings
 from phasefix_cli.plots.canvas import new_axes, png
 from phasefix_cli.records import row_label
-from phasefix_cli.studies import findings
 from phasefix_cli.tables import yardstick
 
 LINEAR_LOSS_DB = 0.01  # the loss axis is linear up to here, so that zero and small gains show

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from phasefix.links.misfit import Departure
-from phasefix.links.phase_noise import PhaseNoise
-from phasefix.links.spectrum import Measured, Spectrum, fitted_points
-from phasefix.links.traces.reader import Trace
+from phasefix.phase_noise.misfit import Departure
+from phasefix.phase_noise.oscillator import PhaseNoise
+from phasefix.phase_noise.spectrum import Measured, Spectrum, fitted_points
+from phasefix.phase_noise.traces.reader import Trace
 from phasefix_cli.plots.canvas import new_axes, png
 
 

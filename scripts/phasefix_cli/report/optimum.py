@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from phasefix import Sweep
-from phasefix.datapath.ranges import merge
+from phasefix.engines.ranges import merge
 from phasefix.tuning.corners import describe
 from phasefix_cli.optimum_text import answer, candidate_table, corner_table, format_table, front_table
 from phasefix_cli.plots.curves import plot_sweep_curves

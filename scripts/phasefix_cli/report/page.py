@@ -8,7 +8,7 @@ from pathlib import Path
 
 import jinja2
 
-from phasefix.files import write_text
+from phasefix.storage.writing import write_text
 from phasefix_cli.tables import Table
 from phasefix_cli.terminal import one_line
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from phasefix import Design, Range, Sensitivity, __version__, design_toml, run, simulate_capture
-from phasefix.ber.batch import Trial, in_a_loop, link_frames
-from phasefix.links.leak import LeakLink
+from phasefix.families.self_interference.link import LeakLink
+from phasefix.simulation.batch import Trial, in_a_loop, link_frames
 from phasefix_cli.plots.formats import plot_sensitivity
 from phasefix_cli.plots.signals import plot_constellation, plot_convergence, plot_phase_track
 from phasefix_cli.report.page import Section

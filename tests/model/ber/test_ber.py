@@ -3,10 +3,10 @@ import pytest
 from scipy.stats import binomtest
 
 from phasefix import PhasefixError, ber_curve, load_design, run, simulate_capture
-from phasefix.ber.batch import Tally, Trial
-from phasefix.ber.intervals import ber_interval
-from phasefix.ber.simulation import Simulator
-from phasefix.links import xpic_stimulus
+from phasefix.families.xpic import stimulus as xpic_stimulus
+from phasefix.metrics.intervals import ber_interval
+from phasefix.simulation.batch import Tally, Trial
+from phasefix.simulation.executor import Simulator
 from support.slips import SLIP_ERRORS, SLIP_SHARE, with_slips
 
 SHORT = {"link.frame_symbols": 3000, "link.settle_symbols": 0}

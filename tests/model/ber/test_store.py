@@ -3,8 +3,8 @@ from pathlib import Path
 import pytest
 
 from phasefix import PhasefixError, ber_curve, load_design
-from phasefix.ber import simulation
-from phasefix.trackers.registry import load_trackers
+from phasefix.designs.register import load_trackers
+from phasefix.simulation import executor as simulation
 from support import tutorial
 
 POINT = {"snr_db": [20], "symbols": 300 * 1000, "store": "store.sqlite"}
@@ -67,7 +67,7 @@ def test_an_edited_tracker_reuses_nothing(first_order, batches_run, edit):
 
 def test_other_code_reuses_nothing(first_order, batches_run, monkeypatch):
     ber_curve(load_design("first-order", SHORT), **POINT)
-    monkeypatch.setattr("phasefix.ber.store.code_digest", lambda: "a later release")
+    monkeypatch.setattr("phasefix.simulation.store.code_digest", lambda: "a later release")
     ber_curve(load_design("first-order", SHORT), **POINT)
     assert len(batches_run) == 6
 

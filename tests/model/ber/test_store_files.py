@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 
 from phasefix import PhasefixError
-from phasefix.ber.store import Store
-from phasefix.files import overwriting
+from phasefix.simulation.store import Store
+from phasefix.storage.writing import overwriting
 from support.disks import disk_full_after
 
 PATH = Path("resume.sqlite")

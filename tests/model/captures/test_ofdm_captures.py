@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from phasefix import PhasefixError, ber_curve, load_design, probe, run, simulate_capture
-from phasefix.links.ofdm_stimulus import bursts
+from phasefix.families.ofdm.stimulus import bursts
 
 
 @pytest.fixture(scope="module")

@@ -9,8 +9,8 @@ import pytest
 
 from phasefix import Capture, PhasefixError, load_design, open_capture, run, simulate_capture
 from phasefix.captures import recording
-from phasefix.trackers.cascade import activity
-from phasefix.trackers.cascade import capture as cascade_capture
+from phasefix.families.self_interference import activity
+from phasefix.families.self_interference import capture as cascade_capture
 from support.capture_files import WRITERS
 from support.captures import QAM16, qam16_arrays
 
@@ -71,8 +71,8 @@ def test_memory_does_not_grow_with_the_capture(monkeypatch, writer):
     """Allocations are counted, so this is exact on any machine. The benchmark has the whole process."""
     design = load_design("xpic-pll", QAM16)
     set_block(monkeypatch, 2000)
-    monkeypatch.setattr("phasefix.captures.files.stored.COPY_BYTES", 1 << 14)
-    monkeypatch.setattr("phasefix.captures.files.mat5.COPY_BYTES", 1 << 14)
+    monkeypatch.setattr("phasefix.captures.readers.stored.COPY_BYTES", 1 << 14)
+    monkeypatch.setattr("phasefix.captures.readers.mat5.COPY_BYTES", 1 << 14)
     peaks = []
     for symbols in (10_000, 10_000, 100_000):  # the first warms the caches
         saved = WRITERS[writer]({name: array / 2 for name, array in qam16_arrays(symbols).items()})

@@ -5,9 +5,9 @@ import pytest
 
 from phasefix import Format
 from phasefix.datapath import blocks
-from phasefix.datapath.lanes import Lanes
 from phasefix.datapath.recorder import Datapath
-from phasefix.links.qam import CONSTELLATIONS
+from phasefix.engines.lanes import Lanes
+from phasefix.modulation.qam import CONSTELLATIONS
 
 
 def evaluate(dp, result, *inputs, exact=False, **settings):

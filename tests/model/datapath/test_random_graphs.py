@@ -5,10 +5,10 @@ from itertools import product
 import numpy as np
 import pytest
 
-from phasefix.datapath import kernels
 from phasefix.datapath.graph import Op
-from phasefix.datapath.lanes import Lanes
-from phasefix.datapath.program import assemble
+from phasefix.engines import kernels
+from phasefix.engines.lanes import Lanes
+from phasefix.engines.program import assemble
 from support.random_graphs import OVERFLOWS, ROUNDINGS, random_case
 from support.readings import fastest_pipeline, on_amaranth, on_fxpmath, on_lanes
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from phasefix import Format, PhasefixError, design_toml, load_design, presets
-from phasefix.trackers import TRACKERS
+from phasefix.families.catalogue import TRACKERS
 
 TEXT = """format = 1
 name = "Zürich hop"

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 from phasefix import PhasefixError, design_toml, load_design
 from phasefix.designs.design import Hardware
-from phasefix.links.mimo import MAX_ANTENNAS
-from phasefix.trackers import TRACKERS
+from phasefix.families.catalogue import TRACKERS
+from phasefix.families.mimo.link import MAX_ANTENNAS
 from support.saved_text import mangled, seeded
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::phasefix.PhasefixWarning")

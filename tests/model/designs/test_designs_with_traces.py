@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from phasefix import PhasefixError, PhasefixWarning, ber_curve, design_toml, load_design
-from phasefix.designs.files import with_link
+from phasefix.designs.loading import with_link
 from support.traces import K2_HZ, LOG_GRID, hump_db, level_dbc, write_trace
 
 CLEAN = level_dbc(LOG_GRID)

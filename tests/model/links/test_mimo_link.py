@@ -5,9 +5,9 @@ import pytest
 from scipy.special import j0
 
 from phasefix import PhasefixWarning, load_design
-from phasefix.links import mimo_stimulus
-from phasefix.links.mimo import MimoLink
-from phasefix.links.mimo_stimulus import blocks, whole_frames
+from phasefix.families.mimo import stimulus as mimo_stimulus
+from phasefix.families.mimo.link import MimoLink
+from phasefix.families.mimo.stimulus import blocks, whole_frames
 
 
 @pytest.mark.parametrize(("transmitters", "receivers"), [(2, 2), (3, 4), (8, 8)])

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.special import erfc
 
-from phasefix.links.qam import Qam
+from phasefix.modulation.qam import Qam
 
 
 def cho_yoon_ber(levels, snr_db):

@@ -1,6 +1,6 @@
 import numpy as np
 
-from phasefix.links.sources import Sources
+from phasefix.receiver.random_streams import Sources
 
 
 def test_compiled_draws_continue_numpys_own_stream():

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 from phasefix import PhasefixWarning, load_design
-from phasefix.links.mimo import MimoLink
-from phasefix.links.misfit import departures, tracking_errors_deg
-from phasefix.links.phase_noise import PhaseNoise
-from phasefix.links.spectrum import Measured
-from phasefix.links.traces.bands import reduce_trace
+from phasefix.families.mimo.link import MimoLink
+from phasefix.phase_noise.misfit import departures, tracking_errors_deg
+from phasefix.phase_noise.oscillator import PhaseNoise
+from phasefix.phase_noise.spectrum import Measured
+from phasefix.phase_noise.traces.bands import reduce_trace
 from support.traces import K2_HZ, K4_HZ3, LINEAR_GRID, LOG_GRID, hump_db, level_dbc, noise_db, write_trace
 
 MEASURED_TRACE = Path(__file__).parents[4] / "shared" / "data" / "tinysa_1152mhz.csv"

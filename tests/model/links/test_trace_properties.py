@@ -7,10 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from phasefix import PhasefixError
-from phasefix.links.spectrum import Measured
-from phasefix.links.traces.bands import reduce_trace
-from phasefix.links.traces.reader import read_trace
-from phasefix.links.xpic import XpicLink
+from phasefix.families.xpic.link import XpicLink
+from phasefix.phase_noise.spectrum import Measured
+from phasefix.phase_noise.traces.bands import reduce_trace
+from phasefix.phase_noise.traces.reader import read_trace
 from support.saved_text import BAD_CELLS, mangled, seeded, styles
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::phasefix.PhasefixWarning")

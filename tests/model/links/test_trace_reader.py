@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from phasefix import PhasefixError, PhasefixWarning
-from phasefix.links.traces.reader import MAX_TRACE_BYTES, read_trace
+from phasefix.phase_noise.traces.reader import MAX_TRACE_BYTES, read_trace
 
 pytestmark = pytest.mark.filterwarnings("error")
 

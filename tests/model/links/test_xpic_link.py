@@ -3,9 +3,9 @@ import pytest
 from scipy.signal import welch
 
 from phasefix import PhasefixWarning, load_design, simulate_capture
-from phasefix.links.phase_noise import PhaseNoise
-from phasefix.links.xpic import XpicLink
-from phasefix.links.xpic_stimulus import blocks
+from phasefix.families.xpic.link import XpicLink
+from phasefix.families.xpic.stimulus import blocks
+from phasefix.phase_noise.oscillator import PhaseNoise
 
 
 def true_phases(link, frames, symbols):

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from phasefix import PhasefixError, load_design, sweep
-from phasefix.links.qam import Qam
-from phasefix.sweeps.crossing import Curve, loss_interval
+from phasefix.metrics.crossing import Curve, loss_interval
+from phasefix.modulation.qam import Qam
 from support.slips import SLIP_ERRORS, SLIP_SHARE, with_slips
 
 # A quiet oscillator and no cross signal: nearly the textbook AWGN channel.

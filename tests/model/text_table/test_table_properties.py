@@ -7,9 +7,9 @@ import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from phasefix.errors import PhasefixError, PhasefixWarning
-from phasefix.text_table import open_table
-from phasefix.text_table.cells import number, plain_numbers
+from phasefix.base.errors import PhasefixError, PhasefixWarning
+from phasefix.storage.delimited.cells import number, plain_numbers
+from phasefix.storage.delimited.table import open_table
 from support.saved_text import BAD_CELLS, JUNK, mangled, seeded, styles
 
 NAMES = ("i", "q", "ref")

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from phasefix.errors import PhasefixError, PhasefixWarning
-from phasefix.text_table import open_table
+from phasefix.base.errors import PhasefixError, PhasefixWarning
+from phasefix.storage.delimited.table import open_table
 
 pytestmark = pytest.mark.filterwarnings("error")
 

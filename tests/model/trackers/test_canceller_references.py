@@ -7,9 +7,10 @@ import pytest
 from scipy.linalg import circulant, toeplitz
 
 from phasefix import load_design
-from phasefix.links.leak_stimulus import runs
-from phasefix.references import cascade, parallel
-from phasefix.trackers.cascade.presets import reference_problem
+from phasefix.families.self_interference.presets import reference_problem
+from phasefix.families.self_interference.stimulus import runs
+from phasefix.references import cascade
+from phasefix.references import parallel_cancellers as parallel
 
 
 def problem(windows, count=1, **changes):

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from phasefix import PhasefixError, ber_curve, load_design, sweep
-from phasefix.datapath.runner import Runner
-from phasefix.links.leak_stimulus import runs
+from phasefix.engines.runner import Runner
+from phasefix.families.self_interference.basis import expand, gaussian_gram, orthonormaliser
+from phasefix.families.self_interference.presets import cancel_runs, reference_problem
+from phasefix.families.self_interference.stimulus import runs
+from phasefix.metrics.srinr_loss import shortfall_db
 from phasefix.references.cascade import approximated
-from phasefix.sweeps.srinr_loss import shortfall_db
-from phasefix.trackers.cascade.basis import expand, gaussian_gram, orthonormaliser
-from phasefix.trackers.cascade.presets import cancel_runs, reference_problem
 
 SHORT = {"link.frame_symbols": 56 * 48, "link.settle_symbols": 56 * 24}
 CHANGING = {"link.channel_coherence": 56e3, "link.coefficient_coherence": 56e4}

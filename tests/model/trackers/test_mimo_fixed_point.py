@@ -5,11 +5,11 @@ import pytest
 
 from phasefix import Capture, ber_curve, load_design, run, simulate_capture, sweep
 from phasefix.datapath.graph import Op
-from phasefix.datapath.lanes import Lanes
-from phasefix.links.mimo_stimulus import whole_frames
+from phasefix.engines.lanes import Lanes
+from phasefix.families.mimo.stimulus import whole_frames
 from phasefix.references.mimo import least_squares
-from phasefix_cli.studies.findings import Effort
-from phasefix_cli.studies.full_duplex import packets, residual_power
+from phasefix.studies.findings import Effort
+from phasefix.studies.full_duplex import packets, residual_power
 from phasefix_tb.stimulus import capture_segment
 from support.presets import LONG_TESTS, MIMO_PRESETS, cases
 from support.readings import on_fxpmath, on_lanes

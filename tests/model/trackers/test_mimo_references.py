@@ -7,8 +7,8 @@ import pytest
 from filterpy.kalman import KalmanFilter
 
 from phasefix import load_design, run, simulate_capture
-from phasefix.links.mimo import MimoLink
-from phasefix.links.mimo_stimulus import whole_frames
+from phasefix.families.mimo.link import MimoLink
+from phasefix.families.mimo.stimulus import whole_frames
 from phasefix.references.full_duplex import trace_bound, ukf
 from phasefix.references.mimo import Signals, Statistics, ekf, least_squares
 from phasefix.references.mimo_bounds import Window, bounds, fisher, wls

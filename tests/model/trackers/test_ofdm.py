@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from phasefix import PhasefixError, PhasefixWarning, ber_curve, load_design, sweep
-from phasefix.datapath.runner import Runner
-from phasefix.links.ofdm_stimulus import bursts, without_prefix
+from phasefix.engines.runner import Runner
+from phasefix.families.ofdm.presets import receive_bursts
+from phasefix.families.ofdm.stimulus import bursts, without_prefix
 from phasefix.references import ofdm as reference
-from phasefix.trackers.ofdm.presets import receive_bursts
 
 pytestmark = pytest.mark.filterwarnings("ignore:tracker.observation is ideal")
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from phasefix import Capture, PhasefixError, ber_curve, load_design, run, simulate_capture, sweep
-from phasefix.datapath.lanes import Lanes
+from phasefix.engines.lanes import Lanes
 from phasefix_rtl.core import Core
 from phasefix_tb.stimulus import capture_segment
 from support.presets import LONG_TESTS, PIPELINED_PRESETS

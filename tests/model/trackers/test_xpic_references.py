@@ -6,8 +6,8 @@ from filterpy.gh import GHFilter
 from filterpy.kalman import ExtendedKalmanFilter
 
 from phasefix import load_design, run, simulate_capture
-from phasefix.trackers.xpic.ekf import statistics
-from phasefix.trackers.xpic.loop_gains import tracking_gains
+from phasefix.families.xpic.ekf import statistics
+from phasefix.families.xpic.loop_gains import tracking_gains
 from support.presets import XPIC_PRESETS
 
 SNR_DB = 35

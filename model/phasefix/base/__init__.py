@@ -1,0 +1,1 @@
+"""What every other sub-package may use: errors, the base of design tables, and numba's settings."""

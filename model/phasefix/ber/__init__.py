@@ -1,1 +1,0 @@
-"""Bit error rates by simulation. Internal."""

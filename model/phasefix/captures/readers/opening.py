@@ -1,0 +1,151 @@
+"""From a file of any format to a capture."""
+
+import difflib
+import math
+import os
+from collections.abc import Mapping
+from contextlib import suppress
+from os import PathLike
+from pathlib import Path
+
+from phasefix.base.errors import PhasefixError, unknown_name
+from phasefix.captures.capture import ARRAYS, MAX_LOADED_VALUES, Capture
+from phasefix.captures.readers.assembly import assembled
+from phasefix.captures.readers.detect import blaming, contents_of, is_raw, located, suffix_datatype
+from phasefix.captures.readers.names import (
+    Pick,
+    Source,
+    bare_source,
+    listing,
+    only_source,
+    parse_source,
+    usual_source,
+    warn_of_misspellings,
+)
+from phasefix.captures.readers.sigmf import metadata_naming
+from phasefix.captures.readers.stored import UNNAMED, Contents
+from phasefix.captures.recording import Recording, Rows
+
+SAME_RATE = 1e-6  # relative; programs round a sample rate differently
+
+
+def open_capture(
+    path: str | PathLike[str],
+    names: Mapping[str, str | PathLike[str]] | None = None,
+    *,
+    datatype: str | None = None,
+    channels: int = 1,
+) -> Recording:
+    """A SigMF, NumPy, MATLAB, CSV or raw file, to be read a block at a time.
+
+    `names` says where an array like `rx` is, if not under that name: at `"samples"`, `"I:Q"`, the channels
+    `"0,1"`, or in another file. `datatype`, like `"ci16_le"`, and `channels` describe a raw file.
+    """
+    path, given = located(Path(path)), {role.lower(): str(text) for role, text in (names or {}).items()}
+    if unknown := sorted(set(given) - set(ARRAYS)):
+        raise PhasefixError(unknown_name("array", unknown[0], ARRAYS))
+    with blaming(path):
+        contents = contents_of(path, datatype, channels)
+        sources, elsewhere = _sources(contents, given)
+        if (datatype or channels != 1) and not any(map(is_raw, [path, *elsewhere.values()])):
+            raise PhasefixError(
+                "it describes itself. Leave out --datatype and --channels: they are for raw IQ."
+            )
+        stored = contents.open(used := _names(*sources.values()))
+
+    arrays: dict[str, Rows] = {}
+    paths = [path, *contents.other_paths]
+    rates_hz = {role: contents.sample_rates_hz(_names(source)) for role, source in sources.items()}
+    for role in ARRAYS:  # `rx` is the first, and helps to read the rest
+        antennas = arrays["rx"].columns if arrays else 1
+        if other := elsewhere.get(role):
+            with blaming(other):
+                held = _other_contents(other, datatype, channels, arrays.get("rx"))
+                if not (source := usual_source(role, held.names) or only_source(role, held.names)):
+                    raise PhasefixError(
+                        f"there is no array `{role}`, only: {listing(held.names)}. Rename one."
+                    )
+                arrays[role] = assembled(other, role, source, held.open(_names(source)), antennas)
+            paths += [other, *held.other_paths]
+            rates_hz[role] = held.sample_rates_hz(_names(source))
+        elif role in sources:
+            with blaming(path):
+                arrays[role] = assembled(path, role, sources[role], stored, antennas)
+    warn_of_misspellings([name for name in contents.names if name not in used], set(ARRAYS) - set(arrays))
+    with blaming(path):
+        return Recording(arrays, _common_rate_hz(rates_hz), tuple(paths))
+
+
+def load_capture(
+    path: str | PathLike[str],
+    names: Mapping[str, str | PathLike[str]] | None = None,
+    *,
+    datatype: str | None = None,
+    channels: int = 1,
+) -> Capture:
+    """Like `open_capture`, but with the whole of each array in memory."""
+    recording = open_capture(path, names, datatype=datatype, channels=channels)
+    if sum(len(rows) * rows.columns for rows in recording.arrays.values()) > MAX_LOADED_VALUES:
+        raise PhasefixError(
+            f"capture {path} is over the limit of {MAX_LOADED_VALUES:,} values in memory. Use open_capture."
+        )
+    return Capture(**recording.read(0, len(recording)))
+
+
+def _common_rate_hz(rates_hz: Mapping[str, set[float]]) -> float | None:
+    """The one sample rate that the files state, if any does. `rates_hz` holds those of each array."""
+    stated = sorted((rate, role) for role, rates in rates_hz.items() for rate in rates)
+    if not stated:
+        return None
+    (lowest_hz, slow), (highest_hz, fast) = stated[0], stated[-1]
+    if not math.isclose(lowest_hz, highest_hz, rel_tol=SAME_RATE):
+        raise PhasefixError(
+            f"its recordings have different sample rates: {lowest_hz:.10g} Hz in `{slow}`, and "
+            f"{highest_hz:.10g} Hz in `{fast}`. Resample them to one rate, or correct core:sample_rate."
+        )
+    return lowest_hz
+
+
+def _other_contents(path: Path, datatype: str | None, channels: int, rx: Rows | None) -> Contents:
+    """A raw one goes by its own suffix, and has one channel if that gives it the length of `rx`."""
+    if is_raw(path) and metadata_naming(path):
+        return contents_of(path, None, 1)
+    datatype = suffix_datatype(path) or datatype
+    if is_raw(path) and rx:
+        with suppress(PhasefixError):
+            if (single := contents_of(path, datatype, 1)).open([UNNAMED])[UNNAMED].shape[0] == len(rx):
+                return single
+    return contents_of(path, datatype, channels)
+
+
+def _sources(contents: Contents, given: Mapping[str, str]) -> tuple[dict[str, Source], dict[str, Path]]:
+    """For the arrays in this file, and for those in others."""
+    sources, elsewhere = {}, {}
+    for role, text in given.items():
+        if source := parse_source(role, text, contents):
+            sources[role] = source
+        elif os.path.isfile(other := located(Path(text))):  # noqa: PTH113
+            elsewhere[role] = other
+        else:
+            near = difflib.get_close_matches(text, contents.names, n=1)
+            raise PhasefixError(
+                f"{text!r} is neither in it nor a file.{f' Did you mean {near[0]!r}?' if near else ''} "
+                f"It holds: {listing(contents.names)}."
+            )
+    taken = {pick for source in sources.values() for entry in source for pick in entry}
+    free = [name for name in contents.names if Pick(name) not in taken]
+    for role in ARRAYS:
+        if role not in given and (source := usual_source(role, free)):
+            sources[role] = source
+    if "rx" not in sources | elsewhere and (source := bare_source(free)):
+        sources["rx"] = source
+    if "rx" not in sources | elsewhere:
+        raise PhasefixError(
+            f"there is no array `rx`, only: {listing(contents.names)}. Say which holds the samples, with "
+            "--map rx=NAME or --map rx=I:Q."
+        )
+    return sources, elsewhere
+
+
+def _names(*sources: Source) -> list[str]:
+    return list(dict.fromkeys(pick.name for source in sources for entry in source for pick in entry))

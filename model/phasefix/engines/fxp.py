@@ -1,0 +1,87 @@
+"""The fxpmath reading: slow, and the definition of what every other fixed reading must give."""
+
+from collections import deque
+from collections.abc import Iterable, Iterator, Mapping
+
+from fxpmath import Fxp
+
+from phasefix.datapath.format import Format, Rounding, exact_value
+from phasefix.datapath.graph import Graph, Node, Op
+
+_ROUNDING = {
+    Rounding.FLOOR: "floor",
+    Rounding.TOWARD_ZERO: "trunc",
+    Rounding.HALF_UP: "nearest_posinf",
+    Rounding.HALF_EVEN: "around",
+}
+_FLOAT_BITS = 52
+
+
+def evaluate(
+    graph: Graph, settings: Mapping[str, float], inputs: Iterable[Iterable[float]]
+) -> Iterator[dict[Node, Fxp]]:
+    """For each symbol of `inputs[symbol][input]`, the value of every node."""
+    nodes = graph.needed(graph.outputs.values())
+    stored = {node: deque([quantise(node.value, node.declared)] * node.delay) for node in graph.next_state}
+    held = {node: quantise(settings[name], node.declared) for name, node in graph.named(Op.SETTING).items()}
+    held |= {node: word(node, node.low) for node in nodes if node.op is Op.CONSTANT}
+    ports = graph.named(Op.INPUT).values()
+    for samples in inputs:
+        values = held | {
+            node: quantise(float(x), node.declared) for node, x in zip(ports, samples, strict=True)
+        }
+        values |= {state: words.popleft() for state, words in stored.items()}
+        for node in nodes:
+            if node not in values:
+                values[node] = _apply(node, *(values[arg] for arg in node.operands()))
+        yield values
+        for state, value in graph.next_state.items():
+            stored[state].append(values[value])
+
+
+def word(node: Node, raw: object) -> Fxp:
+    """Stored integers as a signed Fxp. fxpmath clips an unsigned difference at zero, so none is unsigned."""
+    return Fxp(raw, True, node.word_bits + (not node.signed), node.frac_bits, raw=True)
+
+
+def declared_word(node: Node, raw: object) -> Fxp:
+    """Stored integers as an Fxp of the node's own format."""
+    fmt = node.format
+    return Fxp(raw, fmt.signed, fmt.word_bits, fmt.frac_bits, raw=True) if fmt else word(node, raw)
+
+
+def quantise(value: Fxp | float, fmt: Format) -> Fxp:
+    if not isinstance(value, Fxp):
+        value = float(value)
+        wide = abs(value) >= fmt.lsb * 2.0**_FLOAT_BITS
+    else:
+        wide = value.n_word + max(fmt.frac_bits - value.n_frac, 0) > _FLOAT_BITS
+    if wide:  # fxpmath rounds through float64, which would lose the low bits
+        raw = fmt.quantise(exact_value(int(value.val), value.n_frac) if isinstance(value, Fxp) else value)
+    else:
+        real = int(value.val) * 2.0**-value.n_frac if isinstance(value, Fxp) else value
+        modes = {"rounding": _ROUNDING[fmt.rounding], "overflow": str(fmt.overflow)}
+        raw = int(Fxp(real, fmt.signed, fmt.word_bits, fmt.frac_bits, **modes).val)
+    return Fxp(raw, True, fmt.word_bits + (not fmt.signed), fmt.frac_bits, raw=True)
+
+
+def _apply(node: Node, *args: Fxp) -> Fxp:
+    match node.op:
+        case Op.ADD:
+            raw = (args[0] + args[1]).val
+        case Op.SUBTRACT:
+            raw = (args[0] - args[1]).val
+        case Op.MULTIPLY:
+            raw = (args[0] * args[1]).val
+        case Op.LESS:  # Fxp's own `<` compares floats
+            raw = (args[0] - args[1]).val < 0
+        case Op.SELECT:
+            chosen = args[1] if args[0].val else args[2]
+            raw = int(chosen.val) << (node.frac_bits - chosen.n_frac)
+        case Op.QUANTISE:
+            raw = quantise(args[0], node.declared).val
+        case Op.LOOKUP:
+            raw = node.table[int(args[0].val) % len(node.table)]
+        case _:  # SHIFT and IDEAL keep the bits
+            raw = args[0].val
+    return word(node, int(raw))

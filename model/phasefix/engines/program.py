@@ -1,0 +1,193 @@
+"""Turns a graph into the instruction table that the compiled kernels walk."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from phasefix.datapath.format import Overflow, Rounding
+from phasefix.datapath.graph import MAX_NODE_BITS, Function, Graph, Node, Op
+from phasefix.engines import kernels
+
+_ROUNDING = {
+    Rounding.FLOOR: kernels.FLOOR,
+    Rounding.TOWARD_ZERO: kernels.TOWARD_ZERO,
+    Rounding.HALF_UP: kernels.HALF_UP,
+    Rounding.HALF_EVEN: kernels.HALF_EVEN,
+}
+_ALIGNED = {Op.ADD: kernels.ADD, Op.SUBTRACT: kernels.SUBTRACT, Op.LESS: kernels.LESS}
+_WITH_PRODUCT = {Op.ADD: kernels.ADD_PRODUCT, Op.SUBTRACT: kernels.SUBTRACT_PRODUCT}
+_EXACT = {  # opcode, and phase offset in turns
+    Function.SINE: (kernels.SINE, 0.0),
+    Function.COSINE: (kernels.SINE, 0.25),
+    Function.RECIPROCAL: (kernels.RECIPROCAL, 0.0),
+    Function.ANGLE: (kernels.ANGLE, 0.0),
+}
+_RESIDENT = (Op.SETTING, Op.CONSTANT, Op.STATE)
+
+
+@dataclass
+class Program:
+    code: list[tuple[int, ...]] = field(default_factory=list)
+    factors: list[float] = field(default_factory=list)  # one for each instruction
+    tables: list[float] = field(default_factory=list)
+    quantised: list[Node] = field(default_factory=list)  # one for each line of the kernel's `quantisers`
+    resident: dict[Node, int] = field(default_factory=dict)  # rows that outlive a symbol
+    rings: dict[Node, int] = field(default_factory=dict)  # the first row of each delay line
+    row_count: int = 0
+
+    def quantiser_lines(self) -> list[tuple[int, ...]]:
+        unseen = 1 << 62
+        return [
+            (_ROUNDING[f.rounding], f.overflow is Overflow.WRAP, f.min_raw, f.max_raw, unseen, -unseen, 0)
+            for f in (node.declared for node in self.quantised)
+        ]
+
+
+def assemble(graph: Graph, inputs: Sequence[str], probes: Sequence[Node], exact: bool) -> Program:
+    """The program of the fixed reading or, if `exact`, of the float reading."""
+    return _Assembler(graph, inputs, probes, exact).program
+
+
+def _is_short_product(node: Node) -> bool:
+    return node.op is Op.MULTIPLY and all(arg.word_bits + (not arg.signed) <= 32 for arg in node.args)
+
+
+class _Assembler:
+    """Gives a value's row to another after its last use, so that the working set stays in the L1 cache."""
+
+    def __init__(self, graph: Graph, inputs: Sequence[str], probes: Sequence[Node], exact: bool) -> None:
+        self.program, self.exact = Program(), exact
+        self.inputs, self.modular = inputs, graph.modular
+        self.free_rows: list[int] = []
+        self.rows: dict[Node, int] = {}
+
+        nodes = [n for n in graph.needed([*probes, *graph.outputs.values()], exact) if self.owner(n) is n]
+        self.fused = set() if exact else self.fusable_products(nodes, [*probes, *graph.next_state.values()])
+        nodes = [node for node in nodes if node not in self.fused]
+        for node in nodes:
+            if node.delay > 1:
+                self.program.rings[node] = self.program.row_count
+                self.program.row_count += node.delay
+            elif node.op in _RESIDENT:
+                self.rows[node] = self.program.resident[node] = self.new_row()
+        kept = {self.owner(node) for node in (*probes, *graph.next_state.values(), *self.program.resident)}
+        last_user = {self.owner(arg): node for node in nodes for arg in self.operands(node)}
+        for node in nodes:
+            if node not in self.program.resident:
+                # The target is never a source: LLVM's vector loops need rows that do not overlap.
+                self.rows[node] = self.new_row()
+                self.compute(node)
+                for arg in dict.fromkeys(map(self.owner, self.operands(node))):
+                    if last_user[arg] is node and arg not in kept:
+                        self.free_rows.append(self.rows[arg])
+        for index, probe in enumerate(probes):
+            self.emit(kernels.EMIT, index, self.row(probe))
+        self.commit(graph)
+
+    def owner(self, node: Node) -> Node:
+        """The node whose row holds `node`: in each reading, some operations change nothing."""
+        if self.exact and node.function is Function.IDENTITY:
+            return self.owner(node.args[1])
+        fixed_only = node.op is Op.QUANTISE and (bool(node.quantiser) or node.lossless)
+        skipped = fixed_only if self.exact else node.op in (Op.SHIFT, Op.IDEAL)
+        return self.owner(node.args[0]) if skipped else node
+
+    def fusable_products(self, nodes: Sequence[Node], results: Sequence[Node]) -> set[Node]:
+        """Products that one sum alone uses, as its second term. They need no instruction of their own."""
+        uses = Counter(map(self.owner, [*results, *(arg for node in nodes for arg in node.operands())]))
+        terms = (node.args[1] for node in nodes if node.op in _WITH_PRODUCT)
+        return {term for term in terms if _is_short_product(term) and uses[term] == 1}
+
+    def operands(self, node: Node) -> tuple[Node, ...]:
+        if node.op in _WITH_PRODUCT and node.args[1] in self.fused:
+            return *node.args[1].args, node.args[0]
+        return node.operands(self.exact)
+
+    def row(self, node: Node) -> int:
+        return self.rows[self.owner(node)]
+
+    def new_row(self) -> int:
+        if self.free_rows:
+            return self.free_rows.pop()
+        self.program.row_count += 1
+        return self.program.row_count - 1
+
+    def emit(self, *fields: int, p: int = 0, r: int = 0, factor: float = 0.0) -> None:
+        """`fields` are the opcode, the target and up to three sources."""
+        self.program.code.append((*fields, *[0] * (5 - len(fields)), p, r))
+        self.program.factors.append(factor)
+
+    def compute(self, node: Node) -> None:
+        to, sources = self.rows[node], [self.row(arg) for arg in self.operands(node)]
+        if node.op is Op.INPUT:
+            self.load(node, to)
+        elif node.op is Op.STATE:
+            self.emit(kernels.READ_RING, to, self.program.rings[node], p=node.delay)
+        elif node.op is Op.MULTIPLY:
+            short = not self.exact and _is_short_product(node)
+            self.emit(kernels.MULTIPLY_32 if short else kernels.MULTIPLY, to, *sources)
+        elif node.op in _ALIGNED:
+            p, r = node.alignment
+            self.emit((_WITH_PRODUCT if len(sources) == 3 else _ALIGNED)[node.op], to, *sources, p=p, r=r)
+        elif node.op is Op.SELECT:
+            p, r = node.alignment
+            self.emit(kernels.SELECT, to, *sources[1:], sources[0], p=p, r=r)
+        elif node.op is Op.QUANTISE:
+            self.quantise(node, to, sources[0], node.dropped_bits)
+        elif node.op is Op.LOOKUP:
+            start, scale = len(self.program.tables), 2.0 ** node.args[0].frac_bits
+            self.program.tables += (
+                [x * 2.0**-node.frac_bits for x in node.table] if self.exact else node.table
+            )
+            self.emit(kernels.LOOKUP, to, *sources, p=start, r=len(node.table) - 1, factor=scale)
+        elif node.op is Op.SHIFT:
+            self.emit(kernels.SCALE, to, *sources, factor=2.0 ** (node.args[0].frac_bits - node.frac_bits))
+        else:
+            assert node.function
+            opcode, offset = _EXACT[node.function]
+            self.emit(opcode, to, *sources, factor=offset)
+
+    def load(self, node: Node, to: int) -> None:
+        index = self.inputs.index(node.name)
+        if self.exact:
+            self.emit(kernels.LOAD, to, index)
+            return
+        rounded, fmt = self.new_row(), node.declared
+        opcode = (
+            kernels.LOAD_32 if fmt.word_bits <= 20 and fmt.overflow is Overflow.SATURATE else kernels.LOAD
+        )
+        self.emit(opcode, rounded, index, p=_ROUNDING[fmt.rounding], factor=2.0**fmt.frac_bits)
+        self.quantise(node, to, rounded, 0)
+        self.free_rows.append(rounded)
+
+    def quantise(self, node: Node, to: int, source: int, dropped_bits: int) -> None:
+        line, p, r = len(self.program.quantised), max(dropped_bits, 0), max(-dropped_bits, 0)
+        self.program.quantised.append(node)
+        opcode = kernels.BIT_FIELD if not self.exact and self.is_bit_field(node) else kernels.QUANTISE
+        self.emit(opcode, to, source, line, p=p, r=r, factor=2.0**node.frac_bits)
+
+    def is_bit_field(self, node: Node) -> bool:
+        """True for a quantiser that only picks bits out of a sum, and has no range worth recording."""
+        if node.op is Op.INPUT or (node.quantiser and node.quantiser not in self.modular):
+            return False
+        fmt = node.declared
+        return (
+            fmt.rounding in (Rounding.FLOOR, Rounding.HALF_UP)
+            and 0 <= node.dropped_bits <= MAX_NODE_BITS - fmt.word_bits
+            and (fmt.overflow is Overflow.WRAP or not node.can_overflow)
+        )
+
+    def commit(self, graph: Graph) -> None:
+        """Update all states at once: one that feeds another is set aside before any is overwritten."""
+        moves = []
+        for state, value in graph.next_state.items():
+            source = self.row(value)
+            if state.delay > 1:
+                self.emit(kernels.WRITE_RING, self.program.rings[state], source, p=state.delay)
+                continue
+            if self.owner(value).op is Op.STATE:
+                source = self.new_row()
+                self.emit(kernels.COPY, source, self.row(value))
+            moves.append((self.rows[state], source))
+        for to, source in moves:
+            self.emit(kernels.COPY, to, source)

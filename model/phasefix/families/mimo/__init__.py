@@ -1,0 +1,1 @@
+"""MIMO and full-duplex MIMO: the link, and its EKF trackers."""

@@ -1,0 +1,65 @@
+"""What a modem feeds a MIMO core: samples, known symbols, and each frame's channel estimate.
+
+The beats of a frame's training carry the estimate in place of samples. The last of them hold its columns,
+in order, and the rows of the MMSE matrix for the cores that take one.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from phasefix.captures.capture import Samples
+from phasefix.families.mimo.link import MimoLink
+
+
+def input_names(link: MimoLink) -> list[str]:
+    """For every kind of core; each uses some."""
+    counts = {"rx": link.receivers, "known": link.transmitters, "own": link.columns - link.transmitters}
+    counts |= {"channel": link.receivers, "weight": link.receivers}
+    vectors = [
+        f"{name}_{i}_{part}" for name, count in counts.items() for i in range(count) for part in ("re", "im")
+    ]
+    return [*vectors, *(f"pilot_{i}" for i in range(link.transmitters)), "load"]
+
+
+def estimate_channel(link: MimoLink, rx: Samples, known: Samples, own: Samples) -> Samples:
+    """Least squares on the training. From `[frame, symbol, antenna]` to `[frame, receiver, column]`."""
+    training = np.concatenate([known[:, : link.training], own[:, : link.training]], axis=-1)
+    adjoint = training.conj().mT
+    return np.linalg.solve(adjoint @ training, adjoint @ rx[:, : link.training]).mT.astype(complex)
+
+
+def port_values(
+    link: MimoLink, snr_db: float, rx: Samples, known: Samples, own: Samples, from_start: bool = True
+) -> NDArray[np.float64]:
+    """From `[frame, symbol, antenna]` at unit symbol power to `[input, symbol, frame]` on the grid."""
+    frames, symbols, _ = rx.shape
+    values = np.zeros((len(input_names(link)), symbols, frames))
+    *samples, _, _, flags = _ports(link, values)
+    is_data = np.isnan(known)
+    for rows, given in zip(samples, (rx, np.where(is_data, 0, known), own), strict=True):
+        rows[:] = axes(given * link.qam.grid_scale)
+    flags[:-1] = ~is_data.T
+    if from_start:
+        write_load_beats(link, snr_db, estimate_channel(link, rx, known, own), values)
+    return values
+
+
+def write_load_beats(link: MimoLink, snr_db: float, estimate: Samples, values: NDArray[np.float64]) -> None:
+    """Over the training at the start of `values`."""
+    *_, channel, weight, flags = _ports(link, values)
+    end, wanted = link.training, estimate[..., : link.transmitters]
+    gram = wanted.conj().mT @ wanted + 10 ** (-snr_db / 10) * np.eye(link.transmitters)
+    values[:, :end], flags[:, :end] = 0, 1
+    channel[:, end - link.columns : end] = axes(estimate.mT)
+    weight[:, end - link.transmitters : end] = axes(np.linalg.solve(gram, wanted.conj().mT))
+
+
+def axes(samples: ArrayLike) -> NDArray[np.float64]:
+    """From `[frame, symbol, antenna]` to `[real part, symbol, frame]`."""
+    return np.ascontiguousarray(samples, np.complex128).view(np.float64).T
+
+
+def _ports(link: MimoLink, values: NDArray[np.float64]) -> list[NDArray[np.float64]]:
+    """Views of rx, known, own, channel, weight and the flags."""
+    counts = [link.receivers, link.transmitters, link.columns - link.transmitters, *[link.receivers] * 2]
+    return np.split(values, 2 * np.cumsum(counts))

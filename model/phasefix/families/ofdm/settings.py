@@ -1,0 +1,52 @@
+"""The `tracker` table of the OFDM receiver, and the core's run-time settings."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from phasefix.base.schema import Table
+from phasefix.families.ofdm.link import ANTENNAS, OfdmLink
+
+
+class Options(Table):
+    observation: Literal["measured", "ideal"] = "measured"
+    """measured from pilots and decisions; or ideal, the true phase in noise, which no receiver can have"""
+    order: Literal["subtract-first", "derotate-first"] = "subtract-first"
+    """derotate-first, as in the paper, puts the phase noise on the self-interference"""
+    pilot_passes: int = Field(default=3, ge=1, le=16)
+    """times that the pilots are tracked, each followed by a new estimate of the channels"""
+    data_passes: int = Field(default=3, ge=1, le=16)
+    """times that a data symbol is derotated and detected; later passes track the last decisions"""
+    initial_variance: float = Field(default=0.1, ge=0, le=1)
+    """of the phase at the start of a burst, in rad^2"""
+
+    @property
+    def is_ideal(self) -> bool:
+        return self.observation == "ideal"
+
+    @property
+    def passes(self) -> tuple[int, int]:
+        """Over the pilots and over each data symbol. An ideal observation gains nothing from a second."""
+        return (1, 1) if self.is_ideal else (self.pilot_passes, self.data_passes)
+
+    def cautions(self) -> list[str]:
+        ideal = "tracker.observation is ideal: the tracker sees the true phase, which no receiver can."
+        return [ideal] * self.is_ideal
+
+
+def settings(link: OfdmLink, options: Options, snr_db: float) -> dict[str, float]:
+    noise = 10 ** (-snr_db / 10)
+    # A reference rests on decisions that the phase noise has disturbed. Without an allowance for that, of the
+    # power that spills between carriers, the filter follows their errors and BER rises with SNR.
+    spilled = ANTENNAS * link.step_variance * link.carriers / 6
+    return {
+        "noise_variance": noise if options.is_ideal else (noise + spilled) / 2,
+        "step_variance": link.step_variance,
+        "gap_variance": link.step_variance * (link.prefix + 1),
+        "initial_variance": options.initial_variance,
+    }
+
+
+def frame_beats(link: OfdmLink, options: Options) -> int:
+    pilot_passes, data_passes = options.passes
+    return (pilot_passes * link.pilot_symbols + data_passes * link.data_symbols) * link.carriers

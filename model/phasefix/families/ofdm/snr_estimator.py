@@ -1,0 +1,54 @@
+"""Measuring the noise of an OFDM capture."""
+
+import numpy as np
+
+from phasefix.captures.capture import Samples
+from phasefix.captures.recording import Block
+from phasefix.families.ofdm.capture import carriers
+from phasefix.families.ofdm.link import ANTENNAS, OfdmLink
+from phasefix.receiver.capture_checks import energy
+from phasefix.receiver.convolution import delayed
+from phasefix.receiver.snr_estimator import Gauge, Measurement, wanted_gain
+from phasefix.receiver.stream import Fields
+
+PASSES, FEWEST_FREEDOMS = 4, 20
+
+
+def _bursts(link: OfdmLink, samples: Samples) -> Samples:
+    whole = len(samples) // link.frame_symbols
+    return samples[: whole * link.frame_symbols].reshape(whole, link.frame_symbols, samples.shape[1])
+
+
+def _data_symbols(link: OfdmLink, block: Block, name: str) -> Samples:
+    bursts = _bursts(link, block[name])
+    return carriers(link, bursts)[:, link.pilot_symbols :] if len(bursts) else bursts
+
+
+def _measure(link: OfdmLink, block: Block, tracked: Fields) -> Measurement:
+    """The median over the bursts. Without `sent` only the pilots serve, as wrong ML decisions look clear."""
+    used = slice(None if "sent" in block else link.first_counted)
+    arrays = (
+        block["rx"],
+        block["sent" if "sent" in block else "known"],
+        block["own"],
+        np.exp(1j * tracked["phase"])[:, None],
+    )
+    powers = [
+        _noise(rx, delayed(far, link.taps), delayed(own, link.taps), turn)
+        for rx, far, own, turn in zip(*(_bursts(link, array)[:, used] for array in arrays), strict=True)
+    ]
+    noise = float(np.median(powers)) if np.isfinite(powers).all() else None
+    return Measurement(noise, wanted_gain(tracked, noise, ANTENNAS))
+
+
+def _noise(rx: Samples, far: Samples, near: Samples, turn: Samples) -> float:
+    """The power left by fitting both channels and the phase of every sample, in turn."""
+    for _ in range(PASSES):
+        taps = np.linalg.lstsq(np.hstack([far * turn, near]), rx)[0]
+        wanted, cleaned = far @ taps[: far.shape[1]], rx - near @ taps[far.shape[1] :]
+        turn = np.exp(1j * np.angle(np.sum(wanted.conj() * cleaned, axis=1, keepdims=True)))
+    freedom = (ANTENNAS - 0.5) * len(rx) - taps.size  # a phase is half of a complex number
+    return energy(cleaned - wanted * turn) / freedom if freedom >= FEWEST_FREEDOMS else np.nan
+
+
+GAUGE = Gauge(_data_symbols, _measure)

@@ -1,0 +1,1 @@
+"""Nonlinear self-interference: the link, and the cascade Kalman canceller."""

@@ -1,0 +1,125 @@
+"""The `tracker` table of the cascade canceller, and the core's run-time settings."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field, field_validator
+
+from phasefix.base.errors import PhasefixError
+from phasefix.base.schema import Table
+from phasefix.captures.capture import Samples
+from phasefix.families.self_interference.basis import Terms, gaussian_gram, orthonormaliser
+from phasefix.families.self_interference.link import LeakLink, transition
+
+CAPTURE_KEYS = "shift", "taper", "learn_drift", "spill"  # whose defaults differ on a capture
+Power = Annotated[int, Field(ge=0, le=5)]
+
+
+class Options(Table):
+    window: int = Field(default=64, ge=8, le=1024)
+    """M: the length of the FFT"""
+    shift: int | None = Field(default=None, ge=1)
+    """R: new samples in each window; if absent, what link.taps and the taper leave, or 3M/8 on a capture"""
+    taper: int | None = Field(default=None, ge=0)
+    """samples at each end of a window that are faded out; if absent, none, or M/8 on a capture"""
+    basis: tuple[tuple[Power, Power], ...] = Field(
+        default=((1, 0), (0, 1), (2, 1)), min_length=1, max_length=8
+    )
+    """pairs [p, q] for x^p conj(x)^q; the first is [1, 0], and its coefficient is 1"""
+    orthogonalise: bool = True
+    """true to make the basis uncorrelated first"""
+    decode: bool = False
+    """true to remove the wanted signal before each update, as a decoder without errors would"""
+    channel_variance: float = Field(default=1.0, gt=0, le=1)
+    """the power that is expected of the channel at first, over the received power"""
+    coefficient_variance: float = Field(default=0.1, gt=0, lt=1)
+    """the power that is expected of each further coefficient"""
+    learn_drift: bool | None = None
+    """true adds the square of each correction to the variance; if absent, true only on a capture"""
+    spill: float | None = Field(default=None, ge=0, le=1)
+    """the share of the bins' mean error that is expected in each; if absent, 0, or 1/512 on a capture"""
+
+    @field_validator("basis")
+    @classmethod
+    def _starts_with_x(cls, terms: tuple[tuple[int, int], ...]) -> tuple[tuple[int, int], ...]:
+        if terms[0] != (1, 0) or (0, 0) in terms or len(set(terms)) < len(terms):
+            raise ValueError("start it with [1, 0], give no term twice, and leave out [0, 0].")
+        return terms
+
+    def for_link(self, link: LeakLink) -> "Plan":
+        """What is absent is as in the paper."""
+        taper = self.taper or 0
+        shift = self.shift or self.window - link.taps - 2 * taper
+        return Plan(self.basis, self.window, shift, taper, bool(self.learn_drift), self.spill or 0.0)
+
+    def for_capture(self) -> "Plan":
+        """What is absent suits an oversampled signal, on which the paper's filter stalls."""
+        taper = self.window // 8 if self.taper is None else self.taper
+        spill = 1 / 512 if self.spill is None else self.spill
+        shift, learn_drift = self.shift or 3 * self.window // 8, self.learn_drift is not False
+        return Plan(self.basis, self.window, shift, taper, learn_drift, spill)
+
+    def mixing(self, gram: Samples | None = None) -> Samples:
+        """The paper's G, for terms with this correlation; by default, that of the simulated link."""
+        if not self.orthogonalise:
+            return np.eye(len(self.basis), dtype=complex)
+        return orthonormaliser(gaussian_gram(self.basis) if gram is None else gram)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The options, with nothing absent. The canceller models `span` taps, from a lag of `delay` on."""
+
+    terms: Terms
+    window: int
+    shift: int
+    taper: int
+    learn_drift: bool
+    spill: float
+    delay: int = 0
+
+    def __post_init__(self) -> None:
+        if self.shift < 1 or self.span < 1:
+            raise PhasefixError(
+                f"a window of {self.window} samples has no room for both new samples and the channel's taps. "
+                "Raise tracker.window, or lower tracker.shift, tracker.taper or link.taps."
+            )
+
+    @property
+    def overlap(self) -> int:
+        return self.window - self.shift
+
+    @property
+    def span(self) -> int:
+        return self.overlap + 1 - 2 * self.taper
+
+
+def settings(link: LeakLink, options: Options, _snr_db: float) -> dict[str, float]:
+    return planned_settings(link, options, options.for_link(link), channel_power(link, options))
+
+
+def channel_power(link: LeakLink, options: Options) -> float:
+    """Orthogonalising moves the part of `x |x|^2` that is linear in x into the channel."""
+    return link.channel_power * (1 + 2 * link.coefficients[1] * options.orthogonalise) ** 2
+
+
+def disturbance_power(link: LeakLink, options: Options, snr_db: float) -> float:
+    """Of all that an update sees but self-interference."""
+    return link.noise_power(snr_db) + link.wanted_power * (not options.decode)
+
+
+def planned_settings(link: LeakLink, options: Options, plan: Plan, power: float) -> dict[str, float]:
+    return {
+        "fill": plan.shift / plan.window,
+        "spill": plan.spill / plan.window,
+        "learn_drift": float(plan.learn_drift),
+        "channel_decay": 1 - transition(link.channel_coherence, plan.shift),
+        "channel_power": power,
+        "coefficient_decay": 1 - transition(link.coefficient_coherence, plan.shift),
+        "coefficient_power": options.coefficient_variance,
+    }
+
+
+def frame_beats(link: LeakLink, options: Options) -> int:
+    return -(-link.frame_symbols // options.for_link(link).shift) * 2 * options.window

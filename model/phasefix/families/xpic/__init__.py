@@ -1,0 +1,1 @@
+"""Cross-polar interference cancellation: the link, and its EKF and PLL trackers."""

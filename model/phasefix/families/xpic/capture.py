@@ -1,0 +1,84 @@
+"""An XPIC capture: one continuous stream."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from phasefix.base.errors import PhasefixError
+from phasefix.base.schema import Table
+from phasefix.captures.capture import Samples
+from phasefix.captures.recording import Block, Recording
+from phasefix.engines.runner import Runner, complex_signal
+from phasefix.families.xpic.link import XpicLink
+from phasefix.families.xpic.stimulus import INPUTS
+from phasefix.receiver.capture_checks import Levels, check_known_scale, check_symbols, refuse_arrays, warn
+from phasefix.receiver.stream import Fields, Score, Stream
+
+
+def stream(link: XpicLink, _options: Table, capture: Recording, snr_db: float) -> Stream:
+    refuse_arrays(capture, "own", "wanted")
+    for name, rows in capture.arrays.items():
+        if rows.columns > 1:
+            raise PhasefixError(
+                f"`{name}` has shape {len(rows), rows.columns}. XPIC takes one row or column of samples. "
+                "Say which of a file's channels is which, as in --map rx=0 --map cross=1."
+            )
+    levels, known_count, wanted_energy = Levels(), 0, 0.0
+    for start, block in capture.blocks():
+        check_symbols(link, block.get("sent"), known := known_symbols(link, block, start), start)
+        if "sent" not in block:
+            check_known_scale(link, known)
+        if "cross" in block and block["cross"].real.any() and not block["cross"].imag.any():
+            raise PhasefixError("`cross` is real. It must be complex: save I + jQ, or give --map cross=I:Q.")
+        levels.add(block)
+        known_count += int(np.sum(~np.isnan(known)))
+        wanted_energy += float(np.nan_to_num(np.abs(known) ** 2, nan=1).sum())
+    if not known_count:
+        warn(
+            "the capture has no known symbols, so lock cannot be judged, and the tracker may be a quarter "
+            "turn off."
+        )
+    levels.check_clipping()
+    gain = levels.gain(wanted_energy / len(capture) + 10 ** (-snr_db / 10), tolerance=1.4)
+
+    power = levels.power("cross")
+    if (power > 0) != (link.cross_gain > 0):  # the capture says whether there is a second polarisation
+        link = link.model_copy(update={"xpd_db": -10 * math.log10(power) if power else math.inf})
+    return Stream(link, lambda runner: _track(link, capture, runner), gain, pilots=known_count)
+
+
+def _track(link: XpicLink, capture: Recording, runner: Runner) -> Iterator[Fields]:
+    runner.reset(1)
+    scale, score, done = link.qam.grid_scale, Score(link.qam), 0
+    phases: Fields = {}  # the last of each, to unwrap from
+    for start, block in capture.blocks():
+        rx, known = block["rx"], known_symbols(link, block, start)
+        on_grid = np.hstack([rx, block.get("cross", np.zeros_like(rx)), np.where(np.isnan(known), 0, known)])
+        inputs = [*(on_grid * scale).view(float).T, ~np.isnan(known[:, 0])]
+        lanes = runner(dict(zip(INPUTS, inputs, strict=True)), more=start + len(rx) < len(capture))
+        outputs = {name: values[0] for name, values in lanes.items()}
+        fields: Fields = {
+            "soft": complex_signal(outputs, "soft") / scale,
+            "symbols": complex_signal(outputs, "decision") / scale,
+        }
+        for name in sorted(outputs.keys() & {"phase", "cross_phase"}):
+            before = phases.get(name, np.zeros(0))
+            unwrapped = np.unwrap(np.r_[before, math.tau * outputs[name]])
+            fields[name], phases[name] = unwrapped[len(before) :], unwrapped[-1:]
+        if "locked" in outputs:
+            fields["locked"] = outputs["locked"] > 0
+        # The outputs of a core that looks ahead lag behind the block.
+        answered = capture.read(done, done + len(fields["soft"]))
+        sent = answered["sent"][:, 0] if "sent" in answered else None
+        fields |= score.add(fields, known_symbols(link, answered, done)[:, 0], sent)
+        done += len(fields["soft"])
+        yield fields | {"samples": done}
+
+
+def known_symbols(link: XpicLink, block: Block, start: int) -> Samples:
+    if "known" in block:
+        return block["known"]
+    if "sent" in block:
+        return np.where(link.is_known(start, start + len(block["sent"]))[:, None], block["sent"], np.nan)
+    return np.full(block["rx"].shape, np.nan, complex)

@@ -1,0 +1,77 @@
+"""Two second-order phase-locked loops: the baseline that the Kalman trackers are judged against."""
+
+from pydantic import Field
+
+from phasefix.captures.capture import Capture
+from phasefix.datapath.recorder import Datapath
+from phasefix.datapath.values import select
+from phasefix.families.xpic import receiver
+from phasefix.families.xpic.link import XpicLink
+from phasefix.families.xpic.loop_gains import acquisition_gains, tracking_gains
+from phasefix.families.xpic.receiver import CROSS, MAIN, STATES
+from phasefix.receiver.tracker import Tracker, signal
+from phasefix.references import xpic as references
+
+_COUNTER = "fxp-u16/0"
+
+
+class Options(receiver.Options):
+    acquisition_symbols: int = Field(default=1024, ge=0, lt=1 << 16)
+    """after reset, a loop too narrow to settle in this many symbols is widened for that long"""
+
+
+def pll(dp: Datapath, _: XpicLink, options: Options) -> None:
+    q, states = dp.q, receiver.carrier_states(dp)
+    seen = receiver.detect(dp, states)
+    age = dp.state("age", dp.structural(_COUNTER))
+    acquiring = age < dp.setting("acquisition_symbols", dp.structural(_COUNTER))
+    dp.store(age, age + acquiring)
+
+    corrected = {}
+    for block, names, path in (("main_loop", MAIN, seen.decision), ("cross_loop", CROSS, seen.leak)):
+        with dp.block(block):
+            error = q[f"error_{names[0]}"](seen.phase_error(path))
+            for name in names:
+                wide = dp.setting(f"acquisition_gain_{name}", q[f"gain_{name}"])
+                narrow = dp.setting(f"gain_{name}", q[f"gain_{name}"])
+                corrected[name] = q[name](states[name] + select(acquiring, wide, narrow) * error)
+    receiver.advance(dp, states, corrected, seen, options)
+
+
+def _settings(link: XpicLink, options: Options, snr_db: float) -> dict[str, float]:
+    narrow = tracking_gains(link, snr_db) / link.qam.grid_scale**2
+    wide = acquisition_gains(link, snr_db, options.acquisition_symbols) / link.qam.grid_scale**2
+    return receiver.shared_settings(link, snr_db) | {
+        "acquisition_symbols": options.acquisition_symbols,
+        **{f"gain_{name}": float(gain) for name, gain in zip(STATES, narrow, strict=True)},
+        **{f"acquisition_gain_{name}": float(gain) for name, gain in zip(STATES, wide, strict=True)},
+    }
+
+
+def _reference(link: XpicLink, options: Options, snr_db: float, capture: Capture) -> references.Track:
+    narrow, wide = tracking_gains(link, snr_db), acquisition_gains(link, snr_db, options.acquisition_symbols)
+    signals = receiver.reference_signals(link, options, capture)
+    return references.pll(signals, lambda symbol: wide if symbol < options.acquisition_symbols else narrow)
+
+
+_GAINS = {
+    "gain_theta": signal("fxp-u16/15", "proportional gain of the main loop"),
+    "gain_dtheta": signal("fxp-u18/23", "integral gain of the main loop"),
+    "gain_phi": signal("fxp-u16/8", "proportional gain of the cross loop"),
+    "gain_dphi": signal("fxp-u21/19", "integral gain of the cross loop"),
+}
+PLL = Tracker(
+    name="xpic-pll",
+    summary="XPIC: two second-order loops with the best constant gains",
+    family=receiver.FAMILY,
+    options=Options,
+    signals=receiver.SIGNALS | receiver.DETECTOR_SIGNALS | _GAINS,
+    ports=receiver.PORTS
+    | {"acquisition_symbols": "symbols after reset for which the acquisition gains apply"}
+    | {name: f"{gain.about}, for a detector on the grid" for name, gain in _GAINS.items()}
+    | {f"acquisition_{name}": f"`{name}` while acquiring" for name in _GAINS},
+    datapath=pll,
+    settings=_settings,
+    corrections=receiver.narrowed_tolerance,
+    reference=_reference,
+)

@@ -1,1 +1,0 @@
-"""Fixed-point formats. Internal: import public names from `phasefix`."""

@@ -1,1 +1,0 @@
-"""Simulated radio links. Internal."""

@@ -1,0 +1,96 @@
+"""BER against SNR."""
+
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import dataclass
+
+import numpy as np
+
+from phasefix.base.errors import PhasefixError
+from phasefix.designs.design import Arith, Design
+from phasefix.engines.ranges import Range, total_saturations
+from phasefix.metrics.intervals import ber_interval
+from phasefix.simulation.batch import Tally, Trial
+from phasefix.simulation.executor import Progress, Simulator, StorePath, frames_for, no_progress
+
+STOP_ERRORS = 2000
+MAX_SYMBOLS = 250_000_000
+
+
+@dataclass(frozen=True)
+class BerPoint:
+    """`ber_low` and `ber_high` bound a 95% interval. With no errors, only `ber_high` says anything."""
+
+    snr_db: float
+    ebn0_db: float
+    ber: float
+    errors: int
+    bits: int
+    ber_low: float
+    ber_high: float
+    saturations: int
+    ranges: tuple[Range, ...]
+
+
+def measured_point(trial: Trial, tally: Tally) -> BerPoint:
+    link = trial.design.ber_link
+    errors, bits = int(tally.frame_errors.sum()), len(tally.frame_errors) * link.bits_per_frame
+    return BerPoint(
+        round(trial.snr_db, 9),
+        round(trial.snr_db - link.snr_over_ebn0_db, 9),
+        errors / bits,
+        errors,
+        bits,
+        *ber_interval(tally.frame_errors, link.bits_per_frame),
+        total_saturations(tally.ranges),
+        tally.ranges,
+    )
+
+
+def ber_curve(
+    design: Design,
+    *,
+    snr_db: Sequence[float] | None = None,
+    ebn0_db: Sequence[float] | None = None,
+    arith: Arith = "fixed",
+    symbols: int | None = None,
+    seed: int = 0,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    store: StorePath = None,
+    progress: Progress = no_progress,
+) -> list[BerPoint]:
+    """BER at each Es/N0 in `snr_db`, or each Eb/N0 in `ebn0_db`, with the tracker tuned to that point.
+
+    `symbols` is the budget of each point, rounded up to whole frames. Without it, a point stops at the
+    first batch of 128 frames that brings it to 2,000 errors, or at 250 million symbols.
+
+    `scheduler` is the address of a Dask cluster to run on. `store` is a file for partial results, from
+    which the same call resumes.
+    """
+    if (snr_db is None) == (ebn0_db is None):
+        raise PhasefixError("give the points either as SNR or as Eb/N0, and not as both.")
+    link = design.ber_link
+    if ebn0_db is not None:
+        snr_db = [value + link.snr_over_ebn0_db for value in ebn0_db]
+    assert snr_db is not None
+    trials = [Trial(design, design.is_float(arith), float(value)) for value in snr_db]
+    for trial in trials:
+        design.settings(trial.snr_db)  # refuse a bad point before spending time on the others
+    frames = frames_for(MAX_SYMBOLS if symbols is None else symbols, design)
+
+    points: list[BerPoint] = []
+    with Simulator(workers, scheduler, store) as simulator:
+        for trial in trials:
+            total = Tally(np.zeros(0, np.int64), ())
+            with closing(simulator.batches([trial], frames, seed)) as batches:
+                for (tally,) in batches:
+                    total = Tally.join([total, tally])
+                    done, errors = len(total.frame_errors), int(total.frame_errors.sum())
+                    share = min(max(done / frames, errors / STOP_ERRORS if symbols is None else 0), 1)
+                    label = f"SNR {trial.snr_db:g} dB, point {len(points) + 1} of {len(trials)}"
+                    progress(f"{label}: {errors:,} errors", share, 1)
+                    if share == 1:
+                        break
+            points.append(measured_point(trial, total))
+    return points

@@ -1,0 +1,1 @@
+"""Constellations, their bit labels, their slicer and the counting of bit errors."""

@@ -1,0 +1,28 @@
+"""Counting bit errors straight from a datapath's decisions."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phasefix.base.jit import compiled
+
+
+@compiled
+def count_bit_errors(
+    decisions: NDArray[Any],
+    lsb: float,
+    sent: NDArray[np.uint8],
+    counted: NDArray[np.bool_],
+    bits_per_axis: int,
+) -> NDArray[np.int64]:
+    """For each lane. Arrays are `[axis, symbol, lane]`: decisions on the grid, and the sent level indices."""
+    errors, half = np.zeros(sent.shape[2], np.int64), float(1 << (bits_per_axis - 1))
+    for axis in range(len(sent)):
+        for t in np.flatnonzero(counted):
+            for n in range(len(errors)):
+                differing = np.int32((decisions[axis, t, n] * lsb + 1) * half) ^ sent[axis, t, n]
+                differing ^= differing >> 1  # Gray coding commutes with xor
+                for bit in range(6):
+                    errors[n] += (differing >> bit) & 1
+    return errors

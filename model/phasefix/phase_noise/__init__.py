@@ -1,0 +1,1 @@
+"""The oscillator model, and its fit to a phase-noise spectrum."""

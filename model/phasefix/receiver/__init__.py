@@ -1,0 +1,1 @@
+"""The contracts that every family of receivers implements, and the parts that they share."""

@@ -1,0 +1,185 @@
+"""What several kinds of capture are checked for, before any tracking."""
+
+import math
+import warnings
+from collections import Counter, defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phasefix.base.errors import PhasefixError, PhasefixWarning
+from phasefix.captures.capture import Samples
+from phasefix.captures.recording import Block, Recording
+from phasefix.modulation.qam import Qam
+from phasefix.receiver.link import BerLink
+
+_USERS = {"cross": "XPIC", "own": "full duplex", "wanted": "si-cascade"}
+CLIPPED_SHARE = 5e-4  # of the samples; a coarse converter's rarest codes can pile up by chance
+FEWEST_CLIPPED, COARSE_LEVELS = 8, 80  # 4096-QAM has 64 levels
+SAME_VALUE = 1e-9  # of the span
+MAX_CROSS_SHARE = 0.55  # of the power of `rx`; an XPD of 0 dB gives a half
+POWER_TOLERANCE = 0.15  # of symbols that fill their constellation
+SILENT = 1e-3  # the magnitude of an unused carrier or antenna
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, PhasefixWarning, stacklevel=2)
+
+
+def refuse_arrays(capture: Recording, *names: str) -> None:
+    for name in names:
+        if name in capture:
+            raise PhasefixError(
+                f"the capture has `{name}`, which is for {_USERS[name]}. Use such a design, or remove it."
+            )
+
+
+def check_columns(capture: Recording, columns: Callable[[str], tuple[str, int]]) -> None:
+    """`columns` gives what sets an array's width, and that width."""
+    for name, rows in capture.arrays.items():
+        source, count = columns(name)
+        if rows.columns != count:
+            raise PhasefixError(
+                f"`{name}` has shape {len(rows), rows.columns}, but {source} is {count}. Give a column for "
+                f"each antenna, or choose a file's columns with --map."
+            )
+
+
+def check_symbols(
+    link: BerLink, sent: Samples | None, known: Samples, start: int, place: str = "at sample"
+) -> None:
+    """The first axis counts samples or bursts, from `start`."""
+    qam, is_data = link.qam, np.isnan(known)
+    if sent is not None and (stray := is_data & _is_stray(qam, sent)).any():
+        raise PhasefixError(
+            f"`sent` is {sent[stray][0]:.4f} {place} {start + np.argwhere(stray)[0, 0]}, which is no "
+            f"point of unit-power {link.modulation}. {_remedy_for_strays(qam, sent[is_data])}"
+        )
+    if (qam.grid_scale * np.abs([known[~is_data].real, known[~is_data].imag]) >= 1).any():
+        raise PhasefixError(
+            f"known symbols lie outside {link.modulation}. Check link.modulation, or give --scale known=X."
+        )
+    if (zeros := known == 0).any():
+        raise PhasefixError(
+            f"a known symbol is 0 {place} {start + np.argwhere(zeros)[0, 0]}. Cut off any padding, and in "
+            "`known` mark the symbols that are not known with NaN."
+        )
+
+
+def _remedy_for_strays(qam: Qam, symbols: Samples) -> str:
+    """Tries whether another scale, or else a turn, would put the symbols on the constellation."""
+
+    def fits(turned: Samples) -> bool:
+        factor = constellation_scale(qam, turned)
+        return factor is not None and not _is_stray(qam, turned * factor).any()
+
+    if symbols.any():
+        if fits(symbols):
+            return "Its scale is wrong, which --scale auto mends."
+        # A constellation that repeats n times in a turn has a mean nth power, which turns n times as far.
+        repeats = 2 if qam.narrow else 4
+        turn_rad = (
+            np.angle(np.sum((symbols / np.abs(symbols).max()) ** repeats) / np.sum(qam.points**repeats))
+            / repeats
+        )
+        if turn_rad < -0.999 * math.pi / repeats:  # halfway, either direction will do
+            turn_rad += math.tau / repeats
+        if fits(symbols * np.exp(-1j * turn_rad)):
+            return (
+                f"It is that constellation turned by {math.degrees(turn_rad):.0f} degrees. Multiply `rx`, "
+                f"`sent` and any `known` by exp({-turn_rad:.6f}j)."
+            )
+    return "Check link.modulation and the length of a frame."
+
+
+def constellation_scale(qam: Qam, symbols: Samples) -> float | None:
+    """Takes the largest part for the outermost level. None if their power then belies that."""
+    scaled = symbols * (factor := qam.amplitudes[-1] / np.abs(symbols.view(float)).max())
+    if abs(energy(scaled) / len(scaled) - 1) > POWER_TOLERANCE:
+        return None
+    return float(factor * np.vdot(scaled, qam.nearest(scaled)).real / energy(scaled))
+
+
+def check_known_scale(link: BerLink, known: Samples) -> None:
+    """With no `sent` to compare them with, they should be the constellation's points or have unit power."""
+    symbols = known[np.abs(known) > SILENT]
+    if (
+        _is_stray(link.qam, symbols).sum() > len(symbols) / 2
+        and not 0.9 < energy(symbols) / len(symbols) < 1.1
+    ):
+        warn(
+            f"the known symbols are neither points of {link.modulation} nor of unit power, so the figures "
+            "may mean little. Check link.modulation, or give --scale known=X."
+        )
+
+
+def _is_stray(qam: Qam, symbols: Samples) -> NDArray[np.bool_]:
+    """Over a quarter of the way from a point to its cell's edge."""
+    return np.abs(symbols - qam.nearest(symbols)) * qam.grid_scale * qam.levels > 0.25
+
+
+@dataclass
+class Levels:
+    """The power of what was received, and how much of it is clipped, a block at a time."""
+
+    samples: int = 0
+    energies: dict[str, float] = field(default_factory=lambda: defaultdict(float))
+    clipped: Counter[str] = field(default_factory=Counter)
+
+    def add(self, block: Block) -> None:
+        self.samples += block["rx"].size
+        for name in block.keys() & {"rx", "cross"}:
+            self.energies[name] += energy(block[name])
+            self.clipped[name] += sum(map(_clipped, block[name].T))
+
+    def power(self, name: str) -> float:
+        return self.energies[name] / self.samples
+
+    def check_clipping(self) -> None:
+        for name, count in sorted(self.clipped.items()):
+            if (share := count / self.samples) > CLIPPED_SHARE:
+                warn(
+                    f"`{name}` is clipped in {share:.2%} of its samples, and the figures include that "
+                    "distortion. Record it again with less gain."
+                )
+
+    def gain(self, expected_power: float, tolerance: float, full_duplex: bool = False) -> float:
+        """Of `rx`, without the cross-polar part, in amplitude. It warns beyond a ratio of powers."""
+        power, cross_power = self.power("rx"), self.power("cross")
+        if not power or not math.isfinite(power + cross_power):
+            raise PhasefixError("`rx` is all zeros, or too small or large to square. Check its datatype.")
+        if cross_power > MAX_CROSS_SHARE * power:
+            warn(
+                "`cross` is stronger than the wanted signal, so the figures may mean little. It is the other "
+                "polarisation as it leaks into `rx`: at an XPD of 15 dB, give --scale cross=0.178."
+            )
+            return math.sqrt(power / expected_power)
+        if not 1 / tolerance < (ratio := (power - cross_power) / expected_power) < tolerance:
+            warn(
+                f"`rx` has {ratio:.3g} times the expected power, so the figures may mean little. "
+                + "Check link.sir_db. " * full_duplex
+                + "The wanted constellation should have unit mean power, which --scale auto gives it."
+            )
+        return math.sqrt(ratio)
+
+
+def energy(samples: Samples) -> float:
+    return float(np.vdot(samples, samples).real)
+
+
+def _clipped(samples: Samples) -> int:
+    """How many have I or Q on a rail: an extreme that more samples share than share the next value.
+
+    A noiseless constellation has such extremes too, but far apart and as common as the next, or few distinct.
+    """
+    on_rails = np.zeros(len(samples), bool)
+    for values in (samples.real, -samples.real, samples.imag, -samples.imag):
+        top, span = values.max(), np.ptp(values)
+        at_rail = values >= top - SAME_VALUE * span
+        if len(inside := values[~at_rail]):
+            at_next = inside >= inside.max() - SAME_VALUE * span
+            is_coarse = top - inside.max() > span / COARSE_LEVELS
+            on_rails |= at_rail & (at_rail.sum() > (4 if is_coarse else 1) * at_next.sum())
+    return int(on_rails.sum()) if len(np.unique(samples[on_rails])) >= FEWEST_CLIPPED else 0

@@ -1,0 +1,106 @@
+"""What the rest of phasefix needs to know about any link."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Annotated, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field, field_validator
+
+from phasefix.base.errors import unknown_name
+from phasefix.base.schema import Table
+from phasefix.modulation.qam import CONSTELLATIONS, Qam
+
+MIN_SNR_DB, MAX_SNR_DB = -20, 100
+
+SymbolRate = Annotated[float, Field(ge=1, le=1e12, description="symbols per second")]
+SampleRate = Annotated[float, Field(ge=1, le=1e12, description="samples per second")]
+FrameSymbols = Annotated[int, Field(ge=1, le=1 << 32, description="length of a frame")]
+PilotSpacing = Annotated[
+    int, Field(ge=0, description="every symbol whose index is a multiple of this is known; 0 for no pilots")
+]
+TargetBer = Annotated[float, Field(ge=1e-12, le=0.1, description="the BER at which loss is measured")]
+SnrDb = Annotated[float, Field(ge=MIN_SNR_DB, le=MAX_SNR_DB)]
+
+
+class Link(Table):
+    """A frame is a stretch that is simulated from reset. On a sampled link, a symbol here is one sample."""
+
+    symbol_rate: SymbolRate
+
+    if TYPE_CHECKING:  # a key of some links, and derived in others
+
+        @property
+        def frame_symbols(self) -> int: ...
+
+    @property
+    @abstractmethod
+    def first_counted(self) -> int:
+        """The index in a frame from which errors are counted."""
+
+    @property
+    @abstractmethod
+    def operating_snr_db(self) -> float:
+        """What a tracker is tuned for when no SNR is given."""
+
+    def check_fixed_point(self) -> None:
+        """Raise if this link is for the float reading only."""
+
+
+class BerLink(Link):
+    """One that carries QAM, and is judged by its BER."""
+
+    MODULATIONS: ClassVar[tuple[str, ...]]
+    SNR_STEP_DB: ClassVar[float]  # between the points from which a sweep interpolates
+    SWEEP_FRAMES: ClassVar[int]  # the fewest in a sweep's default budget
+
+    modulation: str
+    target_ber: TargetBer
+
+    @field_validator("modulation")
+    @classmethod
+    def _known_modulation(cls, name: str) -> str:
+        if name.lower() not in cls.MODULATIONS:
+            raise ValueError(unknown_name("modulation", name, cls.MODULATIONS))
+        return name.lower()
+
+    @property
+    def qam(self) -> Qam:
+        return CONSTELLATIONS[self.modulation]
+
+    @property
+    def snr_over_ebn0_db(self) -> float:
+        """Pilot overhead is not counted."""
+        return 10 * math.log10(self.qam.bits_per_symbol)
+
+    @property
+    @abstractmethod
+    def bits_per_frame(self) -> int:
+        """The bits that BER counts."""
+
+    @property
+    @abstractmethod
+    def survey_snrs_db(self) -> Sequence[float]:
+        """Where a sweep looks for the target BER."""
+
+    def known_phase_ber(self, snr_db: float) -> float | None:
+        """Where there is a closed form."""
+        return None
+
+
+class SingleCarrierLink(BerLink):
+    OFTEN_WRONG: ClassVar[bool] = False  # at the target BER, one wrong decision leads to more in most frames
+
+    frame_symbols: FrameSymbols
+    pilot_spacing: PilotSpacing
+
+    def is_pilot(self, start: int, stop: int) -> NDArray[np.bool_]:
+        index = np.arange(start, stop)
+        return index % self.pilot_spacing == 0 if self.pilot_spacing else np.zeros(len(index), bool)
+
+    def data_symbols_from(self, first: int) -> int:
+        """How many of a frame's symbols, from index `first` on, are not pilots."""
+        end, spacing = self.frame_symbols, self.pilot_spacing
+        return end - first - (len(range(first + -first % spacing, end, spacing)) if spacing else 0)

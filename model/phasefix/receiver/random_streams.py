@@ -1,0 +1,55 @@
+"""Random numbers for several frames at once. Each frame's depend only on the seed and its number."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numba.typed import List
+from numpy.typing import NDArray
+
+from phasefix.base.jit import compiled
+
+
+class Sources:
+    def __init__(self, seed: int, frames: Sequence[int]) -> None:
+        self.noise = [np.random.Generator(np.random.SFC64([seed, frame, 0])) for frame in frames]
+        self._data = [np.random.SFC64([seed, frame, 1]) for frame in frames]
+        # Handing a generator to compiled code takes longer than a block's draws, so it is done once.
+        self._compiled_noise = _list_of(self.noise[0])
+        for rng in self.noise[1:]:
+            _append(self._compiled_noise, rng)
+
+    def fill_normals(self, normals: NDArray[np.float64]) -> None:
+        """`[frame, ...]`: what `noise[frame].standard_normal` would give, in less than half the time."""
+        _fill_normals(self._compiled_noise, normals.reshape(len(normals), -1))
+
+    def complex_normals(self, *shape: int) -> NDArray[np.complex128]:
+        """`[frame, *shape]`, of unit variance."""
+        normals = np.empty((len(self.noise), *shape, 2))
+        self.fill_normals(normals)
+        normals *= 0.5**0.5
+        return normals.view(np.complex128)[..., 0]
+
+    def words(self, *shape: int) -> NDArray[np.uint64]:
+        """`[frame, *shape]` of 64 random bits each."""
+        return np.array([source.random_raw(shape) for source in self._data])
+
+
+@compiled
+def _list_of(rng: np.random.Generator) -> Any:
+    generators = List()
+    generators.append(rng)
+    return generators
+
+
+@compiled
+def _append(generators: Any, rng: np.random.Generator) -> None:
+    generators.append(rng)
+
+
+@compiled
+def _fill_normals(generators: Any, normals: NDArray[np.float64]) -> None:
+    for frame in range(len(normals)):
+        rng = generators[frame]
+        for index in range(normals.shape[1]):
+            normals[frame, index] = rng.standard_normal()

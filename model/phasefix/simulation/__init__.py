@@ -1,0 +1,1 @@
+"""Running batches of simulated frames on threads or a cluster, and storing their results."""

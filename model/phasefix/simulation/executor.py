@@ -1,0 +1,145 @@
+"""Sharing batches of frames out to threads or a cluster, and never running one twice."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager, ExitStack, closing
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from threading import Event
+from typing import Self
+
+from threadpoolctl import threadpool_limits
+
+from phasefix.base.errors import PhasefixError
+from phasefix.designs.design import Design
+from phasefix.engines.lanes import LANES
+from phasefix.simulation.batch import Tally, Trial, run_batch
+from phasefix.simulation.cluster import Cluster
+from phasefix.simulation.store import Store, key_of
+
+MOST_SYMBOLS = 10**15
+
+# Called with a label, the work done and the work expected, which is None if it cannot be known.
+Progress = Callable[[str, float, float | None], None]
+StorePath = str | PathLike[str] | None
+
+
+def no_progress(label: str, done: float, total: float | None) -> None:
+    """For callers that show none."""
+
+
+class Simulator:
+    """Where a job runs, where its partial results are kept, and who hears how far it is."""
+
+    def __init__(
+        self,
+        workers: int | None = None,
+        scheduler: str | None = None,
+        store: StorePath = None,
+        progress: Progress = no_progress,
+    ) -> None:
+        self.workers, self.progress = worker_count(workers), progress
+        with ExitStack() as opened:
+            self.store = opened.enter_context(closing(Store(None if store is None else Path(store))))
+            self._cluster = None if scheduler is None else opened.enter_context(closing(Cluster(scheduler)))
+            opened.enter_context(one_blas_thread())
+            self.threads = ThreadPoolExecutor(self.workers)
+            opened.callback(self.threads.shutdown, cancel_futures=True)
+            self._opened = opened.pop_all()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._opened.close()
+
+    def tallies(self, trials: Sequence[Trial], frames: int, seed: int, label: str = "") -> list[Tally]:
+        """Each trial's tally over all the frames."""
+        done = []
+        self.progress(label, 0, frames)
+        with closing(self.batches(trials, frames, seed)) as batches:
+            for batch in batches:
+                done.append(batch)
+                self.progress(label, min(len(done) * LANES, frames), frames)
+        return [Tally.join(parts) for parts in zip(*done, strict=True)]
+
+    def batches(
+        self, trials: Sequence[Trial], frames: int, seed: int, lanes: int = LANES
+    ) -> Generator[list[Tally], None, None]:
+        """Each trial's tally for one batch of frames after another, in order. The trials share a link.
+
+        Closing the generator abandons the batches that were started ahead.
+        """
+        check_seed(seed)
+        trials = [replace(trial, settings=trial.tuning()) for trial in trials]
+        identities = [key_of(*trial.identity()) for trial in trials]
+        workers = self._cluster.threads() if self._cluster else self.workers
+        firsts, abandoned = range(0, frames, lanes), Event()
+        # With fewer batches than workers, share out the trials too; each share makes its own stimulus.
+        shares = -(-workers // len(firsts))
+        pending: deque[Callable[[], list[Tally]]] = deque()
+        try:
+            for first in firsts:
+                batch = range(first, min(first + lanes, frames))
+                keys = [key_of(identity, seed, batch.start, batch.stop) for identity in identities]
+                pending.append(self._start(trials, keys, batch, seed, shares, abandoned))
+                if len(pending) > workers:
+                    yield pending.popleft()()
+            while pending:
+                yield pending.popleft()()
+        finally:
+            abandoned.set()
+
+    def _start(
+        self, trials: Sequence[Trial], keys: list[str], batch: range, seed: int, shares: int, abandoned: Event
+    ) -> Callable[[], list[Tally]]:
+        """Starts what the store lacks. Gives a function that waits for the whole batch."""
+        trial_of = dict(zip(keys, trials, strict=True))
+        found = {key: self.store.get(key) for key in trial_of}
+        missing = [key for key, plain in found.items() if plain is None]
+        running = []
+        for share in (missing[index::shares] for index in range(min(shares, len(missing)))):
+            work = [trial_of[key] for key in share], batch, seed
+            if self._cluster:
+                running.append((share, self._cluster.submit(*work)))
+            else:
+                running.append((share, self.threads.submit(run_batch, *work, abandoned).result))
+
+        def finish() -> list[Tally]:
+            for share, result in running:
+                fresh = {key: tally.plain() for key, tally in zip(share, result(), strict=True)}
+                self.store.put(fresh)
+                found.update(fresh)
+            return [Tally.from_plain(found[key]) for key in keys]
+
+        return finish
+
+
+def one_blas_thread() -> AbstractContextManager[object]:
+    """Workers fill the cores already, and on small matrices BLAS's own threads only wait for each other."""
+    return threadpool_limits(1, "blas")
+
+
+def frames_for(symbols: int, design: Design) -> int:
+    if symbols < 1:
+        raise PhasefixError(f"cannot simulate {symbols} symbols. Ask for at least one.")
+    if symbols > MOST_SYMBOLS:
+        raise PhasefixError(f"that many symbols would take years. The limit is {MOST_SYMBOLS:,}.")
+    return -(-symbols // design.link.frame_symbols)
+
+
+def check_seed(seed: int) -> int:
+    if seed < 0:
+        raise PhasefixError(f"the seed is {seed}. Use a whole number from 0 up.")
+    return seed
+
+
+def worker_count(workers: int | None) -> int:
+    if workers is None:
+        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if workers < 1:
+        raise PhasefixError(f"cannot run with {workers} workers. Use at least one.")
+    return workers

@@ -1,0 +1,1 @@
+"""Tables of numbers in delimited text, as instruments, scripts and spreadsheets save them."""

@@ -1,0 +1,181 @@
+"""Reading a table's rows, a block at a time."""
+
+import re
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phasefix.base.errors import PhasefixError, PhasefixWarning
+from phasefix.storage.delimited.cells import (
+    GROUPED,
+    SPACES,
+    SUFFIXED,
+    SUFFIXED_PROBLEM,
+    Row,
+    number,
+    plain_numbers,
+    rows_of,
+)
+from phasefix.storage.delimited.layout import Layout, find_layout
+from phasefix.storage.delimited.radix import DECIMAL_RADICES, signed_words
+from phasefix.storage.delimited.source import Source
+
+LAYOUT_LINES = 1000  # the data must start within these
+
+_TOTAL = re.compile(r"((grand )?totals?|sum|mean|average|min|max|rms|std|stdev):?", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class TextTable:
+    source: Source
+    layout: Layout
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """One for each column, or none if there is no header."""
+        return self.layout.names
+
+    @property
+    def width(self) -> int:
+        return self.layout.width
+
+    def radix(self, column: int) -> str:
+        """In lower case, or empty if the file has no radix row."""
+        return self.layout.radices[column] if self.layout.radices else ""
+
+    def blocks(self, columns: Sequence[int]) -> Iterator[NDArray[np.complex128]]:
+        """`[row, chosen column]`, some thousands of rows at a time. An empty cell is NaN."""
+        last_cells = list[str]()
+        for numbers, cells, ending in self._cell_blocks():
+            block = np.empty((len(numbers), len(columns)), np.complex128)
+            for index, column in enumerate(columns):
+                block[:, index] = self._convert(cells[column], numbers, column)
+            self._refuse_totals(cells[0], numbers)
+            last_cells = [*last_cells, *cells[-1][-50:]][-50:]
+            if ending and self.width - 1 in columns:
+                self._check_end(ending, last_cells, numbers[-1])
+            yield block
+
+    def cells(self, column: int) -> Iterator[tuple[int, str]]:
+        """Each row's line number and text, for the rows that `blocks` gives."""
+        for numbers, cells, _ in self._cell_blocks():
+            yield from zip(numbers, map(str.strip, cells[column]), strict=True)
+
+    def _cell_blocks(self) -> Iterator[tuple[Sequence[int], list[Sequence[str]], str]]:
+        """What `_split` gives, and the block's last character if that is a row's."""
+        line = self.source.first_line
+        for chunk in self.source.chunks():
+            lines = chunk.removesuffix("\n").split("\n")
+            first, line = max(line, self.layout.first_line), line + len(lines)
+            if first >= line:
+                continue
+            numbers, cells = self._split(lines[first - line :], first)
+            if numbers:
+                yield numbers, cells, chunk[-1] if numbers[-1] == line - 1 else ""
+
+    def _refuse_totals(self, labels: Sequence[str], lines: Sequence[int]) -> None:
+        """Under a column of time stamps, a spreadsheet's sums would pass for data."""
+        for label, line in zip(labels[-5:], lines[-5:], strict=True):
+            if _TOTAL.fullmatch(label.strip()):
+                raise self.source.error(line, f"{label!r} looks like a summary of the data. Remove the row.")
+
+    def _check_end(self, ending: str, last_cells: Sequence[str], line: int) -> None:
+        closed = ending in '\n"' or (last_cells[-1].strip() and ending in (" ", self.layout.delimiter))
+        if not closed and _looks_cut(last_cells, self.layout.decimal or "."):
+            warnings.warn(
+                f"{self.source} may be cut off: line {line} stops at {last_cells[-1]!r}, with no line end. "
+                "Copy the file again or, if that value is whole, end the line.",
+                PhasefixWarning,
+                stacklevel=3,
+            )
+
+    def _split(self, lines: list[str], first_line: int) -> tuple[Sequence[int], list[Sequence[str]]]:
+        """The rows' line numbers, and their cells as `[column][row]`."""
+        if (columns := self._split_regular(lines)) is not None:
+            return range(first_line, first_line + len(lines)), columns
+        rows = [row for row in rows_of(lines, first_line, self.layout.delimiter) if not row.comment]
+        return [row.line for row in rows], list(zip(*map(self._full_cells, rows), strict=True))
+
+    def _split_regular(self, lines: list[str]) -> list[Sequence[str]] | None:
+        """The fast path, for lines that all have the same cells, and no comments, gaps or needed quotes."""
+        delimiter, text = self.layout.delimiter, "\n".join(["", *lines, ""])
+        if '"' in text and delimiter != SPACES:
+            text = re.sub(rf'"(?<=[\n{delimiter}]")([^"\n{delimiter}]*)"(?=[\n{delimiter}])', r"\1", text)
+            lines = text[1:-1].split("\n")
+        if '"' in text or re.search(r"\n[^\S\n]*[#%!/]|\n[\s,;|]*?\n", text):
+            return None
+        if delimiter == SPACES:
+            if not text.isascii():
+                return None
+            counts, cells = {len(line.split()) for line in lines}, text.split()
+        else:
+            counts = {line.count(delimiter) + 1 for line in lines}
+            cells = delimiter.join(lines).split(delimiter)
+        count = counts.pop()
+        if counts or count < self.width or any(any(cells[n::count]) for n in range(self.width, count)):
+            return None
+        return [cells[n::count] for n in range(self.width)]
+
+    def _full_cells(self, row: Row) -> tuple[str, ...]:
+        if len(row.cells) < self.layout.fewest_cells or row.filled > self.width:
+            raise self.source.error(
+                row.line,
+                f"{row.text[:60]!r} has {row.filled} cells, but the table has {self.width} columns. The file "
+                "may be damaged or cut off. Correct the line, or start it with # if it is not data.",
+            )
+        return (*row.cells, *[""] * self.width)[: self.width]
+
+    def _convert(self, cells: Sequence[str], lines: Sequence[int], column: int) -> NDArray[np.complex128]:
+        if (radix := self.radix(column)) not in DECIMAL_RADICES:
+            return signed_words(self.source, self.names[column], radix, cells, lines)
+        decimal = self.layout.decimal or _late_decimal(cells)
+        if (fast := plain_numbers(cells, decimal)) is not None:
+            return fast
+        values = [number(cell, decimal, column in self.layout.whole_columns) for cell in cells]
+        if None in values:
+            index = values.index(None)
+            if re.fullmatch(SUFFIXED, cell := cells[index].strip()):
+                raise self.source.error(lines[index], f"{cell[:60]!r} {SUFFIXED_PROBLEM}")
+            raise self.source.error(
+                lines[index],
+                f"{cell[:60]!r} in column {column + 1} is not a number such as -1{decimal}5. "
+                "Correct it, or start the line with # if it is not data.",
+            )
+        return np.array(values, np.complex128)
+
+
+def open_table(path: Path, kind: str) -> TextTable:
+    """Reads only the file's start. `kind` says in messages what the file is for."""
+    return table_in(Source(path, kind))
+
+
+def table_in(source: Source) -> TextTable:
+    start = next(source.chunks(), "")
+    if not start.strip():
+        raise PhasefixError(f"{source} is empty. Export it again.")
+    return TextTable(source, find_layout(source, start.split("\n")[:LAYOUT_LINES]))
+
+
+def _late_decimal(cells: Sequence[str]) -> str:
+    """For a table that starts with whole numbers, such as a capture's leading zeros."""
+    return "," if any("," in cell and not GROUPED[","].fullmatch(cell.strip()) for cell in cells) else "."
+
+
+def _looks_cut(cells: Sequence[str], decimal: str) -> bool:
+    """Whether the last of a column's cells stops sooner than those above it."""
+    *above, last = (cell.strip().lstrip("+-") for cell in cells)
+    if not last:
+        return all(above)
+    above = [cell for cell in above if cell]
+    if not above or last[-1] in "ijJ)nNf":
+        return False
+    if all(cell[-1] in "ijJ)" for cell in above) or (decimal not in last and decimal in above[-1]):
+        return True
+    tails, tail = [cell.rpartition(decimal)[2] for cell in above], last.rpartition(decimal)[2]
+    if tail.isdigit() and len(tail) >= 6 and 2 * sum(map(str.isdigit, tails)) > len(tails):
+        return False  # a few digits more would change nothing
+    return len(tail) < max(map(len, tails))

@@ -1,0 +1,101 @@
+"""The cancellers that the nonlinear self-interference paper compares, on the same runs."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from phasefix import Design, load_design
+from phasefix.designs.loading import with_option
+from phasefix.engines.runner import Runner
+from phasefix.families.self_interference.link import LeakLink
+from phasefix.families.self_interference.presets import cancel_runs, reference_problem
+from phasefix.families.self_interference.settings import Options, channel_power
+from phasefix.families.self_interference.stimulus import HOLD_SAMPLES, Runs, runs
+from phasefix.references import cascade
+from phasefix.references import parallel_cancellers as parallel
+from phasefix.references.cascade import Model, Signals, Track
+from phasefix.simulation.executor import worker_count
+from phasefix.studies.findings import Effort, Values
+
+EXACT, APPROXIMATED, FIXED = "cascade, exact", "cascade, approximated", "cascade, fixed point"
+SUB_MATRIX, DIAGONAL, NLMS = "parallel, sub-matrix", "parallel, diagonal", "NLMS"
+RLS, TUNED_RLS = "RLS", "RLS, best forgetting"
+
+
+def _tuned_rls(signals: Signals, model: Model) -> Track:
+    leak_power = max(float(np.mean(np.abs(signals.rx) ** 2)) - model.noise_power, 0)
+    return parallel.rls(signals, model, parallel.best_forgetting(model, signals.basis.shape[1], leak_power))
+
+
+_ALGORITHMS: dict[str, Callable[[Signals, Model], Track]] = {
+    EXACT: cascade.exact,
+    APPROXIMATED: cascade.approximated,
+    SUB_MATRIX: partial(parallel.kalman, between_terms=True),
+    DIAGONAL: partial(parallel.kalman, between_terms=False),
+    NLMS: parallel.nlms,
+    RLS: lambda signals, model: parallel.rls(signals, model, model.channel_transition),
+    TUNED_RLS: _tuned_rls,
+}
+
+
+@dataclass(frozen=True)
+class Errors:
+    """Power ratios in each window, as means over the runs. A system distance is for the raw basis."""
+
+    residual: Values  # with the noise, over the wanted signal: the inverse of Eq. (68)
+    distances: Values | None = None  # Eqs. (69) and (70): [w, a1 and a2; window]
+
+    def settled(self) -> "Errors":
+        """The mean over the last quarter."""
+        last = slice(3 * len(self.residual) // 4, None)
+        distances = None if self.distances is None else self.distances[:, last].mean(axis=1)
+        return replace(self, residual=self.residual[last].mean(), distances=distances)
+
+
+def compare(effort: Effort, labels: Sequence[str], keys: dict[str, Any]) -> dict[str, Errors]:
+    """`keys` change the preset."""
+    samples = effort.frames(100, 1000) * HOLD_SAMPLES
+    design = load_design("si-cascade", {"link.frame_symbols": samples, "link.settle_symbols": 0} | keys)
+    design = _matched(design)
+    link, options = design.link, design.options
+    assert isinstance(link, LeakLink)
+    assert isinstance(options, Options)
+    made = runs(link, effort.seed, range(effort.frames(2, 8)))
+    signals, model = reference_problem(options, made, link.snr_db)
+    assert model.shift == HOLD_SAMPLES, "the truth is known once for each window"
+
+    def errors(label: str) -> Errors:
+        if label == FIXED:
+            runner = Runner(design.graph, design.settings(link.snr_db), exact=False)
+            return Errors(_residual(made, cancel_runs(options, made, link.snr_db, runner) - made.wanted))
+        track = _ALGORITHMS[label](signals, model)
+        return Errors(
+            _residual(made, track.error - made.wanted * (not options.decode)), _distances(made, track)
+        )
+
+    with ThreadPoolExecutor(worker_count(effort.workers)) as pool:
+        return dict(zip(labels, pool.map(errors, labels), strict=True))
+
+
+def _matched(design: Design) -> Design:
+    """The filters start from the channel's true power, as the paper's know their link."""
+    assert isinstance(design.link, LeakLink)
+    assert isinstance(design.options, Options)
+    return with_option(design, "channel_variance", channel_power(design.link, design.options))
+
+
+def _residual(made: Runs, left: cascade.Array) -> Values:
+    return (
+        np.mean(np.abs(left.reshape(len(left), -1, HOLD_SAMPLES)) ** 2, axis=(0, 2)) / made.link.wanted_power
+    )
+
+
+def _distances(made: Runs, track: Track) -> Values:
+    taps = np.pad(made.taps, [(0, 0), (0, 0), (0, track.taps.shape[-1] - made.taps.shape[-1])])
+    channel = np.sum(np.abs(track.taps - taps) ** 2, axis=(0, 2)) / np.sum(np.abs(taps) ** 2, axis=(0, 2))
+    missed = np.sum(np.abs(track.coefficients[..., 1:] - made.coefficients) ** 2, axis=0)
+    return np.array([channel, *(missed / np.sum(np.abs(made.coefficients) ** 2, axis=0)).T])

@@ -1,0 +1,114 @@
+"""What a study is given, and what it yields."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from phasefix.metrics.intervals import ber_interval
+
+Values = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Effort:
+    full: bool
+    seed: int
+    workers: int | None
+
+    def frames(self, quick: int, full: int) -> int:
+        return full if self.full else quick
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A point with no errors is NaN, with its upper bound in `high`."""
+
+    y: Values
+    low: Values | None = None  # ends of a 95% interval
+    high: Values | None = None
+
+    @classmethod
+    def of_errors(cls, frame_errors: Sequence[NDArray[np.int64]], bits_per_frame: int) -> "Curve":
+        ber = np.array([errors.mean() / bits_per_frame or np.nan for errors in frame_errors])
+        return cls(ber, *np.array([ber_interval(errors, bits_per_frame) for errors in frame_errors]).T)
+
+
+@dataclass(frozen=True)
+class Figure:
+    number: int | str  # in the paper, with the letter of a panel
+    title: str
+    x_label: str
+    y_label: str
+    x: Sequence[float]
+    curves: Mapping[str, Curve]
+    log_y: bool = True
+
+    def at(self, label: str, x: float) -> float:
+        return float(self.curves[label].y[list(self.x).index(x)])
+
+    def show(self, label: str, *xs: float) -> str:
+        """The curve's values, each with its interval if it has one."""
+        return ", ".join(self._point_text(self.curves[label], list(self.x).index(x)) for x in xs)
+
+    def _point_text(self, curve: Curve, index: int) -> str:
+        y = curve.y[index]
+        text = "no errors" if np.isnan(y) else f"{y:.2e}" if self.log_y else f"{y:.1f}"
+        if curve.low is None or curve.high is None:
+            return text
+        return f"{text} [{curve.low[index]:.2e}, {curve.high[index]:.2e}]"
+
+    def ratio_db(self, label: str, reference: str, *xs: float) -> str:
+        ratios = (self.at(label, x) / self.at(reference, x) for x in xs)
+        return ", ".join(f"{10 * np.log10(ratio):+z.1f}" for ratio in ratios) + " dB"
+
+    def gap_db(self, label: str, better: str, x: float) -> str:
+        """How much less SNR the `better` curve needs for the BER that `label` has at `x`."""
+        log_ber = np.log(self.curves[better].y)
+        falling = log_ber <= np.fmin.accumulate(log_ber)
+        snr_db = np.interp(
+            -np.log(self.at(label, x)), -log_ber[falling], np.array(self.x)[falling], np.nan, np.nan
+        )
+        return "off the measured range" if np.isnan(snr_db) else f"{x - snr_db:z.1f} dB"
+
+
+@dataclass(frozen=True)
+class Claim:
+    figure: int
+    paper: str
+    measured: str
+    is_bounded: bool = False  # every figure in it is exact or has an interval; a quick run prints no other
+
+
+Curves = dict[str, Curve]
+Findings = Iterator[Figure | Claim]
+
+
+def to_plain(finding: Figure | Claim) -> dict[str, Any]:
+    """As JSON can hold it."""
+    if isinstance(finding, Claim):
+        return asdict(finding)
+    rows = {
+        label: [values.tolist() for values in (curve.y, curve.low, curve.high) if values is not None]
+        for label, curve in finding.curves.items()
+    }
+    return vars(finding) | {"x": list(finding.x), "curves": rows}
+
+
+def from_plain(plain: dict[str, Any]) -> Figure | Claim:
+    if "curves" not in plain:
+        return Claim(**plain)
+    found = {label: Curve(*np.array(rows)) for label, rows in plain["curves"].items()}
+    return replace(Figure(**plain), curves=found)
+
+
+def curves(points: Sequence[Mapping[str, float]]) -> Curves:
+    """From each point's values by label."""
+    return {label: Curve(np.array([point[label] for point in points])) for label in points[0]}
+
+
+def phase_error(estimate: ArrayLike, channel: ArrayLike) -> Values:
+    """In (-pi, pi]."""
+    return np.angle(np.exp(1j * np.asarray(estimate)) * np.conj(channel))

@@ -1,0 +1,67 @@
+"""The BER of the receivers that the MIMO papers compare, on the same frames and in floating point."""
+
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phasefix import Design, load_design
+from phasefix.engines.lanes import LANES, Lanes
+from phasefix.families.mimo.link import MimoLink
+from phasefix.families.mimo.ports import input_names, port_values
+from phasefix.families.mimo.stimulus import Block, whole_frames
+from phasefix.references.mimo import mmse
+from phasefix.simulation.executor import worker_count
+from phasefix.studies.findings import Curve, Effort
+
+KNOWN, UNTRACKED, TRUE, DECIDED = "known channel", "no tracking", "EKF, true symbols", "EKF, decisions"
+
+
+def design_for(preset: str, **keys: Any) -> tuple[Design, MimoLink]:
+    """The MIMO paper gives its initial variance. The full-duplex paper gives none for its EKF."""
+    tuning = {"tracker.initial_variance": "auto"} if preset == "fd-2x2" else {}
+    design = load_design(preset, {f"link.{key}": value for key, value in keys.items()} | tuning)
+    assert isinstance(design.link, MimoLink)
+    return design, design.link
+
+
+def ber_curves(
+    effort: Effort,
+    frames: int,
+    snrs_db: Sequence[float],
+    receivers: Sequence[str],
+    preset: str,
+    /,
+    **keys: Any,
+) -> dict[str, Curve]:
+    """`keys` are those of the link."""
+    design, link = design_for(preset, **keys)
+
+    def batch(first: int) -> list[list[NDArray[np.int64]]]:
+        block = whole_frames(link, effort.seed, range(first, min(first + LANES, frames)))
+        return [[_errors(design, block, receiver, snr_db) for snr_db in snrs_db] for receiver in receivers]
+
+    with ThreadPoolExecutor(worker_count(effort.workers)) as pool:
+        errors = np.concatenate(list(pool.map(batch, range(0, frames, LANES))), axis=-1)
+    return {name: Curve.of_errors(list(errors[i]), link.bits_per_frame) for i, name in enumerate(receivers)}
+
+
+def _errors(design: Design, block: Block, receiver: str, snr_db: float) -> NDArray[np.int64]:
+    link, qam, graph = block.link, block.link.qam, design.graph
+    if receiver == KNOWN:
+        soft = (
+            mmse(block.fading, block.rx(snr_db) / block.rx_phasors, 10 ** (-snr_db / 10)) / block.tx_phasors
+        )
+        axes = np.ascontiguousarray(soft).view(np.float64).T * qam.grid_scale
+    else:
+        frozen = {"phase_variance": 0.0, "initial_variance": 0.0} if receiver == UNTRACKED else {}
+        probes = [node for name, node in graph.outputs.items() if name.startswith("soft")]
+        lanes = Lanes(
+            graph, design.settings(snr_db) | frozen, probes, len(block.sent), True, input_names(link)
+        )
+        known = block.sent if receiver == TRUE else block.known
+        axes = lanes.run(port_values(link, snr_db, block.rx(snr_db), known, block.own))
+    edges = np.resize([qam.amplitudes[-1], qam.quadrature_amplitudes[-1]], (len(axes), 1, 1)) * qam.grid_scale
+    return block.bit_errors(np.ascontiguousarray(np.clip(axes, -edges, edges)), 1.0)

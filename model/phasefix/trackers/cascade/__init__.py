@@ -1,1 +1,0 @@
-"""The cascade canceller of nonlinear self-interference. Internal."""

@@ -1,1 +1,0 @@
-"""The MIMO and full-duplex MIMO trackers. Internal."""

@@ -1,1 +1,0 @@
-"""The MIMO-OFDM full-duplex receiver. Internal."""

@@ -1,1 +1,0 @@
-"""The XPIC trackers. Internal."""
