@@ -14,8 +14,8 @@ from scipy.optimize import nnls
 from phasefix import load_design
 from phasefix.storage.writing import read_text
 from phasefix_rtl import Area, estimate_area
-from phasefix_rtl.area import LUTS_PER_BIT, count_parts
-from phasefix_rtl.core import Core
+from phasefix_rtl.cost.area import LUTS_PER_BIT, count_parts
+from phasefix_rtl.hdl.core import Core
 
 
 def main(paths: list[Path]) -> None:

@@ -8,7 +8,7 @@ from phasefix import PhasefixError, load_design
 from phasefix.designs.register import load_trackers
 from phasefix.families.catalogue import TRACKERS
 from phasefix.simulation.executor import one_blas_thread
-from phasefix_tb.simulators import require
+from phasefix_tb.benches.simulators import require
 from support import tutorial
 
 MEASURED_CAPTURE = Path(__file__).parents[2] / "shared" / "data" / "rof_16qam.mat"

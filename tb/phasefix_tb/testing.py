@@ -8,7 +8,7 @@ from typing import Any
 import pytest
 
 from phasefix import Design, Loss, load_design, sweep
-from phasefix_tb.cosimulation import CosimResult, cosim
+from phasefix_tb.checks.cosimulation import CosimResult, cosim
 
 __all__ = ["Checks", "phasefix_check"]
 

@@ -17,7 +17,7 @@ from phasefix import load_design
 from phasefix.designs.register import load_trackers
 from phasefix_cli.plots.canvas import new_axes, png
 from phasefix_cli.records import write_csv
-from phasefix_rtl.folder import export
+from phasefix_rtl.export.folder import export
 from phasefix_tb import export_project
 from support import tutorial
 from support.disks import contents

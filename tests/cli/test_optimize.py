@@ -6,8 +6,9 @@ import pytest
 
 from phasefix import Loss, PhasefixError, __version__, ber_curve, load_design, sweep
 from phasefix.tuning.judge import CornerLoss, Judge
-from phasefix_rtl import estimate_area, optimize, optimizer
-from phasefix_rtl.optimizer import _slowed_to_fit
+from phasefix_rtl import estimate_area, optimize
+from phasefix_rtl.cost import format_search as optimizer
+from phasefix_rtl.cost.format_search import _slowed_to_fit
 from support.reports import Report
 
 OPTIMIZE = "--trackers", "first_order.py", "optimize"

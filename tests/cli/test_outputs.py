@@ -18,8 +18,8 @@ from phasefix.storage.writing import write_text
 from phasefix.studies import xpic
 from phasefix.studies.findings import Curve, Figure
 from phasefix_cli.main import main
-from phasefix_rtl.core import Core
-from phasefix_rtl.verilog import verilog_text
+from phasefix_rtl.export.verilog import verilog_text
+from phasefix_rtl.hdl.core import Core
 from support.disks import contents, disk_full_after
 
 SHORT = "first-order --set link.frame_symbols=2000 --symbols 60000"
@@ -71,7 +71,7 @@ def test_nothing_is_lost_or_half_written(cli, monkeypatch, name):
     assert len(first) > 1
     if name == "rtl":  # Yosys is slow, and under the limit it cannot start
         verilog = first["phasefix_first_order.v"].decode()
-        monkeypatch.setattr("phasefix_rtl.folder.verilog_text", lambda *_: verilog)
+        monkeypatch.setattr("phasefix_rtl.export.folder.verilog_text", lambda *_: verilog)
 
     with disk_full_after(max(map(len, first.values())) - 1):
         assert "Free some space" in cli(*command, status=2).err.splitlines()[-1]
@@ -82,7 +82,7 @@ def test_nothing_is_lost_or_half_written(cli, monkeypatch, name):
 
     with monkeypatch.context() as patch:
         patch.setattr(Store, "__init__", Mock(side_effect=AssertionError("the work began")))
-        patch.setattr("phasefix_rtl.folder.verilog_text", Store.__init__)
+        patch.setattr("phasefix_rtl.export.folder.verilog_text", Store.__init__)
         for file, data in first.items():
             Path("out", file).write_bytes(data + b"\n")
             (line,) = cli(*command, status=2).err.splitlines()
@@ -132,7 +132,7 @@ def test_a_missed_budget_leaves_no_earlier_design_beside_its_report(cli):
 @pytest.mark.parametrize("command", ["cosim --sim icarus --symbols 20", "cosim --sim icarus --soak"])
 def test_a_full_scratch_folder_is_named(cli, icarus, monkeypatch, first_order, command):
     verilog = verilog_text(Core.of(first_order), "phasefix_first_order")
-    monkeypatch.setattr("phasefix_tb.cosimulation.verilog_text", lambda *_: verilog)
+    monkeypatch.setattr("phasefix_tb.checks.cosimulation.verilog_text", lambda *_: verilog)
     for size_bytes in (1000, len(verilog) + 1):  # our own files fail, or the tool's
         with disk_full_after(size_bytes):
             assert "cannot write scratch files" in cli(*command.split(), "first-order", status=2).err

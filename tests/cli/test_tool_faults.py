@@ -9,8 +9,8 @@ import pytest
 
 from phasefix import load_design
 from phasefix.custom import Complex, register, signal
-from phasefix_tb import cosimulation
-from phasefix_tb.project import golden_vectors
+from phasefix_tb.checks import cosimulation
+from phasefix_tb.checks.project import golden_vectors
 
 
 @pytest.fixture

@@ -7,9 +7,9 @@ import pytest
 
 from phasefix import load_design
 from phasefix.families.catalogue import TRACKERS
-from phasefix_rtl.core import Core
-from phasefix_rtl.pipeline_schedule import PipelineSchedule
-from phasefix_rtl.verilog import verilog_text
+from phasefix_rtl.export.verilog import verilog_text
+from phasefix_rtl.hdl.core import Core
+from phasefix_rtl.scheduling.pipelined import PipelineSchedule
 from support.presets import cases
 from support.proofs import SEARCH_PATH, TOP, check, probe
 

@@ -23,7 +23,7 @@ def test_importing_the_model_loads_no_hdl_tool():
 
 def test_the_bench_starts_without_the_model():
     assert not {"numba", "scipy"} & set(
-        python("import sys, phasefix_tb.bench; print(*sys.modules)").stdout.split()
+        python("import sys, phasefix_tb.benches.cocotb_bench; print(*sys.modules)").stdout.split()
     )
 
 

@@ -7,8 +7,8 @@ import pytest
 from phasefix import PhasefixWarning, load_design
 from phasefix.datapath.graph import Op
 from phasefix.designs.design import Hardware
-from phasefix_rtl.folder import export
-from phasefix_rtl.schedule import schedule
+from phasefix_rtl.export.folder import export
+from phasefix_rtl.scheduling.sequential import schedule
 
 
 def test_the_verilog_is_readable_and_remade_by_its_design_file():

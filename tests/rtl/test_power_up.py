@@ -7,10 +7,10 @@ from pathlib import Path
 import pytest
 
 from phasefix import load_design, simulate_capture
-from phasefix_rtl.core import Core
-from phasefix_rtl.ports import port_table
-from phasefix_rtl.verilog import verilog_text
-from phasefix_tb.stimulus import capture_segment, model_vectors
+from phasefix_rtl.export.verilog import verilog_text
+from phasefix_rtl.hdl.core import Core
+from phasefix_rtl.hdl.ports import port_table
+from phasefix_tb.stimulus.segments import capture_segment, model_vectors
 
 SHAPES = {
     "sequential": {},

@@ -8,8 +8,9 @@ import pytest
 
 from phasefix import load_design
 from phasefix_cli.main import main
-from phasefix_rtl import estimate_area, synth, synthesis
-from phasefix_tb.netlist import simulate_netlist
+from phasefix_rtl import estimate_area, synth
+from phasefix_rtl.flows import synthesis
+from phasefix_tb.checks.netlist import simulate_netlist
 from support.presets import LONG_TESTS
 
 PRESET = "xpic-pipelined-100" if LONG_TESTS else "xpic-pll"

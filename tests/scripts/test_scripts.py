@@ -6,7 +6,7 @@ import pytest
 
 from phasefix import load_design
 from phasefix.datapath.graph import Op
-from phasefix_tb.stimulus import stress_segments
+from phasefix_tb.stimulus.segments import stress_segments
 from support.readings import on_lanes
 
 SCRIPTS = Path(__file__).parents[2] / "scripts"

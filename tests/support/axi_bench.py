@@ -13,8 +13,8 @@ from cocotb.clock import Clock
 from cocotb.triggers import ClockCycles, with_timeout
 from cocotbext.axi import AxiLiteBus, AxiLiteMaster, AxiResp, AxiStreamBus, AxiStreamSink, AxiStreamSource
 
-from phasefix_tb.report import Job, Report
-from phasefix_tb.vectors import read_vectors
+from phasefix_tb.exchange.job import Job, Report
+from phasefix_tb.exchange.vectors import read_vectors
 
 PACKET_BEATS = 50
 

@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from phasefix_rtl.folder import export
+from phasefix_rtl.export.folder import export
 
 
 def with_fault(design, signal, expression, block=""):

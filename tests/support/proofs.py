@@ -11,9 +11,9 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from phasefix.datapath.recorder import Datapath
 from phasefix.designs.design import Hardware
-from phasefix_rtl.core import Core
-from phasefix_rtl.interface import width
-from phasefix_rtl.pipeline_schedule import PipelineSchedule
+from phasefix_rtl.buses.layout import width
+from phasefix_rtl.hdl.core import Core
+from phasefix_rtl.scheduling.pipelined import PipelineSchedule
 
 TEMPLATES = Environment(
     loader=FileSystemLoader(Path(__file__).parents[1] / "formal"), undefined=StrictUndefined, trim_blocks=True

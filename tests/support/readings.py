@@ -6,9 +6,9 @@ from phasefix.datapath.graph import Op
 from phasefix.designs.design import Hardware
 from phasefix.engines import fxp
 from phasefix.engines.lanes import Lanes
-from phasefix_rtl.core import Core
-from phasefix_rtl.interface import pack
-from phasefix_rtl.pipeline_schedule import fewest_clocks
+from phasefix_rtl.buses.layout import pack
+from phasefix_rtl.hdl.core import Core
+from phasefix_rtl.scheduling.pipelined import fewest_clocks
 
 
 def on_lanes(graph, settings, inputs):

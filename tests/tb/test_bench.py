@@ -5,13 +5,13 @@ from pathlib import Path
 import pytest
 
 from phasefix import PhasefixError, PhasefixWarning, load_design
-from phasefix_rtl.core import Core
-from phasefix_rtl.folder import export
+from phasefix_rtl.export.folder import export
+from phasefix_rtl.hdl.core import Core
 from phasefix_tb import cosim
-from phasefix_tb.cosimulation import make_job
-from phasefix_tb.simulators import require, simulation
-from phasefix_tb.stimulus import model_vectors, stress_segments
-from phasefix_tb.vectors import read_vectors, write_vectors
+from phasefix_tb.benches.simulators import require, simulation
+from phasefix_tb.checks.cosimulation import make_job
+from phasefix_tb.exchange.vectors import read_vectors, write_vectors
+from phasefix_tb.stimulus.segments import model_vectors, stress_segments
 from support.faults import with_fault
 
 

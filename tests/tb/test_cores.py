@@ -7,14 +7,14 @@ import pytest
 from phasefix import load_capture, load_design
 from phasefix.datapath.graph import Op
 from phasefix.designs.design import Hardware
-from phasefix_rtl.core import Core
-from phasefix_rtl.folder import export
-from phasefix_rtl.verilog import verilog_text
+from phasefix_rtl.export.folder import export
+from phasefix_rtl.export.verilog import verilog_text
+from phasefix_rtl.hdl.core import Core
 from phasefix_tb import cosim
-from phasefix_tb.corners import STRETCH_SYMBOLS
-from phasefix_tb.cosimulation import make_job
-from phasefix_tb.simulators import simulation
-from phasefix_tb.stimulus import Segment, model_vectors, stress_segments
+from phasefix_tb.benches.simulators import simulation
+from phasefix_tb.checks.cosimulation import make_job
+from phasefix_tb.stimulus.edge_search import STRETCH_SYMBOLS
+from phasefix_tb.stimulus.segments import Segment, model_vectors, stress_segments
 from support.captures import QAM16, with_offset
 from support.presets import PIPELINED_PRESETS, XPIC_PRESETS, cases
 from support.random_graphs import random_case

@@ -8,7 +8,7 @@ import pytest
 
 from phasefix import Capture, load_design, simulate_capture
 from phasefix_tb import cosim
-from phasefix_tb.watch import Watch
+from phasefix_tb.stimulus.watch import Watch
 from support.faults import with_fault
 from support.presets import cases
 from support.random_graphs import random_case, round_to_lsbs

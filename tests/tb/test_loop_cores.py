@@ -6,8 +6,8 @@ import pytest
 from phasefix import load_design, simulate_capture
 from phasefix.datapath.graph import Op
 from phasefix_tb import cosim
-from phasefix_tb.corners import STRETCH_SYMBOLS
-from phasefix_tb.stimulus import capture_segment, model_vectors
+from phasefix_tb.stimulus.edge_search import STRETCH_SYMBOLS
+from phasefix_tb.stimulus.segments import capture_segment, model_vectors
 from support.leak import lab_capture
 from support.presets import LONG_TESTS
 

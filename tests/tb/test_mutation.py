@@ -8,9 +8,9 @@ import pytest
 
 from phasefix import PhasefixError, load_design
 from phasefix_tb import cosim
+from phasefix_tb.exchange.vectors import write_vectors
 from phasefix_tb.mutation import trial
 from phasefix_tb.mutation.mutants import KINDS, all_mutants, draw, with_mutant
-from phasefix_tb.vectors import write_vectors
 
 SOURCE = r"""module top(rst, a, b, y, busy, clk);
   output [3:0] y;

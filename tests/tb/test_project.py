@@ -8,9 +8,9 @@ from pathlib import Path
 import pytest
 
 from phasefix import load_design
-from phasefix_rtl.core import Core
+from phasefix_rtl.hdl.core import Core
 from phasefix_tb import export_project
-from phasefix_tb.simulators import tool_environment
+from phasefix_tb.benches.simulators import tool_environment
 from support.faults import with_fault
 
 

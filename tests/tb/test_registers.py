@@ -8,11 +8,11 @@ import pytest
 
 from phasefix import load_design, simulate_capture
 from phasefix.engines.lanes import Lanes
-from phasefix_rtl.core import Core
-from phasefix_rtl.verilog import verilog_text
-from phasefix_tb.cosimulation import make_job
-from phasefix_tb.simulators import simulation
-from phasefix_tb.stimulus import capture_segment, model_vectors
+from phasefix_rtl.export.verilog import verilog_text
+from phasefix_rtl.hdl.core import Core
+from phasefix_tb.benches.simulators import simulation
+from phasefix_tb.checks.cosimulation import make_job
+from phasefix_tb.stimulus.segments import capture_segment, model_vectors
 from support.random_graphs import round_to_lsbs
 
 

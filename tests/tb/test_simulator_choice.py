@@ -9,7 +9,7 @@ import pytest
 from packaging.requirements import Requirement
 
 from phasefix import PhasefixError
-from phasefix_tb import simulators
+from phasefix_tb.benches import simulators
 from support.manual import ROOT
 
 

@@ -18,21 +18,21 @@ def test_the_line_rate_core_passes_a_soak(verilator):
 
 
 def test_a_soak_of_frames_that_ends_inside_one(icarus, monkeypatch):
-    monkeypatch.setattr("phasefix_tb.cosimulation.DEFAULT_SYMBOLS", 40)
+    monkeypatch.setattr("phasefix_tb.checks.cosimulation.DEFAULT_SYMBOLS", 40)
     design = load_design("mimo-2x2-reduced", {"link.frame_symbols": 20})
     result = cosim(design, icarus, symbols=101, soak=True)
     assert (result.passed, result.symbols, result.resets) == (True, 101, 5 + 4)
 
 
 def test_a_soak_of_a_core_in_a_loop(icarus, monkeypatch):
-    monkeypatch.setattr("phasefix_tb.cosimulation.DEFAULT_SYMBOLS", 40)
+    monkeypatch.setattr("phasefix_tb.checks.cosimulation.DEFAULT_SYMBOLS", 40)
     link = {"link.carriers": 8, "link.prefix": 0, "link.taps": 1, "link.burst_symbols": 3}
     result = cosim(load_design("ofdm-fd", link), icarus, symbols=40 + 2 * 72 + 9, soak=True)
     assert (result.passed, result.symbols, result.resets) == (True, 193, 5 + 3)
 
 
 def test_a_late_fault_is_named_and_can_be_replayed(icarus, monkeypatch):
-    monkeypatch.setattr("phasefix_tb.cosimulation.DEFAULT_SYMBOLS", 100)
+    monkeypatch.setattr("phasefix_tb.checks.cosimulation.DEFAULT_SYMBOLS", 100)
     design = load_design("xpic-pll", {"link.frame_symbols": 2100})
     faulty = with_fault(design, "out_soft_im", "{} + (age == 200)")
     result = cosim(design, icarus, symbols=500, soak=True, verilog=faulty)
@@ -57,7 +57,7 @@ def test_a_late_fault_is_named_and_can_be_replayed(icarus, monkeypatch):
 )
 @pytest.mark.filterwarnings("ignore::phasefix.PhasefixWarning")
 def test_a_long_capture_streams_through_the_verilog_bench(icarus, monkeypatch, preset, keys, samples, beats):
-    monkeypatch.setattr("phasefix_tb.cosimulation.LONGEST_IN_MEMORY", 40)
+    monkeypatch.setattr("phasefix_tb.checks.cosimulation.LONGEST_IN_MEMORY", 40)
     monkeypatch.setattr("phasefix.captures.recording.BLOCK_SAMPLES", 7)
     design = load_design(preset, keys)
     result = cosim(design, icarus, capture=simulate_capture(design, samples))
@@ -66,7 +66,7 @@ def test_a_long_capture_streams_through_the_verilog_bench(icarus, monkeypatch, p
 
 @pytest.mark.parametrize("longest", [1000, 100])
 def test_a_fault_in_a_streamed_capture_is_replayed_if_it_is_early_enough(icarus, monkeypatch, longest):
-    monkeypatch.setattr("phasefix_tb.soak.LONGEST_IN_MEMORY", longest)
+    monkeypatch.setattr("phasefix_tb.stimulus.soak.LONGEST_IN_MEMORY", longest)
     design = load_design("xpic-pll")
     faulty, capture = with_fault(design, "out_soft_im", "{} + (age == 200)"), simulate_capture(design, 300)
     with nullcontext() if longest > 200 else pytest.warns(PhasefixWarning, match="too far into the capture"):

@@ -8,9 +8,9 @@ import pytest
 from phasefix import load_design
 from phasefix.datapath.graph import Op
 from phasefix_tb import cosim
-from phasefix_tb.stimulus import Segment, model_vectors, stress_segments
-from phasefix_tb.vectors import write_vectors
-from phasefix_tb.watch import Watch
+from phasefix_tb.exchange.vectors import write_vectors
+from phasefix_tb.stimulus.segments import Segment, model_vectors, stress_segments
+from phasefix_tb.stimulus.watch import Watch
 from support.faults import with_fault
 from support.presets import LONG_TESTS
 

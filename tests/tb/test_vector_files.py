@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 from phasefix import PhasefixError
 from phasefix.storage import writing as files
-from phasefix_rtl.interface import Field, Interface
-from phasefix_tb.vectors import Beat, Vectors, read_vectors, vectors_text, write_vectors
+from phasefix_rtl.buses.layout import Field, Interface
+from phasefix_tb.exchange.vectors import Beat, Vectors, read_vectors, vectors_text, write_vectors
 
 PATH = Path("vectors.txt")
 BUS_BITS = 8, 16, 72, 8

@@ -54,8 +54,8 @@ def cosim(
 ) -> None:
     """Check RTL against the model, bit for bit."""
     import phasefix_tb
-    from phasefix_tb.cosimulation import check_request
-    from phasefix_tb.simulators import best_simulator
+    from phasefix_tb.benches.simulators import best_simulator
+    from phasefix_tb.checks.cosimulation import check_request
 
     design, tuning, recording = design_from(source, changes, bits), snr_from(snr_db), None
     sim = best_simulator() if sim is None else sim

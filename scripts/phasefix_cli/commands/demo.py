@@ -27,8 +27,8 @@ def demo(
 ) -> None:
     """Sweep the XPIC tracker, write its Verilog, and check that against the model."""
     from phasefix_tb import cosim, export_project
-    from phasefix_tb.project import project_files
-    from phasefix_tb.simulators import best_simulator
+    from phasefix_tb.benches.simulators import best_simulator
+    from phasefix_tb.checks.project import project_files
 
     simulator = best_simulator()  # before the sweep, not a minute into the run
     design = load_design(PRESET)

@@ -30,8 +30,8 @@ def synth(
 ) -> None:
     """Estimate area and speed with Yosys and nextpnr."""
     import phasefix_rtl
-    from phasefix_tb.netlist import simulate_netlist
-    from phasefix_tb.simulators import require
+    from phasefix_tb.benches.simulators import require
+    from phasefix_tb.checks.netlist import simulate_netlist
 
     design = design_from(source, changes, bits)
     if check_netlist:

@@ -6,7 +6,7 @@ from typing import Any
 
 import cocotb
 
-from phasefix_tb.bench import Bench, read_job
+from phasefix_tb.benches.cocotb_bench import Bench, read_job
 from phasefix_tb.mutation.mutants import SELECTOR
 
 

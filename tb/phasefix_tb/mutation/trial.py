@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 
 from phasefix import Design, PhasefixError
-from phasefix_rtl.core import Core
-from phasefix_rtl.verilog import top_name, verilog_text
-from phasefix_tb.cosimulation import DEFAULT_SYMBOLS, make_job
+from phasefix_rtl.export.verilog import top_name, verilog_text
+from phasefix_rtl.hdl.core import Core
+from phasefix_tb.benches.simulators import simulation
+from phasefix_tb.checks.cosimulation import DEFAULT_SYMBOLS, make_job
+from phasefix_tb.exchange.job import Mismatch, Report
 from phasefix_tb.mutation.mutants import Mutant, draw, with_selector
-from phasefix_tb.report import Mismatch, Report
-from phasefix_tb.simulators import simulation
-from phasefix_tb.stimulus import model_vectors, stress_segments
+from phasefix_tb.stimulus.segments import model_vectors, stress_segments
 
 
 @dataclass(frozen=True)

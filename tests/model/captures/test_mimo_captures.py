@@ -3,7 +3,7 @@ import pytest
 from scipy.io import savemat
 
 from phasefix import Capture, PhasefixError, ber_curve, load_capture, load_design, run, simulate_capture
-from phasefix_tb.stimulus import capture_segment
+from phasefix_tb.stimulus.segments import capture_segment
 from support.readings import on_lanes
 
 CHANNEL = np.array([[1, 0.4j], [-0.3, 0.9 - 0.2j]])

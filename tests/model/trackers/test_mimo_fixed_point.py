@@ -10,7 +10,7 @@ from phasefix.families.mimo.stimulus import whole_frames
 from phasefix.references.mimo import least_squares
 from phasefix.studies.findings import Effort
 from phasefix.studies.full_duplex import packets, residual_power
-from phasefix_tb.stimulus import capture_segment
+from phasefix_tb.stimulus.segments import capture_segment
 from support.presets import LONG_TESTS, MIMO_PRESETS, cases
 from support.readings import on_fxpmath, on_lanes
 

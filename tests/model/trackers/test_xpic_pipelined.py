@@ -9,8 +9,8 @@ import pytest
 
 from phasefix import Capture, PhasefixError, ber_curve, load_design, run, simulate_capture, sweep
 from phasefix.engines.lanes import Lanes
-from phasefix_rtl.core import Core
-from phasefix_tb.stimulus import capture_segment
+from phasefix_rtl.hdl.core import Core
+from phasefix_tb.stimulus.segments import capture_segment
 from support.presets import LONG_TESTS, PIPELINED_PRESETS
 from support.readings import on_fxpmath, on_lanes
 

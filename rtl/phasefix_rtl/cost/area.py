@@ -1,0 +1,142 @@
+"""A core's area on ECP5, estimated from its schedule in milliseconds, and the one figure that ranks cores.
+
+`scripts/calibrate_cost.py` fits LUTS_PER_BIT to synthesis.
+"""
+
+from collections import Counter, defaultdict
+from dataclasses import dataclass
+from functools import reduce
+from itertools import pairwise
+from operator import or_
+
+from phasefix import Design
+from phasefix.datapath.format import Overflow, Rounding
+from phasefix.datapath.graph import Node, Op
+from phasefix_rtl.flows.synthesis import TARGETS
+from phasefix_rtl.hdl.core import Core
+from phasefix_rtl.hdl.delay_line import is_ram, ram_address_bits
+from phasefix_rtl.hdl.logic import source
+from phasefix_rtl.scheduling.pipelined import WIRING, PipelineSchedule
+from phasefix_rtl.scheduling.products import row_bits, row_factor, signed_bits
+from phasefix_rtl.scheduling.sequential import DSP_BITS, Schedule
+from phasefix_rtl.scheduling.timing import levels
+
+LUTS_PER_BIT = {
+    "carry": 1.85,  # adders, comparators and rounding
+    "rows": 2.0,  # partial products that are summed in logic
+    "select": 0.2,  # two-way multiplexers and saturation
+    "operands": 0.72,  # inputs of the multiplexers ahead of shared multipliers
+    "rom": 0.04,  # tables too small for block RAM
+    "lut_ram": 0.09,
+    "registers": 1.8,  # on the AXI4-Lite bus
+}
+BRAM_SHAPES = {512: 36, 1024: 18, 2048: 9, 4096: 4, 8192: 2, 16384: 1}  # words, and their bits
+BRAM_WORTH_BITS = 2048  # Yosys takes a block in place of more than this many bits of LUT memory
+
+
+@dataclass(frozen=True)
+class Area:
+    """`cost` is in LUTs: a DSP or a block RAM counts as the same share of the LFE5U-85F's LUTs."""
+
+    luts: int
+    dsps: int
+    brams: int
+
+    @property
+    def cost(self) -> int:
+        capacity = TARGETS["ecp5"].capacity
+        return round(capacity["luts"] * sum(count / capacity[name] for name, count in vars(self).items()))
+
+
+def estimate_area(design: Design) -> Area:
+    parts = count_parts(Core.of(design))
+    luts = sum(parts[kind] * weight for kind, weight in LUTS_PER_BIT.items())
+    return Area(round(luts), parts["dsps"], parts["brams"])
+
+
+def count_parts(core: Core) -> Counter[str]:
+    """Bits of each kind in LUTS_PER_BIT, and `dsps` and `brams`."""
+    plan, parts = core.schedule, Counter(registers=sum(register.bits for register in core.registers))
+    if isinstance(plan, PipelineSchedule):
+        nodes = list(plan.slots)
+        _count_delay_lines(core, plan, parts)
+    else:
+        nodes = _count_shared(plan, parts)
+    for node in nodes:
+        _count_operation(node, parts)
+    return parts
+
+
+def _count_operation(node: Node, parts: Counter[str]) -> None:
+    match node.op:
+        case Op.ADD | Op.SUBTRACT:
+            parts["carry"] += max(node.word_bits - max(node.alignment), 0)
+        case Op.LESS:
+            parts["carry"] += max(arg.word_bits for arg in node.args) * (levels(node) == 1)
+        case Op.SELECT:
+            parts["select"] += node.word_bits
+        case Op.QUANTISE:
+            fmt, rounded_bits = node.declared, max(node.args[0].word_bits - node.dropped_bits, 1)
+            if node.dropped_bits > 0 and fmt.rounding is not Rounding.FLOOR:
+                parts["carry"] += rounded_bits
+                parts["select"] += node.dropped_bits // 3 * (fmt.rounding is not Rounding.HALF_UP)
+            if node.can_overflow and fmt.overflow is Overflow.SATURATE:
+                parts["select"] += node.word_bits + max(rounded_bits - fmt.word_bits, 0) // 2
+        case Op.LOOKUP:
+            varying = reduce(or_, (word ^ node.table[0] for word in node.table)) % (1 << node.word_bits)
+            _count_memory("rom", len(node.table), varying.bit_count(), parts)
+        case Op.MULTIPLY if (index := row_factor(node)) is not None:
+            parts["rows"] += max(len(row_bits(node.args[index])) - 1, 0) * node.args[1 - index].word_bits
+        case Op.MULTIPLY:
+            signed = any(arg.signed for arg in node.args)
+            a, b = (signed_bits(arg) if signed else arg.word_bits for arg in node.args)
+            _count_multiplier(a, b, parts)
+
+
+def _count_multiplier(a_bits: int, b_bits: int, parts: Counter[str]) -> None:
+    """Yosys cuts a factor into pieces that fit a DSP. One bit left over is added in logic."""
+    a_pieces, b_pieces = (max((bits - 2) // DSP_BITS, 0) + 1 for bits in (a_bits, b_bits))
+    parts["rows"] += b_bits * (a_bits > a_pieces * DSP_BITS) + a_bits * (b_bits > b_pieces * DSP_BITS)
+    parts["dsps"] += a_pieces * b_pieces
+    parts["carry"] += (a_pieces * b_pieces - 1) * (a_bits + b_bits - DSP_BITS)
+
+
+def _count_memory(kind: str, words: int, bits: int, parts: Counter[str]) -> None:
+    blocks = min(-(-words // depth) * -(-bits // width) for depth, width in BRAM_SHAPES.items())
+    if words * bits > blocks * BRAM_WORTH_BITS:
+        parts["brams"] += blocks
+    else:
+        parts[kind] += words * bits
+
+
+def _count_shared(plan: Schedule, parts: Counter[str]) -> list[Node]:
+    """Gives the nodes that have logic of their own."""
+    for unit in plan.units:
+        _count_multiplier(unit.wide_bits, unit.narrow_bits, parts)
+        terms = [term for job in unit.jobs.values() for term in job]
+        for side in ({source(term.wide) for term in terms}, {source(term.narrow) for term in terms}):
+            parts["operands"] += sum(node.word_bits for node in side)
+        sum_bits = max(node.word_bits for node in unit.jobs)
+        parts["carry"] += sum_bits
+        parts["select"] += 2 * sum_bits
+    borrowers = {node for node, shared in plan.shared.items() if node is not shared.first}
+    return [node for node in plan.slots if node not in plan.unit_of and node not in borrowers]
+
+
+def _count_delay_lines(core: Core, plan: PipelineSchedule, parts: Counter[str]) -> None:
+    graph = core.graph
+    reads = [
+        (arg, slot.start) for node, slot in plan.slots.items() if node.op not in WIRING for arg in node.args
+    ]
+    reads += [(value, plan.store_cycle(state)) for state, value in graph.next_state.items()]
+    reads += [(node, plan.last) for node in graph.outputs.values()]
+    taps: defaultdict[Node, set[int]] = defaultdict(lambda: {1})
+    for value, cycle in reads:
+        node = source(value)
+        if node.op not in (Op.CONSTANT, Op.SETTING):
+            taps[node].add(-((plan.slots[node].ready - cycle) // plan.cycles))
+    for node, stages in taps.items():
+        for near, far in pairwise(sorted(stages)):
+            if is_ram(far - near, node.word_bits):
+                words = max(1 << ram_address_bits(far - near - 1), 16)
+                _count_memory("lut_ram", words, node.word_bits, parts)

@@ -1,0 +1,1 @@
+"""A core as files: its Verilog, datasheet, C header and the folder that holds them."""

@@ -1,0 +1,155 @@
+"""The page that goes with a generated core."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+
+from phasefix import Design
+from phasefix.datapath.graph import Op
+from phasefix.receiver.link import BerLink
+from phasefix.receiver.tracker import LoopFamily
+from phasefix_rtl.buses.layout import Layout
+from phasefix_rtl.export.cautions import cautions, line_rate_mhz, settings_to_rewrite
+from phasefix_rtl.hdl.core import Core
+from phasefix_rtl.hdl.ports import port_table
+
+_PORT_NOTES = {
+    "clk": "rising edge",
+    "rst": "synchronous, active high; one clock is enough; drops symbols in flight and restores the settings",
+    "s_axis_tdata": "AXI4-Stream: one symbol a beat",
+    "m_axis_tdata": "AXI4-Stream: its result",
+    "m_axis_tlast": "the symbol's `s_axis_tlast`",
+    "debug_state": "for benches; leave it open, and synthesis removes what feeds it",
+}
+_STATUS_NOTES = {
+    "signature": "a checksum of this table, to match against the C header",
+    "phase": "main phase, in turns",
+    "frequency": "main frequency, in turns per symbol",
+    "cross_phase": "cross phase, in turns",
+    "cross_frequency": "cross frequency, in turns per symbol",
+}
+
+
+def datasheet(design: Design, core: Core, top: str) -> str:
+    link, notes, interface, cycles = design.link, design.tracker.ports, core.interface, core.schedule.cycles
+    rom_bits = [len(node.table) * node.word_bits for node in core.schedule.slots if node.op is Op.LOOKUP]
+    state_notes = {**notes, **{name: signal.about for name, signal in design.tracker.signals.items()}}
+    signal = f"{link.modulation} at an Es/N0" if isinstance(link, BerLink) else "an SNR"
+    tuning = f"{signal} of {link.operating_snr_db:g} dB"
+    warnings = "".join(f"**Warning:** {_plain(caution)}\n\n" for caution in cautions(design, core))
+    ports = [
+        (
+            f"`{name}`",
+            direction,
+            bits,
+            _PORT_NOTES.get(name, "AXI4-Lite" if "axil" in name else "AXI4-Stream"),
+        )
+        for name, (direction, bits) in sorted(port_table(interface).items())
+    ]
+    return f"""# {top}
+
+{_plain(design.tracker.summary)}.
+
+| Figure | Value |
+|---|---|
+| Clocks a symbol | {cycles} |
+| Clock for {link.symbol_rate / 1e6:g} MBd | {line_rate_mhz(design, core):g} MHz |
+| Latency from the accepting edge to `m_axis_tvalid`, with no pauses | {core.latency_clocks} clocks |
+| Beats that must follow a symbol before its result comes out | {core.lag_symbols} |
+| Multipliers, before synthesis | {core.schedule.multipliers} |
+| ROMs | {len(rom_bits)}, of {sum(rom_bits):,} bits in all |
+
+{warnings}{_usage(design)}
+
+## Ports
+
+{_table(("Port", "Direction", "Bits", "Meaning"), ports)}
+
+## Registers
+
+After reset the core is tuned to {tuning} on the link in
+`{top}.toml`. Each setting accepts its whole range, but check the loss with `phasefix sweep` on other links.
+
+A saturation counter counts the symbols in which that quantiser overflowed. It stops at its top, and any write
+clears it. An unmapped address, or a write to a read-only register, gives SLVERR.
+
+{_table(("Offset", "Register", "Access", "Format", "After reset", "Meaning"), _registers(design, core))}
+
+## `s_axis_tdata`
+
+Each field starts on a byte. Bits between fields are ignored.
+
+{_fields(interface.inputs, notes)}
+
+## `m_axis_tdata`
+
+Each field is extended to whole bytes, with its sign if it has one.
+
+{_fields(interface.outputs, notes)}
+
+## `debug_state`
+
+What each state and delay line was given by the step that made the beat on `m_axis_tdata`.
+
+{_fields(interface.states, state_notes)}
+"""
+
+
+def _usage(design: Design) -> str:
+    if isinstance(family := design.tracker.family, LoopFamily):
+        return (
+            f"On this page a symbol is one beat. The link needs {design.beats_per_symbol:.3g} of them for "
+            "each sample. The clock above allows no time between passes, which wait for your logic."
+            f"\n\n{family.usage(design.link, design.options)}"
+        )
+    link = design.ber_link
+    return (
+        f"Samples are *on the grid*: for {link.modulation}, {link.qam.grid_scale:.6f} times a signal of unit "
+        f"mean power.\nThat puts the levels at odd multiples of 1/{link.qam.levels}, between -1 and 1."
+    )
+
+
+def _registers(design: Design, core: Core) -> Iterable[Sequence[object]]:
+    values, notes, rewrites = design.reset_settings(), design.tracker.ports, settings_to_rewrite(design, core)
+    for register in core.registers:
+        name, node, after_reset = register.name, register.node, ""
+        dtype = f"fxp-{'s' if register.signed else 'u'}{register.bits}/{register.frac_bits}"
+        if register.kind == "setting" and node:
+            value = values[node.name]
+            fits = node.declared.quantise(value) == node.declared.round(value)
+            after_reset = f"{register.reset}, for {value:.4g}" + " (**out of range**)" * (not fits)
+            if name in rewrites:
+                after_reset += f" (**write {rewrites[name]}**)"
+        elif register.kind == "signature":
+            after_reset = f"{register.reset:#010x}"
+        access = {"setting": "read, write", "counter": "read, clear"}.get(register.kind, "read")
+        about = _STATUS_NOTES.get(name) or _note(name, notes)
+        if register.kind == "counter":
+            about = _plain(design.tracker.signals[name.removeprefix("saturations_")].about)
+        elif register.kind == "setting" and register.first_bit:
+            about = "the upper bits of the register before"
+        yield f"{register.address:#05x}", f"`{name}`", access, dtype, after_reset, about
+
+
+def _note(name: str, notes: Mapping[str, str]) -> str:
+    stem = re.sub(r"(_re|_im|_theta|_phi)$", "", re.sub(r"_\d+", "", name))
+    return _plain(notes.get(name) or notes.get(stem, "internal"))
+
+
+def _plain(text: str) -> str:
+    """A tracker's own words, on one line and with no markup but for `names` in backticks."""
+    marks = r"(`\w+`)|([\\`*~<>&\[\]|]|^[-+#]|(?<![^\W_])_|_(?![^\W_]))"
+    return re.sub(marks, lambda found: found[1] or f"\\{found[2]}", " ".join(text.split()))
+
+
+def _fields(layout: Layout, notes: Mapping[str, str]) -> str:
+    rows = [
+        (f"{f.offset + f.word_bits - 1}:{f.offset}", f"`{f.name}`", f.dtype, _note(f.name, notes))
+        for f in layout
+    ]
+    return _table(("Bits", "Field", "Format", "Meaning"), rows)
+
+
+def _table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    return "\n".join(
+        "| " + " | ".join(map(str, row)) + " |" for row in (header, ["---"] * len(header), *rows)
+    )

@@ -1,0 +1,1 @@
+"""Running outside tools, and among them synthesis and place-and-route."""

@@ -1,0 +1,1 @@
+"""A scheduled graph as Amaranth logic: the two engines, the register bank and the whole core."""

@@ -1,0 +1,71 @@
+"""A scheduled datapath behind AXI4-Stream and AXI4-Lite ports.
+
+Every register is written as `r.eq(Mux(enable, new, r))`, resets included. An `If` would become an
+`always @*` block, which Icarus leaves at X until one of its inputs changes.
+"""
+
+from collections.abc import Mapping
+
+from amaranth.hdl import ClockDomain, Module, Signal
+
+from phasefix import Design, PhasefixError
+from phasefix.datapath.graph import Graph
+from phasefix.designs.design import Hardware
+from phasefix_rtl.buses.layout import Interface
+from phasefix_rtl.buses.register_map import register_map
+from phasefix_rtl.hdl.pipelined import pipeline
+from phasefix_rtl.hdl.ports import Ports, port_table
+from phasefix_rtl.hdl.register_bank import RegisterBank
+from phasefix_rtl.hdl.sequential import sequential
+from phasefix_rtl.scheduling.pipelined import PipelineSchedule, pipeline_schedule
+from phasefix_rtl.scheduling.sequential import Schedule, schedule
+
+
+class Core:
+    """`defaults` are the settings after reset, which is synchronous and needs one clock.
+
+    `debug_state` holds what each state was given by the step that made the beat on `m_axis_tdata`. No output
+    depends combinationally on a handshake input.
+    """
+
+    def __init__(self, graph: Graph, hardware: Hardware, defaults: Mapping[str, float]) -> None:
+        if graph.look_ahead and not hardware.clocks_per_symbol:
+            raise PhasefixError(
+                "a tracker that looks ahead needs a pipelined core. Set hardware.clocks_per_symbol."
+            )
+        self.graph, self.interface, self.registers = graph, Interface.of(graph), register_map(graph, defaults)
+        self.schedule: Schedule | PipelineSchedule = (
+            pipeline_schedule(graph, hardware) if hardware.clocks_per_symbol else schedule(graph, hardware)
+        )
+
+    @classmethod
+    def of(cls, design: Design) -> "Core":
+        design.link.check_fixed_point()
+        return cls(design.graph, design.hardware, design.reset_settings())
+
+    @property
+    def lag_symbols(self) -> int:
+        """How many more beats must go in before a symbol's result comes out."""
+        plan = self.schedule
+        return self.graph.look_ahead + plan.last // plan.cycles if isinstance(plan, PipelineSchedule) else 0
+
+    @property
+    def latency_clocks(self) -> int:
+        """From the edge that accepts a symbol to the one that raises `m_axis_tvalid`, with no pauses."""
+        plan = self.schedule
+        if isinstance(plan, PipelineSchedule):
+            return self.graph.look_ahead * plan.cycles + plan.last + 1
+        return plan.cycles
+
+    def elaborate(self) -> tuple[Module, Ports]:
+        m, plan = Module(), self.schedule
+        m.domains.sync = domain = ClockDomain("sync", reset_less=True)
+        ports = {name: Signal(bits, name=name) for name, (_, bits) in port_table(self.interface).items()}
+        ports["clk"] = domain.clk
+        bank = RegisterBank(self.registers, ports)
+        if isinstance(plan, PipelineSchedule):
+            monitor = pipeline(m, ports, self.graph, plan, bank.setting)
+        else:
+            monitor = sequential(m, ports, self.graph, plan, bank.setting)
+        m.submodules.registers = bank.module(monitor)
+        return m, ports

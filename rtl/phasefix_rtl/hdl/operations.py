@@ -1,0 +1,119 @@
+"""Each operation of a datapath as an Amaranth expression."""
+
+from collections.abc import Callable
+
+from amaranth.hdl import Cat, Const, Mux, Shape, Value
+
+from phasefix.datapath.format import Overflow, Rounding
+from phasefix.datapath.graph import Node, Op
+from phasefix_rtl.scheduling.products import row_bits, row_factor
+from phasefix_rtl.scheduling.timing import is_sign_test, threshold_bit
+
+Wire = Callable[[str, Value], Value]
+
+
+def shape(node: Node) -> Shape:
+    return Shape(node.word_bits, node.signed)
+
+
+def low_bits(value: Value, bits: int) -> Value:
+    """Cut or extended to exactly `bits`."""
+    fill = value[-1] if value.shape().signed else Const(0)
+    return Cat(value[:bits], fill.replicate(max(bits - len(value), 0)))
+
+
+def loaded(register: Value, enable: Value, value: Value) -> Value:
+    """The next value of a register with a clock enable."""
+    return Mux(enable, low_bits(value, len(register)), register.as_unsigned())
+
+
+def expression(node: Node, operands: list[Value], wire: Wire) -> Value:
+    """May be wider than `shape(node)`. Cutting it down is also what wraps.
+
+    `wire` names a value that is used more than once, whose logic Amaranth would otherwise repeat.
+    """
+    if node.op in (Op.ADD, Op.SUBTRACT, Op.LESS, Op.SELECT):
+        a, b = (value.shift_left(shift) for value, shift in zip(operands[-2:], node.alignment, strict=True))
+    match node.op:
+        case Op.ADD:
+            return a + b
+        case Op.SUBTRACT:
+            return a - b
+        case Op.LESS:
+            if is_sign_test(node):
+                return _negative(a)
+            bit = threshold_bit(node)
+            return a < b if bit is None else _negative(a) | ~_any(operands[0][bit:])
+        case Op.SELECT:
+            return Mux(operands[0], a, b)
+        case _:
+            return _fit(node, operands[0], wire)
+
+
+def product(node: Node, operands: list[Value]) -> Value:
+    """Yosys spends a DSP on any `*`, so a narrow one is written out as a long multiplication."""
+    index = row_factor(node)
+    if index is None:
+        return operands[0] * operands[1]
+    factor, total = node.args[index], Value.cast(0)
+    for bit in row_bits(factor):
+        row = Mux(operands[index][bit], operands[1 - index], 0).shift_left(bit)
+        total = total - row if factor.signed and bit == factor.word_bits - 1 else total + row
+    return total
+
+
+def _round(node: Node, value: Value) -> Value:
+    dropped, rounding = node.dropped_bits, node.declared.rounding
+    if dropped <= 0:
+        return value.shift_left(-dropped)
+    kept, half = _shift_right(value, dropped), _shift_right(value, dropped - 1)[0]
+    below_half = value[: dropped - 1].any() if dropped > 1 else Const(0)
+    match rounding:
+        case Rounding.FLOOR:
+            return kept
+        case Rounding.HALF_UP:
+            return kept + half
+        case Rounding.HALF_EVEN:
+            return kept + (half & (below_half | kept[0]))
+        case Rounding.TOWARD_ZERO:
+            return kept + (value[-1] & (half | below_half)) if value.shape().signed else kept
+
+
+def _shift_right(value: Value, bits: int) -> Value:
+    """Never empty: past the width, the sign is what remains."""
+    return value.shift_right(bits) if value.shape().signed or bits < len(value) else Const(0)
+
+
+def _negative(value: Value) -> Value:
+    return value[-1] if value.shape().signed else Const(0)
+
+
+def _any(bits: Value) -> Value:
+    return bits.any() if len(bits) else Const(0)
+
+
+def overflowed(node: Node, value: Value, wire: Wire) -> Value:
+    """1 if a quantiser has to saturate or wrap `value`."""
+    too_high, too_low = _out_of_range(node, wire("rounded", _round(node, value)))
+    return too_high | too_low
+
+
+def _out_of_range(node: Node, rounded: Value) -> tuple[Value, Value]:
+    """Looks at the bits above the word, which needs no comparator."""
+    fmt, (low, high) = node.declared, node.rounded_span
+    negative, above = _negative(rounded), rounded[fmt.word_bits - fmt.signed :]
+    too_high = ~negative & above.any() if high > fmt.max_raw else Const(0)
+    too_low = (negative & ~above.all() if fmt.signed else negative) if low < fmt.min_raw else Const(0)
+    return too_high, too_low
+
+
+def _fit(node: Node, value: Value, wire: Wire) -> Value:
+    fmt, rounded = node.declared, _round(node, value)
+    if fmt.overflow is Overflow.WRAP or not node.can_overflow:
+        return rounded
+    rounded = wire("rounded", rounded)
+    fitted = low_bits(rounded, node.word_bits)
+    for outside, limit in zip(_out_of_range(node, rounded), (fmt.max_raw, fmt.min_raw), strict=True):
+        if not isinstance(outside, Const):
+            fitted = Mux(outside, limit % (1 << node.word_bits), fitted)
+    return fitted

@@ -1,0 +1,144 @@
+"""A core that takes a symbol every `schedule.cycles` clocks, with many in flight.
+
+The pipeline moves one round for each accepted beat, so pauses on either stream cannot change a result. After
+reset it is full of leftovers: each state holds its initial value until the first real one arrives.
+"""
+
+from collections.abc import Callable
+
+from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
+from amaranth.lib.memory import Memory
+
+from phasefix.datapath.graph import Graph, Node, Op
+from phasefix_rtl.buses.layout import Interface
+from phasefix_rtl.hdl.delay_line import Beat, DelayLine
+from phasefix_rtl.hdl.logic import Logic, source
+from phasefix_rtl.hdl.operations import loaded
+from phasefix_rtl.hdl.ports import Monitor, Ports, bus
+from phasefix_rtl.scheduling.pipelined import WIRING, PipelineSchedule
+
+QUEUE_BEATS = 4  # one on the output, and three that may be on their way when `s_axis_tready` falls
+
+
+def pipeline(
+    m: Module, ports: Ports, graph: Graph, plan: PipelineSchedule, setting: Callable[[Node], Value]
+) -> Monitor:
+    rst, interface, accept, idle = (
+        ports["rst"],
+        Interface.of(graph),
+        Signal(name="accept"),
+        Signal(name="idle"),
+    )
+    beat = Beat(m, rst, accept, plan.cycles)
+    logic = _MovingLogic(m, graph, plan, beat)
+
+    sampled = {field.name: ports["s_axis_tdata"][field.offset :] for field in interface.inputs}
+    for node, signal in logic.signals.items():
+        if node.op is Op.INPUT:
+            m.d.sync += signal.eq(loaded(signal, idle, sampled[node.name]))
+        elif node.op is Op.SETTING:
+            m.d.comb += signal.eq(setting(node))
+        elif node.op is Op.STATE:
+            cycle = plan.store_cycle(node)
+            stored = loaded(signal, beat.enable(cycle), logic.read(graph.next_state[node], cycle))
+            logic.module(node.block).d.sync += signal.eq(
+                Mux(beat.reached(cycle), stored, signal.init % (1 << len(signal)))
+            )
+    tlast = Signal()
+    m.d.sync += tlast.eq(loaded(tlast, idle, ports["s_axis_tlast"]))
+
+    # Results come out `look_ahead` symbols late, and those before the first are dropped.
+    done = plan.last + graph.look_ahead * plan.cycles
+    stored_values = (graph.next_state[state] for state in graph.named(Op.STATE).values())
+    results = {
+        "m_axis_tdata": bus(
+            m, interface.outputs, (logic.read(n, plan.last) for n in graph.outputs.values()), "out"
+        ),
+        "m_axis_tlast": logic.line((), "tlast", tlast, 0, held=True).at(done),
+        "debug_state": bus(m, interface.states, (logic.traced(n, plan.last) for n in stored_values), "debug"),
+    }
+    room = _queue(m, ports, beat.enable(done) & beat.reached(done), results)
+    m.d.comb += [
+        idle.eq(~Cat(Const(0), *beat.ticks[:-1]).any()),
+        ports["s_axis_tready"].eq(~rst & room & idle),
+        accept.eq(ports["s_axis_tvalid"] & ports["s_axis_tready"]),
+    ]
+    pulses = logic.overflow_pulses(rst)
+    for line in logic.lines:
+        line.finish()
+    beat.finish()
+    return Monitor(logic.signals, pulses)
+
+
+def _queue(m: Module, ports: Ports, push: Value, results: dict[str, Value]) -> Signal:
+    """Keeps back-pressure out of the pipeline's enables. Gives a flag that is 1 while there is room."""
+    rst, valid, room = ports["rst"], ports["m_axis_tvalid"], Signal(name="room", init=1)
+    written, taken = (Signal(range(2 * QUEUE_BEATS), name=name) for name in ("written", "taken"))
+    m.d.comb += valid.eq(written != taken)
+    m.d.sync += [
+        written.eq(Mux(rst, 0, loaded(written, push, written + 1))),
+        taken.eq(Mux(rst, 0, loaded(taken, valid & ports["m_axis_tready"], taken + 1))),
+        room.eq(rst | ((written - taken)[1 : len(written)] == 0)),
+    ]
+    for name, value in results.items():
+        m.submodules[f"{name}_queue"] = ram = Memory(shape=len(ports[name]), depth=QUEUE_BEATS, init=[])
+        write, read = ram.write_port(), ram.read_port(domain="comb")
+        m.d.comb += [
+            write.addr.eq(written),
+            write.data.eq(value),
+            write.en.eq(push),
+            read.addr.eq(taken),
+            ports[name].eq(read.data),
+        ]
+    return room
+
+
+class _MovingLogic(Logic):
+    def __init__(self, top: Module, graph: Graph, plan: PipelineSchedule, beat: Beat) -> None:
+        super().__init__(top, graph, plan.slots)
+        self.beat = beat
+        self.lines: list[DelayLine] = []
+        self.line_of: dict[tuple[Node, bool], DelayLine] = {}
+        for node in self.slots:
+            if node.op not in WIRING:
+                self.build(node)
+
+    def enable(self, cycle: int) -> Value:
+        return self.beat.enable(cycle)
+
+    def line(self, block: tuple[str, ...], name: str, head: Signal, ready: int, held: bool) -> DelayLine:
+        self.lines.append(DelayLine(self.module(block), self.beat, name, head, ready, held))
+        return self.lines[-1]
+
+    def kept(self, node: Node, cycle: int, traced: bool = False) -> Value:
+        if node.op is Op.SETTING:
+            return self.signals[node]
+        if (node, traced) not in self.line_of:
+            path, slot = self.paths[node], self.slots[node]
+            block, name = (("debug",), "_".join(path)) if traced else (node.block, path[-1])
+            # Wiring on a register that is loaded earlier still has to be caught in its own cycle.
+            held = node.op in (Op.INPUT, Op.STATE, Op.MULTIPLY)
+            self.line_of[node, traced] = self.line(block, name, self.signals[node], slot.ready, held)
+        return self.line_of[node, traced].at(cycle)
+
+    def traced(self, node: Node, cycle: int) -> Value:
+        """Like `read`, but through registers of its own, which go when `debug_state` is left open."""
+        return (
+            self.read(node, cycle) if source(node).op is Op.CONSTANT else self.kept(source(node), cycle, True)
+        )
+
+    def overflow_pulses(self, rst: Value) -> dict[str, Value]:
+        m, pulses = self.module(("overflows",)), {}
+        for name, nodes in self.overflows_by_quantiser().items():
+            cycle = max(self.slots[node].ready for node in nodes) + 1
+            flags = (
+                self.line(
+                    ("overflows",), f"{name}_{index}", self.overflows[node], self.slots[node].ready, False
+                ).at(cycle)
+                for index, node in enumerate(nodes)
+            )
+            pulses[name] = Signal(name=f"{name}_overflowed")
+            m.d.sync += pulses[name].eq(
+                ~rst & self.enable(cycle) & self.beat.reached(cycle) & Cat(flags).any()
+            )
+        return dict(pulses)

@@ -1,0 +1,1 @@
+"""Placing a graph's operations on clocks. Nothing here uses Amaranth."""

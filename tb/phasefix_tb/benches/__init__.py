@@ -1,0 +1,1 @@
+"""The cocotb and Verilog benches, and starting a simulator on them."""

@@ -1,0 +1,1 @@
+"""What crosses into and out of a simulator: the vector file, the job and the report."""

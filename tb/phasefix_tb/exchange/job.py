@@ -1,0 +1,95 @@
+"""What passes between the launcher and the bench, which runs inside the simulator."""
+
+from collections import Counter
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict
+
+from phasefix_rtl.buses.layout import Layout
+from phasefix_tb.exchange.vectors import Beat
+
+Stalls = Literal["none", "idle", "backpressure", "both"]
+ALL_BYTES = 0b1111
+
+
+class Mismatch(BaseModel):
+    """The first difference. `model` and `rtl` are stored integers, or words where there is no number."""
+
+    model_config = ConfigDict(frozen=True)
+
+    symbol: int
+    signal: str
+    model: int | str
+    rtl: int | str
+    time_ns: int | None  # in the waveform, if there is one
+
+    def __str__(self) -> str:
+        return f"at symbol {self.symbol}, {self.signal} is {self.rtl}, and the model has {self.model}"
+
+
+class Access(BaseModel):
+    """A write of `word` to a register or, with none, a read."""
+
+    name: str
+    address: int
+    word: int | None = None
+    strobes: int = ALL_BYTES
+    allowed: list[int] = []  # what a read may give
+    refused: bool = False  # the reply must be SLVERR
+
+
+class Accesses(BaseModel):
+    """Around the symbols of one stretch."""
+
+    before: list[Access]
+    after: list[Access]
+
+
+class Job(BaseModel):
+    simulator: str
+    top: str
+    cycles_per_symbol: int  # sets the length of stalls and time-outs
+    lag_symbols: int  # beats that must follow a symbol before its result comes out
+    accesses: list[Accesses]  # for each stretch
+    reset_clocks: list[int]  # for each reset but the first: from taking the symbol that it cuts short
+    stalls: Stalls
+    seed: int
+    waves: bool = False
+    stop_at_first: bool = False  # mismatch
+    bench: str = "phasefix_tb.benches.cocotb_bench"
+    mutants: int = 0  # behind a selector, for the mutation bench
+
+
+class Report(BaseModel):
+    symbols: int = 0  # compared
+    mismatches: int = 0  # symbols with any difference, and breaches of the protocol
+    first: Mismatch | None = None
+    idle_clocks: int = 0  # the core was ready and no symbol was offered
+    stalled_clocks: int = 0  # a result was offered and not taken
+    full_clocks: int = 0  # a symbol was refused, behind a result that had waited for over a symbol's time
+    resets: int = 0
+    interrupted: Counter[str] = Counter()  # resets, by what they cut short
+    writes: Counter[str] = Counter()  # by register, and those that were partial or refused
+    shortest_interval: int | None = None  # clocks between results
+
+
+def stretches(beats: Sequence[Beat]) -> list[Sequence[Beat]]:
+    """The symbols from each reset to the next."""
+    starts = [index for index, beat in enumerate(beats) if beat.reset]
+    return [beats[start:stop] for start, stop in pairwise([*starts, len(beats)])]
+
+
+def first_difference(
+    layout: Layout, expected: int, bits: str, kind: str
+) -> tuple[str, int, int | str] | None:
+    """`bits` is the bus as text, most significant first, and may hold X or Z."""
+    if bits == f"{expected:0{len(bits)}b}":
+        return None
+    for field in layout:
+        slot = bits[len(bits) - field.offset - field.slot_bits : len(bits) - field.offset]
+        seen = field.read(int(slot, 2) << field.offset) if set(slot) <= {"0", "1"} else slot
+        if seen != field.read(expected):
+            return f"{kind} {field.name}", field.read(expected), seen
+    return f"{kind} bus", expected, bits

@@ -1,0 +1,100 @@
+"""What the bench writes to a core's registers, and what the model says that it must read back."""
+
+import random
+from collections.abc import Iterator, Sequence
+
+from phasefix_rtl.buses.register_map import ADDRESS_BITS, WORD_BITS, Register
+from phasefix_rtl.hdl.core import Core
+from phasefix_rtl.scheduling.pipelined import PipelineSchedule
+from phasefix_tb.exchange.job import ALL_BYTES, Access, Accesses, stretches
+from phasefix_tb.exchange.vectors import Beat, Vectors
+from phasefix_tb.stimulus.watch import History, Watch
+
+WORD_BYTES = WORD_BITS // 8
+
+
+def plan_accesses(core: Core, vectors: Vectors, seed: int) -> list[Accesses]:
+    """For each stretch. Settings that a reset restores are not written, which checks the reset's values.
+
+    A lone stretch, such as a capture, writes them all: the core may have been made for another link.
+    """
+    watch, rng, parts, plans = Watch(core.graph), random.Random(seed), stretches(vectors.beats), []
+    for index, beats in enumerate(parts):
+        settings = _settings(core, beats[0])
+        before = [_write(r, word) for r, word in settings.items() if word != r.reset or len(parts) == 1]
+        before[:0] = (_read(r, [_initial(r)]) for r in core.registers if r.kind == "status")
+        history = watch.history(beats, core.lag_symbols)
+        after = [
+            _read(r, [settings[r]] if r in settings else _allowed(core, r, history)) for r in core.registers
+        ]
+        rng.shuffle(after)
+        if index == 1:  # after the link and full scale, when many counters have something to clear
+            after += _every_write(core.registers, settings, rng)
+            after += _refusals(core.registers, rng)
+        plans.append(Accesses(before=before, after=after))
+    return plans
+
+
+def _settings(core: Core, beat: Beat) -> dict[Register, int]:
+    raws = {field.name: field.read(beat.settings) for field in core.interface.settings}
+    return {r: r.word(raws[r.node.name]) for r in core.registers if r.kind == "setting" and r.node}
+
+
+def _initial(register: Register) -> int:
+    state = register.node
+    return register.word(state.declared.quantise(state.value)) if state else register.reset
+
+
+def _allowed(core: Core, register: Register, history: History) -> list[int]:
+    """A pipeline's stages stop at different symbols, so there a register may hold any of a few words."""
+    plan, state = core.schedule, register.node
+    if register.kind == "signature":
+        return [register.reset]
+    if register.kind == "counter":
+        flags = history.overflowed[register.name.removeprefix("saturations_")]
+        unfinished = (plan.last + 1) // plan.cycles if isinstance(plan, PipelineSchedule) else 0
+        counts = range(flags[: max(len(flags) - unfinished, 0)].sum(), flags.sum() + 1)
+        return [min(count, (1 << register.bits) - 1) for count in counts]
+    assert state
+    if isinstance(plan, PipelineSchedule):
+        ages = range(1, max(plan.last, plan.store_cycle(state)) // plan.cycles + 2)
+    else:
+        ages = range(state.delay, state.delay + 1)
+    stored = history.stored[state]
+    return [register.word(int(stored[-age])) if age <= len(stored) else _initial(register) for age in ages]
+
+
+def _every_write(
+    registers: Sequence[Register], settings: dict[Register, int], rng: random.Random
+) -> Iterator[Access]:
+    """Each byte of each setting by itself, turned over and back. Then each counter is cleared."""
+    words = dict(settings)
+    for byte in 2 * [*range(WORD_BYTES)]:
+        for register, word in words.items():
+            yield _write(register, ~word % (1 << WORD_BITS), 1 << byte)
+            words[register] = register.word((word ^ 0xFF << 8 * byte) << register.first_bit)
+        yield from (_read(register, [word]) for register, word in words.items())
+    counters = [register for register in registers if register.kind == "counter"]
+    yield from (_write(register, rng.getrandbits(WORD_BITS)) for register in counters)
+    yield from (_read(register, [0]) for register in counters)
+
+
+def _refusals(registers: Sequence[Register], rng: random.Random) -> Iterator[Access]:
+    """Writes to what is read-only, and both accesses to just past the map and to each higher address bit."""
+    end = len(registers) * WORD_BYTES
+    places = [end, *(WORD_BYTES | 1 << bit for bit in range(ADDRESS_BITS))]
+    unmapped = {f"{address:#x}": address for address in places if end <= address < 1 << ADDRESS_BITS}
+    read_only = {r.name: r.address for r in registers if r.kind in ("signature", "status")}
+    for name, address in (read_only | unmapped).items():
+        yield Access(name=name, address=address, word=rng.getrandbits(WORD_BITS), refused=True)
+    yield from (Access(name=name, address=address, refused=True) for name, address in unmapped.items())
+
+
+def _write(register: Register, word: int, strobes: int = ALL_BYTES) -> Access:
+    return Access(name=register.name, address=register.address, word=word, strobes=strobes)
+
+
+def _read(register: Register, words: Sequence[int]) -> Access:
+    sign = register.signed << (register.bits - 1)
+    extended = (((word ^ sign) - sign) % (1 << WORD_BITS) for word in words)
+    return Access(name=register.name, address=register.address, allowed=list(dict.fromkeys(extended)))

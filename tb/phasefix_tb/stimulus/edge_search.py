@@ -1,0 +1,166 @@
+"""A search of the model for short inputs that overflow quantisers, tie comparators and read tables.
+
+A link seldom saturates anything, and plain noise always saturates the same few words. So random
+stretches are tried, then variations on those that came nearest to a goal that none has reached.
+"""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phasefix.datapath.graph import Graph, Node, Op
+from phasefix_tb.stimulus.watch import Flags, Watch, Words
+
+PIECES, PIECE_SYMBOLS = 4, 16
+STRETCH_SYMBOLS = PIECES * PIECE_SYMBOLS
+LANES = 32  # inputs that are tried with each choice of settings
+FRESH_TRIES, CLIMBING_TRIES = 2, 2  # choices of settings, for each stretch that is kept
+OVERFLOW_WORTH = 8  # in table entries
+REPEAT_WORTH = 0.25  # a fault may be rounded away the first time that it is reached
+_FAR = np.iinfo(np.int64).max
+
+Stretch = tuple[dict[str, float], NDArray[np.float64]]  # settings, and `[input, symbol]`
+
+
+def corner_stretches(
+    graph: Graph, usual: Mapping[str, float], count: int, rng: np.random.Generator
+) -> list[Stretch]:
+    """Of many random stretches, the `count` that reach the most between them. `usual` are settings."""
+    return _Search(Watch(graph), usual, rng).best(count) if count else []
+
+
+class _Search:
+    def __init__(self, watch: Watch, usual: Mapping[str, float], rng: np.random.Generator) -> None:
+        self.watch, self.usual, self.rng = watch, usual, rng
+        self.tried: list[Stretch] = []
+        self.overflows: list[Flags] = []  # `[lane, goal]`, for each try
+        self.entries: list[Flags] = []
+        self.gaps = np.full(6 * len(watch.quantisers) + len(watch.comparators), _FAR)  # the least so far
+        self.nearest = np.zeros(self.gaps.shape, int)  # the stretch that gave it
+
+    def best(self, count: int) -> list[Stretch]:
+        for _ in range(FRESH_TRIES * count):
+            self.attempt(*self.fresh())
+        sides = [
+            (n.rounded_span[0] < n.declared.min_raw, n.rounded_span[1] > n.declared.max_raw)
+            for n in self.watch.quantisers
+        ]
+        possible = np.array(sides, bool).reshape(-1, 2).T
+        for _ in range(CLIMBING_TRIES * count):
+            overflows, ties = np.split(self.gaps >= 0, [3 * possible.size])
+            unfelt, never, never_alone = possible & overflows.reshape(3, *possible.shape)
+            if len(parents := self.nearest[np.append([unfelt, unfelt, never_alone & ~never], ties)]):
+                self.attempt(*self.varied(self.tried[self.rng.choice(parents)]))
+        overflows, entries = np.vstack(self.overflows), np.vstack(self.entries)
+        worth = np.repeat([OVERFLOW_WORTH, 1.0], [overflows.shape[1], entries.shape[1]])
+        return [self.tried[index] for index in _best_cover(np.hstack([overflows, entries]), worth, count)]
+
+    def fresh(self) -> Stretch:
+        """With a last axis of lanes."""
+        settings, ports = (self.watch.graph.named(op).values() for op in (Op.SETTING, Op.INPUT))
+        return {n.name: _setting(n, self.usual[n.name], self.rng) for n in settings}, _inputs(ports, self.rng)
+
+    def varied(self, parent: Stretch) -> Stretch:
+        """A few settings are new, and in each lane some ports are new, or nudged, for some of the time."""
+        (settings, inputs), rng = self.fresh(), self.rng
+        kept = {name: value for name, value in parent[0].items() if rng.random() > 1 / len(settings)}
+        start, stop = np.sort(rng.integers(-PIECE_SYMBOLS, STRETCH_SYMBOLS + PIECE_SYMBOLS, (2, LANES)), 0)
+        symbols = np.arange(STRETCH_SYMBOLS)[:, None]
+        new = (
+            (rng.random((len(inputs), 1, LANES)) < rng.random(LANES)) & (start <= symbols) & (symbols <= stop)
+        )
+        old, ports = parent[1][..., None], self.watch.graph.named(Op.INPUT).values()
+        low, high, lsb = np.array([(n.low, n.high, n.declared.lsb) for n in ports]).T[..., None, None]
+        nudged = np.clip(old / lsb + rng.integers(-2, 2, inputs.shape, endpoint=True), low, high) * lsb
+        return settings | kept, np.where(new, np.where(rng.random(LANES) < 0.25, nudged, inputs), old)
+
+    def attempt(self, settings: dict[str, float], inputs: NDArray[np.float64]) -> None:
+        watch = self.watch
+        # The bench offers the last symbol again, and resets the core while it works on it. Any overflow
+        # that outlives the reset shows in a counter, provided that the next stretch opens quietly.
+        inputs[:, 0] = 0
+        flushed = np.pad(np.hstack([inputs, inputs[:, -1:]]), [(0, 0), (0, watch.graph.look_ahead), (0, 0)])
+        seen = watch.run(settings, flushed)
+        room, felt = watch.room(seen, flushed.shape[1:]), watch.felt(seen)
+        overflows, ties = _overflow_gaps(watch, room[:, :, :-1], felt), _tie_gaps(watch, seen, felt)
+        cut_short, gaps = (room[:, :, -1] < 0).any(0), np.vstack([overflows.reshape(-1, LANES), ties])
+        self.overflows.append(np.vstack([(overflows[[0, 2]] < 0).reshape(-1, LANES), ties < 0, cut_short]).T)
+        self.entries.append(_entries_read(watch, seen, felt))
+        self.nearest = np.where(gaps.min(-1) <= self.gaps, len(self.tried) + gaps.argmin(-1), self.nearest)
+        self.gaps = np.minimum(self.gaps, gaps.min(-1))
+        self.tried += [(settings, lane) for lane in np.moveaxis(inputs, 2, 0)]
+
+
+def _best_cover(reached: Flags, worth: NDArray[np.float64], count: int) -> list[int]:
+    """Greedy, from `[stretch, goal]`. Scores only fall, so an old one is a bound and few need renewing."""
+    bounds, picked = np.full(len(reached), np.inf), list[int]()
+    while len(picked) < count:
+        best = int(bounds.argmax())
+        bounds[best] = worth[reached[best]].sum()
+        if bounds.argmax() == best:
+            picked.append(best)
+            bounds[best], worth = -1, np.where(reached[best], worth * REPEAT_WORTH, worth)
+    return picked
+
+
+def _overflow_gaps(watch: Watch, room: Words, felt: Mapping[Node, Flags]) -> Words:
+    """`[3, side, quantiser, lane]`: how far each lane stays from three goals, negative if it reaches them.
+
+    They are an overflow that is felt, any overflow, and one in a symbol with no other for the same counter.
+    """
+    gaps = np.array(3 * [room.min(2)])
+    for row, node in enumerate(watch.quantisers):
+        if felt[node].ndim:
+            gaps[0, :, row] = np.where(felt[node][:-1], room[:, row], _FAR).min(1)
+    for rows in watch.counted.values():
+        flags = room[:, rows] < 0
+        gaps[2][:, rows] = np.where(flags, flags.sum((0, 1), np.int16) - 2, len(rows)).min(2)
+    return gaps
+
+
+def _tie_gaps(watch: Watch, seen: Mapping[Node, Words], felt: Mapping[Node, Flags]) -> Words:
+    """`[comparator, lane]`: negative where its two sides are equal, and that is felt."""
+    gaps = np.empty((len(watch.comparators), LANES), np.int64)
+    for row, node in enumerate(watch.comparators):
+        left, right = (seen[arg] << shift for arg, shift in zip(node.args, node.alignment, strict=True))
+        gaps[row] = np.where(felt[node], abs(left - right) - 1, _FAR)[:-1].min(0)
+    return gaps
+
+
+def _entries_read(watch: Watch, seen: Mapping[Node, Words], felt: Mapping[Node, Flags]) -> Flags:
+    """`[lane, entry]`. Tables that share an address count once."""
+    tables = [np.zeros((LANES, 0), bool)]
+    for address, node in {node.args[0]: node for node in watch.lookups}.items():
+        size = len(node.table)
+        read = np.zeros((LANES, size + 1), bool)
+        read[np.arange(LANES), np.where(felt[node], seen[address] % size, size)] = True
+        tables.append(read[:, :size])
+    return np.hstack(tables)
+
+
+def _setting(node: Node, usual: float, rng: np.random.Generator) -> float:
+    anywhere = rng.integers(node.low, node.high, endpoint=True)
+    raws = node.low, node.high, anywhere, anywhere, round(node.high ** rng.random())
+    return float(rng.choice([usual, *(raw * node.declared.lsb for raw in raws)]))
+
+
+def _inputs(ports: Iterable[Node], rng: np.random.Generator) -> NDArray[np.float64]:
+    """`[input, symbol, lane]`, in pieces: some words overflow only when a loud one follows a quiet one."""
+    styles, each = (PIECES, 1, LANES), (PIECES, PIECE_SYMBOLS, LANES)
+    depth, extreme = rng.random(styles) ** 2, rng.random(styles) < 0.25
+    levels: dict[str, NDArray[np.float64]] = {}  # both parts of a complex port have the same
+    rows = []
+    for node in ports:
+        if (node.low, node.high) == (0, 1):
+            raws = 1.0 * (rng.random(each) < rng.choice([0, 0, 0.05, 0.5, 1], styles))
+        else:
+            octaves = depth * rng.choice([0, 0, 2, 4, 8, 32], styles)
+            level = levels.setdefault(node.name.removesuffix("_re").removesuffix("_im"), 2.0**-octaves)
+            share = rng.random(each)
+            share = np.where(rng.random(styles) < 0.15, share[:, :1], share)  # held
+            raws = np.round(
+                level * (node.low + np.where(extreme, share.round(), share) * (node.high - node.low))
+            )
+        rows.append(raws.reshape(STRETCH_SYMBOLS, LANES) * node.declared.lsb)
+    return np.array(rows)

@@ -1,0 +1,103 @@
+"""What a co-simulation feeds a core, and the model's answer to it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phasefix import Capture, Design, simulate_capture
+from phasefix.datapath.graph import Graph, Node, Op
+from phasefix.engines.lanes import Lanes
+from phasefix.simulation.batch import in_a_loop, link_beats
+from phasefix_rtl.buses.layout import Interface, pack
+from phasefix_tb.exchange.vectors import Beat, Vectors
+from phasefix_tb.stimulus.edge_search import STRETCH_SYMBOLS, corner_stretches
+
+PLAIN_SYMBOLS = 3000  # before any go to corners; enough for two whole MIMO frames
+MOST_CORNERS = 256  # stretches; the search holds all that it tries in memory
+
+
+@dataclass(frozen=True)
+class Segment:
+    """Symbols that follow one reset."""
+
+    settings: Mapping[str, float]
+    inputs: NDArray[np.float64]  # [input, symbol], in the graph's order
+
+
+def capture_segment(design: Design, capture: Capture, snr_db: float | None) -> Segment:
+    return Segment(*design.beats(capture, snr_db))
+
+
+def stress_segments(design: Design, symbols: int, snr_db: float | None, seed: int) -> list[Segment]:
+    """`symbols` in all: the link, with zero, full-scale and random input, and then a search's corners."""
+    corners = min(max(symbols - PLAIN_SYMBOLS, 0) // STRETCH_SYMBOLS, MOST_CORNERS)
+    symbols -= corners * STRETCH_SYMBOLS
+    rng, short = np.random.default_rng(seed), symbols // 20
+    ports, settings = (list(design.graph.named(op).values()) for op in (Op.INPUT, Op.SETTING))
+    link = _link_segment(design, symbols - 6 * short, snr_db, seed)
+    zeros = np.zeros((len(ports), short))
+
+    def named(values: NDArray[np.float64]) -> dict[str, float]:
+        return {node.name: float(value) for node, value in zip(settings, values.ravel(), strict=True)}
+
+    segments = [
+        Segment(named(np.zeros(len(settings))), zeros),
+        Segment(link.settings, np.hstack([link.inputs, _full_scale(ports, short, rng), zeros])),
+        Segment(named(np.array([n.high * n.declared.lsb for n in settings])), _full_scale(ports, short, rng)),
+        Segment(named(uniform(settings, 1, rng)), uniform(ports, short, rng)),
+        _link_segment(design, short, snr_db, seed + 1),
+        *(Segment(*found) for found in corner_stretches(design.graph, link.settings, corners, rng)),
+    ]
+    return [segment for segment in segments if segment.inputs.size]
+
+
+def _link_segment(design: Design, symbols: int, snr_db: float | None, seed: int) -> Segment:
+    if in_a_loop(design):
+        snr_db, frames = design.checked_snr_db(snr_db), range(symbols // design.frame_beats + 1)
+        (beats,) = link_beats(design, snr_db, seed, frames, design.frame_beats)
+        return Segment(design.settings(snr_db), beats.mT.reshape(len(beats), -1)[:, :symbols])
+    # A capture may not end inside its training, so this makes a longer one and cuts the stream.
+    length = design.link.frame_symbols
+    capture = simulate_capture(
+        design, min(symbols + length - symbols % length, symbols + 128), snr_db=snr_db, seed=seed
+    )
+    whole = capture_segment(design, capture, snr_db)
+    return Segment(whole.settings, whole.inputs[:, :symbols])
+
+
+def uniform(ports: Sequence[Node], count: int, rng: np.random.Generator) -> NDArray[np.float64]:
+    return np.array([rng.integers(n.low, n.high, count, endpoint=True) * n.declared.lsb for n in ports])
+
+
+def _full_scale(ports: Sequence[Node], count: int, rng: np.random.Generator) -> NDArray[np.float64]:
+    return np.array([rng.choice([n.low, n.high], count) * n.declared.lsb for n in ports])
+
+
+def model_probes(graph: Graph) -> list[Node]:
+    """The inputs are taken from the model's own ports, so that both sides see the same words."""
+    next_states = [graph.next_state[state] for state in graph.named(Op.STATE).values()]
+    return [*graph.named(Op.INPUT).values(), *graph.outputs.values(), *next_states]
+
+
+def packed_settings(graph: Graph, settings: Mapping[str, float]) -> int:
+    raws = (node.declared.quantise(settings[name]) for name, node in graph.named(Op.SETTING).items())
+    return pack(Interface.of(graph).settings, raws)
+
+
+def model_vectors(graph: Graph, segments: Sequence[Segment]) -> Vectors:
+    interface, beats = Interface.of(graph), []
+    buses = interface.inputs, interface.outputs, interface.states
+    for segment in segments:
+        lanes, settings = (
+            Lanes(graph, segment.settings, model_probes(graph)),
+            packed_settings(graph, segment.settings),
+        )
+        flushed = np.pad(segment.inputs, [(0, 0), (0, graph.look_ahead)])
+        raws = lanes.run_raw(flushed[:, :, None])[:, :, 0]
+        inputs, *results = np.split(raws, np.cumsum([len(bus) for bus in buses[:-1]]))
+        aligned = inputs[:, : segment.inputs.shape[1]], *(part[:, graph.look_ahead :] for part in results)
+        for index, symbol in enumerate(zip(*(part.T.tolist() for part in aligned), strict=True)):
+            beats.append(Beat(int(index == 0), settings, *map(pack, buses, symbol)))
+    return Vectors(interface, beats)

@@ -1,0 +1,122 @@
+"""What happens inside the model on a given input: overflows, phase wraps and table look-ups."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phasefix.datapath.format import Format, exact_value
+from phasefix.datapath.graph import MAX_NODE_BITS, Graph, Node, Op
+from phasefix.engines.lanes import Lanes
+from phasefix_rtl.buses.layout import Interface
+from phasefix_rtl.scheduling.timing import is_sign_test, threshold_bit
+from phasefix_tb.exchange.vectors import Beat
+
+BLOCK_SYMBOLS = 1024  # watched at a time, as each has a word for every quantiser
+Words = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class History:
+    """Of one stretch, by symbol."""
+
+    overflowed: dict[str, Flags]  # for each quantiser that has a saturation counter
+    by_quantiser: Flags  # for each of `Watch.quantisers`, of which several may share a counter
+    stored: dict[Node, Words]  # what each state was given
+
+
+class Watch:
+    """Its methods take the stored integers of `probes`, as `[symbol, lane]` by node."""
+
+    def __init__(self, graph: Graph) -> None:
+        self.graph, used = graph, graph.needed(graph.outputs.values())
+        self.quantisers = [
+            n for n in used if n.op is Op.QUANTISE and n.can_overflow and n.quantiser not in graph.modular
+        ]
+        self.limits = [_fitting(node.declared, node.args[0].frac_bits) for node in self.quantisers]
+        self.lookups = [node for node in used if node.op is Op.LOOKUP]
+        self.comparators = [
+            n for n in used if n.op is Op.LESS and not is_sign_test(n) and threshold_bit(n) is None
+        ]
+        self.counted: dict[str, list[int]] = {}  # the rows of `quantisers` behind each saturation counter
+        for row, node in enumerate(self.quantisers):
+            if graph.is_counted(node):
+                self.counted.setdefault(node.quantiser, []).append(row)
+        self._always_felt = {*graph.outputs.values(), *graph.next_state.values()}
+        reads = [(arg, node, place) for node in reversed(used) for place, arg in enumerate(node.operands())]
+        for arg, node, place in reads:
+            if node in self._always_felt and not _gate(node, place):
+                self._always_felt.add(arg)
+        self._gated_reads = [read for read in reads if read[0] not in self._always_felt]
+        gates = [gate for _, node, place in self._gated_reads if (gate := _gate(node, place))]
+        arguments = [node.args[0] for node in (*self.quantisers, *self.lookups)]
+        arguments += [arg for node in self.comparators for arg in node.args]
+        self.probes = list(dict.fromkeys([*arguments, *gates, *graph.next_state.values()]))
+
+    def run(self, settings: Mapping[str, float], inputs: NDArray[np.float64]) -> dict[Node, Words]:
+        """From reset, on `[input, symbol, lane]`."""
+        lanes = Lanes(self.graph, settings, self.probes, inputs.shape[2])
+        return dict(zip(self.probes, lanes.run_raw(inputs), strict=True))
+
+    def room(self, seen: Mapping[Node, Words], shape: tuple[int, ...]) -> Words:
+        """`[side, quantiser, symbol, lane]`: to the lower and the upper limit. An overflow is negative."""
+        room = np.empty((2, len(self.quantisers), *shape), np.int64)
+        for row, (node, (lowest, highest)) in enumerate(zip(self.quantisers, self.limits, strict=True)):
+            np.subtract(seen[node.args[0]], lowest, out=room[0, row])
+            np.subtract(highest, seen[node.args[0]], out=room[1, row])
+        return room
+
+    def felt(self, seen: Mapping[Node, Words]) -> dict[Node, Flags]:
+        """Where a value reaches an output or a state, past selects and products with zero."""
+        felt = dict.fromkeys(self._always_felt, np.array(True))
+        for node, reader, place in self._gated_reads:
+            through = felt[reader]
+            if gate := _gate(reader, place):
+                through = through & (seen[gate] == 0 if place == 2 else seen[gate] != 0)
+            felt[node] = felt[node] | through if node in felt else through
+        return felt
+
+    def history(self, beats: Sequence[Beat], zeros: int = 0) -> History:
+        """Of the stretch `beats`, and then `zeros` more."""
+        graph, interface = self.graph, Interface.of(self.graph)
+        settings = {f.name: f.read(beats[0].settings) * 2.0**-f.frac_bits for f in interface.settings}
+        lanes, words = Lanes(graph, settings, self.probes), [beat.input for beat in beats] + [0] * zeros
+        flags = np.empty((len(self.quantisers), len(words)), bool)
+        stored = {state: np.empty(len(words), np.int64) for state in graph.next_state}
+        for start in range(0, len(words), BLOCK_SYMBOLS):
+            block = slice(start, start + BLOCK_SYMBOLS)
+            inputs = np.array(
+                [[f.read(w) * 2.0**-f.frac_bits for w in words[block]] for f in interface.inputs]
+            )
+            seen = dict(zip(self.probes, lanes.run_raw(inputs[..., None])[..., 0], strict=True))
+            flags[:, block] = (self.room(seen, inputs.shape[1:]) < 0).any(0)
+            for state, value in graph.next_state.items():
+                stored[state][block] = seen[value]
+        return History(
+            {name: np.logical_or.reduce(flags[rows]) for name, rows in self.counted.items()}, flags, stored
+        )
+
+
+def _gate(reader: Node, place: int) -> Node | None:
+    """The operand that decides whether the one at `place` matters."""
+    if reader.op is Op.MULTIPLY:
+        return reader.args[1 - place]
+    return reader.args[0] if reader.op is Op.SELECT and place else None
+
+
+@lru_cache(1024)
+def _fitting(fmt: Format, frac_bits: int) -> tuple[int, int]:
+    """The extreme stored integers, with `frac_bits`, that are within `fmt` once rounded."""
+
+    def first_to_reach(rounded: int) -> int:
+        low, high = -1 << MAX_NODE_BITS, 1 << MAX_NODE_BITS
+        while low < high:
+            middle = (low + high) // 2
+            too_low = fmt.round(exact_value(middle, frac_bits)) < rounded
+            low, high = (middle + 1, high) if too_low else (low, middle)
+        return low
+
+    return first_to_reach(fmt.min_raw), first_to_reach(fmt.max_raw + 1) - 1
