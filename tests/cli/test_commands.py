@@ -13,7 +13,7 @@ from phasefix import ber_curve, load_design, presets, simulate_capture
 from phasefix_cli.options import number_list
 from support.captures import QAM16_FLAGS, qam16_arrays
 from support.faults import with_fault
-from support.leak import excess_db, lab_capture
+from support.self_interference import excess_db, lab_capture
 
 SHORT = "--set", "link.frame_symbols=8000"
 

@@ -8,8 +8,8 @@ from phasefix.datapath.graph import Op
 from phasefix_tb import cosim
 from phasefix_tb.stimulus.edge_search import STRETCH_SYMBOLS
 from phasefix_tb.stimulus.segments import capture_segment, model_vectors
-from support.leak import lab_capture
 from support.presets import LONG_TESTS
+from support.self_interference import lab_capture
 
 
 @pytest.mark.slow

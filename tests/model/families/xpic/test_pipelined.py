@@ -14,7 +14,7 @@ from phasefix_tb.stimulus.segments import capture_segment
 from support.presets import LONG_TESTS, PIPELINED_PRESETS
 from support.readings import on_fxpmath, on_lanes
 
-trials = SimpleNamespace(**runpy.run_path(Path(__file__).parents[3] / "scripts" / "lock_trials.py"))
+trials = SimpleNamespace(**runpy.run_path(Path(__file__).parents[4] / "scripts" / "lock_trials.py"))
 every_preset = pytest.mark.parametrize("preset", PIPELINED_PRESETS)
 
 

@@ -69,7 +69,7 @@ def test_buses_and_registers(icarus, monkeypatch, preset, symbols):
     segment.inputs[:4, 30:50] = 100 * np.sign(segment.inputs[:4, 30:50])  # a burst that overflows
     Path("expected.json").write_text(json.dumps(expectations(design, core, segment)))
     monkeypatch.setenv("PHASEFIX_TEST_EXPECTED", str(Path("expected.json").absolute()))
-    monkeypatch.setenv("PYTHONPATH", str(Path(__file__).parents[1]))
+    monkeypatch.setenv("PYTHONPATH", str(Path(__file__).parents[2]))
 
     vectors = model_vectors(design.graph, [segment])
     job = make_job(icarus, core, "top", vectors, "both", 0).model_copy(update={"bench": "support.axi_bench"})

@@ -7,7 +7,7 @@ import pytest
 from scipy.signal import lfilter
 
 from phasefix import Capture, PhasefixError, PhasefixWarning, load_design, run, simulate_capture
-from support.leak import excess_db, lab_capture, normals
+from support.self_interference import excess_db, lab_capture, normals
 
 
 @pytest.fixture(scope="module")
