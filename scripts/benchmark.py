@@ -17,11 +17,11 @@ from numpy.typing import NDArray
 
 import benchmark_apytypes
 from phasefix import Design, load_design, sweep
+from phasefix.base.jobs import worker_count
 from phasefix.datapath.graph import Op
 from phasefix.engines import fxp
 from phasefix.engines.lanes import LANES, Lanes
 from phasefix.simulation.batch import input_names, link_beats
-from phasefix.simulation.executor import worker_count
 
 PRESETS = {"xpic-2state": {"link.preamble_symbols": 10}, "mimo-2x2": {}}  # so that most symbols are data
 BATCH_SIZES = (1024, 4096, 16384, 65536)

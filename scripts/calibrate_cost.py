@@ -12,7 +12,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from phasefix import load_design
-from phasefix.storage.writing import read_text
+from phasefix.storage.reading import read_text
 from phasefix_rtl import Area, estimate_area
 from phasefix_rtl.cost.area import LUTS_PER_BIT, count_parts
 from phasefix_rtl.hdl.core import Core

@@ -12,10 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phasefix import Design, load_design
+from phasefix.base.jobs import worker_count
 from phasefix.engines.lanes import LANES, Lanes
 from phasefix.families.xpic.link import XpicLink
 from phasefix.families.xpic.stimulus import BLOCK_SYMBOLS, INPUTS, blocks
-from phasefix.simulation.executor import worker_count
 
 STEP_SYMBOL = 5000
 Counts = NDArray[np.int64]

@@ -6,7 +6,8 @@ from phasefix.captures.readers.opening import load_capture, open_capture
 from phasefix.captures.recording import Recording
 from phasefix.datapath.format import Format
 from phasefix.designs.design import Design
-from phasefix.designs.loading import design_toml, load_design, presets
+from phasefix.designs.loading import load_design, presets
+from phasefix.designs.writing import design_toml
 from phasefix.engines.ranges import Range
 from phasefix.metrics.ber_curve import BerPoint, ber_curve
 from phasefix.metrics.results import Baseline, Loss

@@ -15,7 +15,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from phasefix.simulation.executor import Progress
+from phasefix.base.jobs import Progress
 
 LOG_INTERVAL_S = 20
 _UNLIMITED_COLUMNS = 10_000

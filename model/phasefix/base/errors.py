@@ -1,6 +1,7 @@
 """The error and the warning that phasefix raises, and help with wording them."""
 
 import difflib
+import warnings
 from collections.abc import Iterable
 
 
@@ -18,3 +19,7 @@ def unknown_name(kind: str, name: str, choices: Iterable[str]) -> str:
     nearest = difflib.get_close_matches(name.lower(), choices, n=1)
     guess = f" Did you mean {nearest[0]!r}?" if nearest else ""
     return f"unknown {kind} {name!r}.{guess} Choose from: {', '.join(choices)}."
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, PhasefixWarning, stacklevel=2)

@@ -5,11 +5,11 @@ from collections.abc import Mapping, Sized
 from dataclasses import dataclass, fields
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from phasefix.base.errors import PhasefixError
+from phasefix.base.signal_math import Samples
 
-Samples = NDArray[np.complex128]
 MAX_COLUMNS = 64  # channels of one array
 MAX_LOADED_VALUES = 1 << 28  # in memory: 4 GiB
 

@@ -4,7 +4,8 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from phasefix.captures.capture import Capture, Samples, check_lengths
+from phasefix.base.signal_math import Samples
+from phasefix.captures.capture import Capture, check_lengths
 
 BLOCK_SAMPLES = 1 << 16
 Block = dict[str, Samples]  # the same stretch of each array, as [sample, column]

@@ -18,9 +18,10 @@ from phasefix.datapath.format import Format, Overflow
 from phasefix.datapath.graph import Graph
 from phasefix.datapath.recorder import Datapath
 from phasefix.engines.runner import Runner
+from phasefix.receiver.family import LoopFamily
 from phasefix.receiver.link import MAX_SNR_DB, MIN_SNR_DB, BerLink, Link
 from phasefix.receiver.stream import Stream
-from phasefix.receiver.tracker import LoopFamily, Tracker
+from phasefix.receiver.tracker import Tracker
 
 Arith = Literal["fixed", "float"]
 
@@ -174,3 +175,14 @@ class Design:
         if arith == "fixed":
             self.link.check_fixed_point()
         return arith == "float"
+
+
+MOST_SYMBOLS = 10**15
+
+
+def frames_for(symbols: int, design: Design) -> int:
+    if symbols < 1:
+        raise PhasefixError(f"cannot simulate {symbols} symbols. Ask for at least one.")
+    if symbols > MOST_SYMBOLS:
+        raise PhasefixError(f"that many symbols would take years. The limit is {MOST_SYMBOLS:,}.")
+    return -(-symbols // design.link.frame_symbols)

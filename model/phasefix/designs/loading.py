@@ -10,13 +10,10 @@ from dataclasses import replace
 from functools import cache
 from os import PathLike
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
-import tomlkit
-import tomlkit.items
 from pydantic import ValidationError
 
-from phasefix import __version__
 from phasefix.base.errors import PhasefixError, PhasefixWarning, unknown_name
 from phasefix.base.schema import Table
 from phasefix.datapath.format import Format
@@ -25,7 +22,7 @@ from phasefix.families.catalogue import TRACKERS
 from phasefix.phase_noise.spectrum import Measured, Span, fitted_points, impossible_level
 from phasefix.phase_noise.traces.trace_file import TraceFile, is_in_home
 from phasefix.receiver.link import Link
-from phasefix.storage.writing import read_text
+from phasefix.storage.reading import read_text
 
 FORMAT_VERSION = 1
 TABLES = ("link", "tracker", "formats", "hardware")
@@ -106,24 +103,6 @@ def rival_design(design: Design) -> Design | None:
     return design if departs_from_paper(design) else None
 
 
-def design_toml(design: Design) -> str:
-    """The whole design as commented TOML, which `load_design` reads back unchanged."""
-    document = tomlkit.document()
-    document.add(tomlkit.comment(design.tracker.summary))
-    tuning = f"After reset, its core is tuned for an SNR of {design.link.operating_snr_db:g} dB."
-    document.add(tomlkit.comment(f"Written by phasefix {__version__}. {tuning}"))
-    document["format"], document["name"] = FORMAT_VERSION, design.name
-    for name in TABLES:
-        document[name] = tomlkit.table()
-    tables: Any = document
-    tables["tracker"]["kind"] = design.tracker.name
-    for name, values in (("link", design.link), ("tracker", design.options), ("hardware", design.hardware)):
-        _add_keys(tables[name], values)
-    for name, fmt in design.formats.items():
-        tables["formats"].add(name, tomlkit.item(str(fmt)).comment(design.tracker.signals[name].about))
-    return tomlkit.dumps(document)
-
-
 @cache
 def _frozen_defaults() -> dict[str, dict[str, dict[str, Any]]]:
     """By preset and table. They come before the defaults in the code, which may then change safely."""
@@ -133,22 +112,6 @@ def _frozen_defaults() -> dict[str, dict[str, dict[str, Any]]]:
 def _warn(cautions: list[str]) -> None:
     for caution in cautions:
         warnings.warn(caution, PhasefixWarning, stacklevel=3)
-
-
-def _add_keys(table: tomlkit.items.Table, values: Table) -> None:
-    """A table within it comes last, as TOML requires."""
-    for key, value in sorted(values, key=lambda item: isinstance(item[1], Table)):
-        if isinstance(value, Table):
-            table[key] = tomlkit.table()
-            _add_keys(cast(tomlkit.items.Table, table[key]), value)
-            continue
-        table.add(tomlkit.comment(type(values).model_fields[key].description or key))
-        if value is None:
-            table.add(tomlkit.comment(f"{key} = ..."))
-        elif isinstance(values, Measured) and isinstance(value, tuple) and value:
-            table[key] = cast(tomlkit.items.Array, tomlkit.item(value)).multiline(True)
-        else:
-            table[key] = value
 
 
 def _changed_document(

@@ -18,7 +18,7 @@ from phasefix.families.xpic import receiver
 from phasefix.families.xpic.link import XpicLink
 from phasefix.families.xpic.stimulus import INPUTS
 from phasefix.receiver.tracker import Signal, Tracker
-from phasefix.storage.writing import read_bytes
+from phasefix.storage.reading import read_bytes
 
 PRESETS = frozenset(TRACKERS)
 OUTPUTS = ("soft_re", "soft_im", "decision_re", "decision_im", "phase")

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phasefix.base.jit import compiled
+from phasefix.base.sine import sine_of_turns
 
 # An instruction is (opcode, target row, rows a, b and c, parameters p and r).
 LOAD, EMIT, COPY, ADD, SUBTRACT, MULTIPLY, LESS, SELECT, LOOKUP, QUANTISE, READ_RING, WRITE_RING = range(12)
@@ -24,20 +25,6 @@ ROUNDING, WRAPS, MIN_RAW, MAX_RAW, SEEN_MIN, SEEN_MAX, OVERFLOWS = range(7)
 
 _SIGN_BIT = np.uint64(1 << 63)
 _HUGE, _LARGE = 2.0**61, 2.0**31 - 1  # LSBs; inputs are clipped here, to convert to int64 or int32
-_SINE_SERIES = tuple(
-    (-1) ** k * math.tau ** (2 * k + 1) / math.factorial(2 * k + 1) for k in range(10, -1, -1)
-)
-
-
-@compiled
-def sine_of_turns(turns: float) -> float:
-    """Within 1e-15. Unlike the C library's sine, this vectorises."""
-    x = turns - np.rint(turns)
-    x = math.copysign(min(abs(x), 0.5 - abs(x)), x)
-    total = 0.0
-    for coefficient in _SINE_SERIES:
-        total = total * (x * x) + coefficient
-    return total * x
 
 
 @compiled

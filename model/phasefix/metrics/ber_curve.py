@@ -7,11 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from phasefix.base.errors import PhasefixError
-from phasefix.designs.design import Arith, Design
+from phasefix.base.jobs import Progress, no_progress
+from phasefix.designs.design import Arith, Design, frames_for
 from phasefix.engines.ranges import Range, total_saturations
 from phasefix.metrics.intervals import ber_interval
 from phasefix.simulation.batch import Tally, Trial
-from phasefix.simulation.executor import Progress, Simulator, StorePath, frames_for, no_progress
+from phasefix.simulation.executor import Simulator, StorePath
 
 STOP_ERRORS = 2000
 MAX_SYMBOLS = 250_000_000

@@ -5,13 +5,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from phasefix.base.errors import PhasefixError
-from phasefix.designs.design import Design
+from phasefix.designs.design import Design, frames_for
 from phasefix.engines.lanes import LANES
 from phasefix.metrics.ber_curve import BerPoint, measured_point
 from phasefix.metrics.crossing import Curve, loss_interval
 from phasefix.metrics.results import Baseline, Loss, Measure
 from phasefix.simulation.batch import Tally, Trial
-from phasefix.simulation.executor import frames_for
 
 DEFAULT_ERRORS = 10_000  # expected at the target, at each SNR
 FEWEST_ERRORS = 20

@@ -7,13 +7,12 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from phasefix.designs.design import Design
+from phasefix.designs.design import Design, frames_for
 from phasefix.engines.lanes import LANES
 from phasefix.engines.ranges import total_saturations
 from phasefix.metrics.intervals import mean_half_width
 from phasefix.metrics.results import Baseline, Loss, Measure
 from phasefix.simulation.batch import Tally, Trial
-from phasefix.simulation.executor import frames_for
 
 Residuals = NDArray[np.float64]  # for each frame, the power of residual and noise over the wanted signal's
 

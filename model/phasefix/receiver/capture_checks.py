@@ -1,7 +1,6 @@
 """What several kinds of capture are checked for, before any tracking."""
 
 import math
-import warnings
 from collections import Counter, defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -9,8 +8,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from phasefix.base.errors import PhasefixError, PhasefixWarning
-from phasefix.captures.capture import Samples
+from phasefix.base.errors import PhasefixError, warn
+from phasefix.base.signal_math import Samples, energy
 from phasefix.captures.recording import Block, Recording
 from phasefix.modulation.qam import Qam
 from phasefix.receiver.link import BerLink
@@ -22,10 +21,6 @@ SAME_VALUE = 1e-9  # of the span
 MAX_CROSS_SHARE = 0.55  # of the power of `rx`; an XPD of 0 dB gives a half
 POWER_TOLERANCE = 0.15  # of symbols that fill their constellation
 SILENT = 1e-3  # the magnitude of an unused carrier or antenna
-
-
-def warn(message: str) -> None:
-    warnings.warn(message, PhasefixWarning, stacklevel=2)
 
 
 def refuse_arrays(capture: Recording, *names: str) -> None:
@@ -163,10 +158,6 @@ class Levels:
                 + "The wanted constellation should have unit mean power, which --scale auto gives it."
             )
         return math.sqrt(ratio)
-
-
-def energy(samples: Samples) -> float:
-    return float(np.vdot(samples, samples).real)
 
 
 def _clipped(samples: Samples) -> int:

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from phasefix.captures.capture import Samples
+from phasefix.base.signal_math import Samples
 
 
 def delayed(samples: Samples, taps: int) -> Samples:

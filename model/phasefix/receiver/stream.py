@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from phasefix.captures.capture import Samples
+from phasefix.base.signal_math import Samples, decibels, energy
 from phasefix.engines.runner import Runner
 from phasefix.modulation.qam import Qam
-from phasefix.receiver.capture_checks import energy
 from phasefix.receiver.link import Link
 
 Fields = dict[str, Any]  # of a RunResult
@@ -50,7 +49,3 @@ class Score:
         self.errors += self.qam.bit_errors(truth, decided)
         bits = self.symbols * self.qam.bits_per_symbol
         return figures | {"errors": self.errors, "bits": bits, "ber": self.errors / bits}
-
-
-def decibels(power: float) -> float:
-    return float(10 * np.log10(max(power, np.finfo(float).tiny)))

@@ -14,7 +14,7 @@ from phasefix.designs.design import Design
 from phasefix.engines.lanes import Lanes
 from phasefix.engines.ranges import Range, merge
 from phasefix.engines.runner import Runner
-from phasefix.receiver.tracker import Block, DirectFamily, LoopFamily, Reception
+from phasefix.receiver.family import Block, DirectFamily, LoopFamily, Reception
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,5 @@
 """Sharing batches of frames out to threads or a cluster, and never running one twice."""
 
-import os
 from collections import deque
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -13,22 +12,13 @@ from typing import Self
 
 from threadpoolctl import threadpool_limits
 
-from phasefix.base.errors import PhasefixError
-from phasefix.designs.design import Design
+from phasefix.base.jobs import Progress, check_seed, no_progress, worker_count
 from phasefix.engines.lanes import LANES
 from phasefix.simulation.batch import Tally, Trial, run_batch
 from phasefix.simulation.cluster import Cluster
 from phasefix.simulation.store import Store, key_of
 
-MOST_SYMBOLS = 10**15
-
-# Called with a label, the work done and the work expected, which is None if it cannot be known.
-Progress = Callable[[str, float, float | None], None]
 StorePath = str | PathLike[str] | None
-
-
-def no_progress(label: str, done: float, total: float | None) -> None:
-    """For callers that show none."""
 
 
 class Simulator:
@@ -121,25 +111,3 @@ class Simulator:
 def one_blas_thread() -> AbstractContextManager[object]:
     """Workers fill the cores already, and on small matrices BLAS's own threads only wait for each other."""
     return threadpool_limits(1, "blas")
-
-
-def frames_for(symbols: int, design: Design) -> int:
-    if symbols < 1:
-        raise PhasefixError(f"cannot simulate {symbols} symbols. Ask for at least one.")
-    if symbols > MOST_SYMBOLS:
-        raise PhasefixError(f"that many symbols would take years. The limit is {MOST_SYMBOLS:,}.")
-    return -(-symbols // design.link.frame_symbols)
-
-
-def check_seed(seed: int) -> int:
-    if seed < 0:
-        raise PhasefixError(f"the seed is {seed}. Use a whole number from 0 up.")
-    return seed
-
-
-def worker_count(workers: int | None) -> int:
-    if workers is None:
-        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    if workers < 1:
-        raise PhasefixError(f"cannot run with {workers} workers. Use at least one.")
-    return workers

@@ -1,4 +1,4 @@
-"""Reading text however it was saved, and writing files whole, and never over a user's work.
+"""Writing files whole, and never over a user's work.
 
 Every writer goes through `atomic_writer`, `write_bytes` or `write_text`. They replace only a file that
 phasefix wrote and that nobody has changed since, unless `overwriting` is in force. A job that writes several
@@ -13,11 +13,9 @@ files, or works for long before it writes, names them first, to `check_outputs` 
 A command also declares `force: options.Force = False`, which needs no further code.
 """
 
-import codecs
 import errno
 import os
 import tempfile
-import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager, suppress
 from contextvars import ContextVar
@@ -25,12 +23,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import BinaryIO, TypeVar
 
-from phasefix.base.errors import PhasefixError, PhasefixWarning
+from phasefix.base.errors import PhasefixError
 from phasefix.storage.checksums import RECORD_NAME, Entry, checksum, read_record, record_bytes
 from phasefix.storage.partial_files import PartialFile, locked, remove_abandoned
 
 NO_ROOM = errno.ENOSPC, errno.EDQUOT, errno.EFBIG
-MAX_FILE_MIB = {"design file": 1, "tracker file": 1, "Verilog file": 256, "vector file": 1024}
 
 _Value = TypeVar("_Value")
 
@@ -57,57 +54,6 @@ def _set(variable: ContextVar[_Value], value: _Value) -> Iterator[None]:
         variable.reset(token)
 
 
-def check_size(path: Path, kind: str, size_bytes: int) -> None:
-    if kind in MAX_FILE_MIB and size_bytes > MAX_FILE_MIB[kind] << 20:
-        raise PhasefixError(
-            f"{kind} {path} is over the limit of {MAX_FILE_MIB[kind]:,} MiB. "
-            "Check that it is the right file, or make it shorter."
-        )
-
-
-def read_bytes(path: Path, kind: str) -> bytes:
-    """`kind` names the file in messages, and gives its limit in `MAX_FILE_MIB`."""
-    if (inputs := _inputs.get()) is not None:
-        inputs.append(path.absolute())
-    try:
-        with path.open("rb") as file:
-            check_size(path, kind, os.fstat(file.fileno()).st_size)
-            data = bytearray()
-            while block := file.read(1 << 20):  # a pipe does not tell its size
-                data += block
-                check_size(path, kind, len(data))
-        return bytes(data)
-    except OSError as error:
-        raise PhasefixError(f"cannot read {kind} {path}: {error.strerror}. Check the path.") from error
-
-
-def encoding_of(start: bytes) -> str:
-    """From a file's first bytes. Without a byte-order mark, UTF-16 shows in the zeros of its ASCII."""
-    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    even, odd = start[0::2].count(0), start[1::2].count(0)
-    if abs(even - odd) > len(start) / 8:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return "utf-8-sig"
-
-
-def read_text(path: Path, kind: str) -> str:
-    """Text with LF line ends, from UTF-8, UTF-16 or Windows-1252."""
-    data = read_bytes(path, kind)
-    likely = encoding_of(data[:256])
-    for encoding in [likely, "cp1252"] if likely == "utf-8-sig" else [likely]:
-        with suppress(UnicodeDecodeError):
-            text = data.decode(encoding)
-            if encoding == "cp1252":  # any other code page would decode too, as nonsense
-                warnings.warn(
-                    f"{kind} {path} is not UTF-8, and was read as Windows-1252.",
-                    PhasefixWarning,
-                    stacklevel=2,
-                )
-            return text.replace("\r\n", "\n").replace("\r", "\n")
-    raise PhasefixError(f"{kind} {path} is not a text file. Save it as UTF-8.")
-
-
 @contextmanager
 def overwriting(force: bool = True) -> Iterator[None]:
     """Within this block, phasefix may replace files that you made or edited, as it does with `--force`."""
@@ -120,6 +66,12 @@ def keeping_inputs(inputs: Iterable[Path] = ()) -> Iterator[None]:
     """Within this block nothing replaces `inputs`, or a file that `read_bytes` or `read_text` has read."""
     with _set(_inputs, [*(_inputs.get() or []), *(path.absolute() for path in inputs)]):
         yield
+
+
+def note_input(path: Path) -> None:
+    """Within `keeping_inputs`, no result may then replace this file."""
+    if (inputs := _inputs.get()) is not None:
+        inputs.append(path.absolute())
 
 
 def is_input(path: Path) -> bool:

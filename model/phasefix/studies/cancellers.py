@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from phasefix import Design, load_design
+from phasefix.base.jobs import worker_count
 from phasefix.designs.loading import with_option
 from phasefix.engines.runner import Runner
 from phasefix.families.self_interference.link import LeakLink
@@ -18,7 +19,6 @@ from phasefix.families.self_interference.stimulus import HOLD_SAMPLES, Runs, run
 from phasefix.references import cascade
 from phasefix.references import parallel_cancellers as parallel
 from phasefix.references.cascade import Model, Signals, Track
-from phasefix.simulation.executor import worker_count
 from phasefix.studies.findings import Effort, Values
 
 EXACT, APPROXIMATED, FIXED = "cascade, exact", "cascade, approximated", "cascade, fixed point"

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phasefix import Design, load_design
+from phasefix.base.jobs import worker_count
 from phasefix.engines.lanes import LANES, Lanes
 from phasefix.families.mimo.link import MimoLink
 from phasefix.families.mimo.ports import input_names, port_values
 from phasefix.families.mimo.stimulus import Block, whole_frames
 from phasefix.references.mimo import mmse
-from phasefix.simulation.executor import worker_count
 from phasefix.studies.findings import Curve, Effort
 
 KNOWN, UNTRACKED, TRUE, DECIDED = "known channel", "no tracking", "EKF, true symbols", "EKF, decisions"

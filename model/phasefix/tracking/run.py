@@ -11,14 +11,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phasefix.base.errors import PhasefixError
-from phasefix.captures.capture import MAX_LOADED_VALUES, Capture, Samples
+from phasefix.base.jobs import Progress, check_seed, no_progress
+from phasefix.base.signal_math import Samples
+from phasefix.captures.capture import MAX_LOADED_VALUES, Capture
 from phasefix.captures.recording import Recording
-from phasefix.designs.design import Arith, Design
-from phasefix.designs.loading import design_toml
+from phasefix.designs.design import Arith, Design, frames_for
+from phasefix.designs.writing import design_toml
 from phasefix.engines.ranges import Range, total_saturations
 from phasefix.receiver.lock import LOCKED
 from phasefix.receiver.stream import Fields
-from phasefix.simulation.executor import Progress, check_seed, frames_for, no_progress
 from phasefix.tracking.results import Gathered, Spilled, result_file
 from phasefix.tracking.scaling import Scale, Setting, prepare
 

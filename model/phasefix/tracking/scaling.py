@@ -7,14 +7,14 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from phasefix.base.errors import PhasefixError, PhasefixWarning, unknown_name
+from phasefix.base.errors import PhasefixError, PhasefixWarning, unknown_name, warn
+from phasefix.base.signal_math import decibels, energy
 from phasefix.captures.capture import ARRAYS, Capture
 from phasefix.captures.recording import BLOCK_SAMPLES, Recording
 from phasefix.designs.design import Design
-from phasefix.receiver.capture_checks import constellation_scale, energy, warn
+from phasefix.receiver.capture_checks import constellation_scale
 from phasefix.receiver.link import MAX_SNR_DB, MIN_SNR_DB
 from phasefix.receiver.snr_estimator import Gauge
-from phasefix.receiver.stream import decibels
 from phasefix.tracking.results import Gathered
 
 AUTO: Literal["auto"] = "auto"

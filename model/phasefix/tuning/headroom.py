@@ -6,12 +6,13 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from phasefix.base.errors import PhasefixError
+from phasefix.base.jobs import Progress, no_progress
 from phasefix.datapath.format import Format
 from phasefix.designs.design import Design
 from phasefix.engines.ranges import Range, merge
 from phasefix.metrics.loss import frame_budget
 from phasefix.simulation.batch import Trial
-from phasefix.simulation.executor import Progress, Simulator, StorePath, no_progress
+from phasefix.simulation.executor import Simulator, StorePath
 from phasefix.tuning.corners import Changes, Corner, describe, find_corners
 
 HEADROOM = 1.5

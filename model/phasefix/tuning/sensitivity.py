@@ -5,9 +5,10 @@ from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
 
+from phasefix.base.jobs import Progress, no_progress
 from phasefix.datapath.format import MAX_WORD_BITS, Format, Rounding
 from phasefix.designs.design import Design
-from phasefix.simulation.executor import Progress, Simulator, StorePath, no_progress
+from phasefix.simulation.executor import Simulator, StorePath
 from phasefix.tuning.corners import Changes, find_corners
 from phasefix.tuning.estimate import Estimator, Formats
 

@@ -4,11 +4,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from phasefix.base.errors import PhasefixError
+from phasefix.base.jobs import Progress, no_progress
 from phasefix.designs.design import Design
 from phasefix.designs.loading import rival_design, with_option
 from phasefix.metrics.loss import measure_losses
 from phasefix.metrics.results import Baseline, Loss
-from phasefix.simulation.executor import Progress, Simulator, StorePath, no_progress
+from phasefix.simulation.executor import Simulator, StorePath
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,9 @@ from itertools import count, islice
 from pathlib import Path
 
 from phasefix import Design, PhasefixError, Range
+from phasefix.base.jobs import Progress, no_progress
 from phasefix.datapath.format import Rounding
-from phasefix.simulation.executor import Progress, Simulator, StorePath, no_progress
+from phasefix.simulation.executor import Simulator, StorePath
 from phasefix.simulation.store import code_digest
 from phasefix.tuning.corners import Changes, find_corners
 from phasefix.tuning.descent import ROUNDS, SPAN, Descent, Move, Step

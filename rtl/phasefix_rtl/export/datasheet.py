@@ -5,12 +5,11 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from phasefix import Design
 from phasefix.datapath.graph import Op
+from phasefix.receiver.family import LoopFamily
 from phasefix.receiver.link import BerLink
-from phasefix.receiver.tracker import LoopFamily
-from phasefix_rtl.buses.layout import Layout
+from phasefix_rtl.buses.layout import Layout, port_table
 from phasefix_rtl.export.cautions import cautions, line_rate_mhz, settings_to_rewrite
 from phasefix_rtl.hdl.core import Core
-from phasefix_rtl.hdl.ports import port_table
 
 _PORT_NOTES = {
     "clk": "rising edge",

@@ -3,19 +3,7 @@
 import re
 from collections import Counter
 
-from amaranth.hdl import Const, Value
-
-from phasefix_rtl.hdl.operations import low_bits
-
 _NAME = r"(?:\\\S+ |\w+)"
-
-
-def own_net(value: Value, bits: int) -> Value:
-    """The low `bits` of `value`, through a gate that `tidy` removes again.
-
-    Without it a named signal is only a dead-end alias in the Verilog, and forcing it would do nothing.
-    """
-    return low_bits(value, bits) | Const(0, bits)
 
 
 def tidy(text: str, top: str) -> str:

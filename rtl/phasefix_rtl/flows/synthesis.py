@@ -15,7 +15,7 @@ from typing import Any
 
 from phasefix import Design, PhasefixError
 from phasefix.base.errors import unknown_name
-from phasefix.simulation.executor import Progress, no_progress, worker_count
+from phasefix.base.jobs import Progress, no_progress, worker_count
 from phasefix.storage.partial_files import locked
 from phasefix.storage.writing import make_folder
 from phasefix_rtl.export.verilog import top_name, verilog_text

@@ -11,10 +11,10 @@ from amaranth.hdl import ClockDomain, Module, Signal
 from phasefix import Design, PhasefixError
 from phasefix.datapath.graph import Graph
 from phasefix.designs.design import Hardware
-from phasefix_rtl.buses.layout import Interface
+from phasefix_rtl.buses.layout import Interface, port_table
 from phasefix_rtl.buses.register_map import register_map
 from phasefix_rtl.hdl.pipelined import pipeline
-from phasefix_rtl.hdl.ports import Ports, port_table
+from phasefix_rtl.hdl.ports import Ports
 from phasefix_rtl.hdl.register_bank import RegisterBank
 from phasefix_rtl.hdl.sequential import sequential
 from phasefix_rtl.scheduling.pipelined import PipelineSchedule, pipeline_schedule

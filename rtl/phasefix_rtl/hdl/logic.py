@@ -6,8 +6,7 @@ from amaranth.hdl import Const, Module, Signal, Value
 from amaranth.lib.memory import Memory
 
 from phasefix.datapath.graph import SOURCES, Graph, Node, Op
-from phasefix_rtl.export.tidy import own_net
-from phasefix_rtl.hdl.operations import expression, loaded, overflowed, product, shape
+from phasefix_rtl.hdl.operations import expression, loaded, overflowed, own_net, product, shape
 from phasefix_rtl.scheduling.pipelined import WIRING
 from phasefix_rtl.scheduling.timing import Slot
 

@@ -117,3 +117,11 @@ def _fit(node: Node, value: Value, wire: Wire) -> Value:
         if not isinstance(outside, Const):
             fitted = Mux(outside, limit % (1 << node.word_bits), fitted)
     return fitted
+
+
+def own_net(value: Value, bits: int) -> Value:
+    """The low `bits` of `value`, through a gate that `tidy` removes again.
+
+    Without it a named signal is only a dead-end alias in the Verilog, and forcing it would do nothing.
+    """
+    return low_bits(value, bits) | Const(0, bits)

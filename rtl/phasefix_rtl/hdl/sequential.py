@@ -9,9 +9,8 @@ from amaranth.hdl import Cat, Module, Mux, Signal, Value
 
 from phasefix.datapath.graph import Graph, Node, Op
 from phasefix_rtl.buses.layout import Interface
-from phasefix_rtl.export.tidy import own_net
 from phasefix_rtl.hdl.logic import Logic
-from phasefix_rtl.hdl.operations import loaded, shape
+from phasefix_rtl.hdl.operations import loaded, own_net, shape
 from phasefix_rtl.hdl.ports import Monitor, Ports, bus
 from phasefix_rtl.hdl.shared_multiplier import SharedMultiplier
 from phasefix_rtl.scheduling.pipelined import WIRING

@@ -9,7 +9,8 @@ import typer
 
 from phasefix import PhasefixError
 from phasefix.base.errors import unknown_name
-from phasefix.simulation.executor import Progress, check_seed, one_blas_thread, worker_count
+from phasefix.base.jobs import Progress, check_seed, worker_count
+from phasefix.simulation.executor import one_blas_thread
 from phasefix.simulation.store import Store, code_digest, key_of
 from phasefix.storage.writing import check_outputs, write_bytes, write_text, writing_together
 from phasefix.studies.findings import Claim, Effort, Figure, Findings, Values, from_plain, to_plain

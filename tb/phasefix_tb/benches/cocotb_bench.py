@@ -12,7 +12,7 @@ from cocotb.clock import Clock
 from cocotb.simtime import get_sim_time
 from cocotb.triggers import First, RisingEdge, Timer
 
-from phasefix_rtl.hdl.ports import port_table
+from phasefix_rtl.buses.layout import port_table
 from phasefix_tb.benches.lite_master import Breach, LiteMaster, level
 from phasefix_tb.exchange.job import Access, Job, Mismatch, Report, Stalls, first_difference, stretches
 from phasefix_tb.exchange.vectors import Beat, Vectors, read_vectors

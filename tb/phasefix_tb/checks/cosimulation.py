@@ -11,9 +11,11 @@ from typing import get_args
 
 from phasefix import Capture, Design, PhasefixError, PhasefixWarning, Recording
 from phasefix.base.errors import unknown_name
-from phasefix.designs.loading import design_toml
-from phasefix.simulation.executor import Progress, check_seed, frames_for, no_progress
-from phasefix.storage.writing import atomic_writer, read_text, write_text, writing_together
+from phasefix.base.jobs import Progress, check_seed, no_progress
+from phasefix.designs.design import frames_for
+from phasefix.designs.writing import design_toml
+from phasefix.storage.reading import read_text
+from phasefix.storage.writing import atomic_writer, write_text, writing_together
 from phasefix_rtl.buses.layout import Interface
 from phasefix_rtl.export.verilog import top_name, verilog_text
 from phasefix_rtl.hdl.core import Core

@@ -12,7 +12,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from phasefix.base.errors import PhasefixError
-from phasefix.storage.writing import MAX_FILE_MIB, check_size, read_text, write_text
+from phasefix.storage.reading import MAX_FILE_MIB, check_size, read_text
+from phasefix.storage.writing import write_text
 from phasefix_rtl.buses.layout import Field, Interface, width
 
 FORMAT_VERSION = 1

@@ -15,12 +15,12 @@ import pytest
 
 from phasefix import PhasefixError
 from phasefix.storage import checksums
+from phasefix.storage.reading import read_text
 from phasefix.storage.writing import (
     atomic_writer,
     check_outputs,
     keeping_inputs,
     overwriting,
-    read_text,
     write_bytes,
     write_text,
     writing_together,

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 from phasefix import Baseline, CornerLoss, Format, Loss, analyse_ranges, load_design, sensitivity, sweep
+from phasefix.base.jobs import no_progress
 from phasefix.families.xpic import stimulus as xpic_stimulus
-from phasefix.simulation.executor import Simulator, no_progress
+from phasefix.simulation.executor import Simulator
 from phasefix.tuning.corners import Corner
 from phasefix.tuning.descent import Descent
 from phasefix.tuning.estimate import Estimator

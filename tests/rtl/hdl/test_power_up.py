@@ -7,9 +7,9 @@ from pathlib import Path
 import pytest
 
 from phasefix import load_design, simulate_capture
+from phasefix_rtl.buses.layout import port_table
 from phasefix_rtl.export.verilog import verilog_text
 from phasefix_rtl.hdl.core import Core
-from phasefix_rtl.hdl.ports import port_table
 from phasefix_tb.stimulus.segments import capture_segment, model_vectors
 
 SHAPES = {

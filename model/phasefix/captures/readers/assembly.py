@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from phasefix.base.errors import PhasefixError
-from phasefix.captures.capture import Samples, check_finite
+from phasefix.base.signal_math import Samples
+from phasefix.captures.capture import check_finite
 from phasefix.captures.readers.detect import blaming
 from phasefix.captures.readers.names import Pick, Source
 from phasefix.captures.readers.stored import Stored, joined

@@ -6,10 +6,9 @@ from collections import defaultdict
 from collections.abc import Collection
 from typing import NamedTuple
 
-from phasefix.base.errors import PhasefixError
+from phasefix.base.errors import PhasefixError, warn
 from phasefix.captures.capture import ARRAYS
 from phasefix.captures.readers.stored import UNNAMED, Contents
-from phasefix.receiver.capture_checks import warn
 from phasefix.storage.delimited.radix import BUS_RANGE
 
 _PARTS = dict.fromkeys(["i", "re", "real", "inphase"], "I")

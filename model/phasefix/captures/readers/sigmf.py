@@ -17,10 +17,9 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, ValidationError
 
-from phasefix.base.errors import PhasefixError
+from phasefix.base.errors import PhasefixError, warn
 from phasefix.captures.readers.raw import interleaved, sample_layout
 from phasefix.captures.readers.stored import UNNAMED, Bytes, Contents, Stored, check_size, pieces
-from phasefix.receiver.capture_checks import warn
 
 META, DATA = ".sigmf-meta", ".sigmf-data"
 ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")

@@ -8,10 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from phasefix.base.errors import PhasefixError
+from phasefix.base.errors import PhasefixError, warn
 from phasefix.captures.capture import MAX_COLUMNS, as_matrix
 from phasefix.captures.readers.stored import UNNAMED, Bytes, Contents, Flat, Stored
-from phasefix.receiver.capture_checks import warn
 from phasefix.storage.delimited.radix import probe_bits, undeclared_radix
 from phasefix.storage.delimited.table import TextTable, open_table
 

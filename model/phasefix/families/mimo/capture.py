@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from phasefix.base.errors import PhasefixError
-from phasefix.captures.capture import Samples
+from phasefix.base.errors import PhasefixError, warn
+from phasefix.base.signal_math import Samples
 from phasefix.captures.recording import Recording
 from phasefix.engines.lanes import LANES
 from phasefix.engines.runner import Runner, complex_signal
@@ -21,7 +21,6 @@ from phasefix.receiver.capture_checks import (
     check_known_scale,
     check_symbols,
     refuse_arrays,
-    warn,
 )
 from phasefix.receiver.lock import LOCKED
 from phasefix.receiver.stream import Fields, Score, Stream

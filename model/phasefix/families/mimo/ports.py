@@ -7,7 +7,7 @@ in order, and the rows of the MMSE matrix for the cores that take one.
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from phasefix.captures.capture import Samples
+from phasefix.base.signal_math import Samples
 from phasefix.families.mimo.link import MimoLink
 
 

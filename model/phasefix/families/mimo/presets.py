@@ -5,14 +5,15 @@ from functools import partial
 import numpy as np
 
 from phasefix.captures.capture import Capture
+from phasefix.families.mimo import snr_estimator as gauges
 from phasefix.families.mimo import stimulus as mimo_stimulus
 from phasefix.families.mimo.capture import stream
 from phasefix.families.mimo.ekf import mimo_ekf
 from phasefix.families.mimo.link import MimoLink
 from phasefix.families.mimo.options import Options
 from phasefix.families.mimo.ports import input_names
-from phasefix.receiver import snr_estimator as gauges
-from phasefix.receiver.tracker import DirectFamily, Tracker, phase_signal, signal
+from phasefix.receiver.family import DirectFamily
+from phasefix.receiver.tracker import Tracker, phase_signal, signal
 from phasefix.references import mimo as references
 
 FAMILY = DirectFamily(MimoLink, mimo_stimulus.capture, stream, gauges.MIMO, input_names, mimo_stimulus.blocks)

@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from phasefix.datapath.algebra import Factors, dot, inner
-from phasefix.datapath.blocks import phasor, slicer
+from phasefix.datapath.blocks import phasor
 from phasefix.datapath.recorder import Datapath, Quantiser
 from phasefix.datapath.values import Complex, Real, select
 from phasefix.families.mimo.link import MimoLink
+from phasefix.modulation.slicer import slicer
 from phasefix.receiver.lock import watch_pilots
 
 LOWEST_PIVOT_OCTAVE = -15  # a noise variance 45 dB down

@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 from scipy.special import expit
 
 from phasefix.base.jit import compiled
-from phasefix.captures.capture import Capture, Samples
-from phasefix.engines.kernels import sine_of_turns
+from phasefix.base.signal_math import Samples
+from phasefix.base.sine import sine_of_turns
+from phasefix.captures.capture import Capture
 from phasefix.families.mimo.link import MimoLink
 from phasefix.families.mimo.ports import axes, estimate_channel, port_values, write_load_beats
 from phasefix.modulation.bit_errors import count_bit_errors

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from phasefix.base.errors import PhasefixError
-from phasefix.captures.capture import Samples
+from phasefix.base.signal_math import Samples
 from phasefix.captures.recording import Block, Recording
 from phasefix.engines.lanes import LANES
 from phasefix.engines.runner import Runner

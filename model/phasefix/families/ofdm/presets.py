@@ -10,7 +10,8 @@ from phasefix.families.ofdm.receiver import Received, receive, through
 from phasefix.families.ofdm.settings import Options, frame_beats, settings
 from phasefix.families.ofdm.snr_estimator import GAUGE
 from phasefix.families.ofdm.stimulus import Bursts, bursts, capture
-from phasefix.receiver.tracker import LoopFamily, Reception, Tracker, phase_signal, signal
+from phasefix.receiver.family import LoopFamily, Reception
+from phasefix.receiver.tracker import Tracker, phase_signal, signal
 
 _SIGNALS = {
     "rx": signal("fxp-s16/9", "received sample"),

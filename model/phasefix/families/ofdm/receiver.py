@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from phasefix.captures.capture import Samples
+from phasefix.base.signal_math import Samples
 from phasefix.engines.runner import Runner, complex_signal
 from phasefix.families.ofdm.link import ANTENNAS, OfdmLink
 from phasefix.families.ofdm.settings import Options

@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from phasefix.captures.capture import Samples
+from phasefix.base.signal_math import Samples, energy
 from phasefix.captures.recording import Block
 from phasefix.families.ofdm.capture import carriers
 from phasefix.families.ofdm.link import ANTENNAS, OfdmLink
-from phasefix.receiver.capture_checks import energy
 from phasefix.receiver.convolution import delayed
 from phasefix.receiver.snr_estimator import Gauge, Measurement, wanted_gain
 from phasefix.receiver.stream import Fields

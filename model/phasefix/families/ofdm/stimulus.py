@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from phasefix.captures.capture import Capture, Samples
+from phasefix.base.signal_math import Samples
+from phasefix.captures.capture import Capture
 from phasefix.families.ofdm.link import ANTENNAS, OfdmLink
 from phasefix.receiver.convolution import delayed
 from phasefix.receiver.random_streams import Sources

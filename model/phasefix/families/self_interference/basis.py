@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from phasefix.captures.capture import Samples
+from phasefix.base.signal_math import Samples
 
 Terms = Sequence[tuple[int, int]]
 LEAST_NEW_POWER = 1e-9  # a term with less of its power outside the earlier ones is a copy of them

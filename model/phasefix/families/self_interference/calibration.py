@@ -9,13 +9,12 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from phasefix.base.errors import PhasefixError
-from phasefix.captures.capture import Samples
+from phasefix.base.errors import PhasefixError, warn
+from phasefix.base.signal_math import Samples
 from phasefix.captures.recording import Rows
 from phasefix.families.self_interference.activity import Activity
 from phasefix.families.self_interference.basis import expand, orthonormaliser
 from phasefix.families.self_interference.settings import Plan
-from phasefix.receiver.capture_checks import warn
 from phasefix.receiver.convolution import delayed
 
 STRETCH_SAMPLES, SAMPLES_PER_UNKNOWN, MAX_DELAY_SAMPLES = 4096, 4, 1024

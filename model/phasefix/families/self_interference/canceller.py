@@ -9,7 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
-from phasefix.captures.capture import Samples
+from phasefix.base.signal_math import Samples
 from phasefix.engines.runner import Runner, complex_signal
 from phasefix.families.self_interference.basis import expand
 from phasefix.families.self_interference.settings import Plan

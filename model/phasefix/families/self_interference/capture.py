@@ -8,8 +8,8 @@ from itertools import pairwise
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from phasefix.base.errors import PhasefixError
-from phasefix.captures.capture import Samples
+from phasefix.base.errors import PhasefixError, warn
+from phasefix.base.signal_math import Samples, decibels, energy
 from phasefix.captures.recording import BLOCK_SAMPLES, Recording, Rows
 from phasefix.engines.runner import Runner
 from phasefix.families.self_interference.activity import Activity
@@ -17,8 +17,8 @@ from phasefix.families.self_interference.calibration import Calibration, calibra
 from phasefix.families.self_interference.canceller import cancel
 from phasefix.families.self_interference.link import LeakLink
 from phasefix.families.self_interference.settings import CAPTURE_KEYS, Options, Plan, planned_settings
-from phasefix.receiver.capture_checks import Levels, check_columns, energy, refuse_arrays, warn
-from phasefix.receiver.stream import Fields, Stream, decibels
+from phasefix.receiver.capture_checks import Levels, check_columns, refuse_arrays
+from phasefix.receiver.stream import Fields, Stream
 
 PREDICTOR_TAPS, PREDICTOR_SAMPLES = 24, 1024
 ACTIVITY_SAMPLES, SILENT = 32, 1e-3  # a stretch with less of the highest energy is silent

@@ -3,7 +3,7 @@
 import numpy as np
 
 from phasefix.base.errors import PhasefixError
-from phasefix.captures.capture import Samples
+from phasefix.base.signal_math import Samples
 from phasefix.engines.runner import Runner
 from phasefix.families.self_interference.basis import expand
 from phasefix.families.self_interference.canceller import cancel
@@ -18,7 +18,8 @@ from phasefix.families.self_interference.settings import (
     settings,
 )
 from phasefix.families.self_interference.stimulus import Runs, capture, runs
-from phasefix.receiver.tracker import LoopFamily, Reception, Tracker, signal
+from phasefix.receiver.family import LoopFamily, Reception
+from phasefix.receiver.tracker import Tracker, signal
 from phasefix.references.cascade import Model, Signals
 
 _SIGNALS = {

@@ -8,7 +8,7 @@ from pydantic import Field, field_validator
 
 from phasefix.base.errors import PhasefixError
 from phasefix.base.schema import Table
-from phasefix.captures.capture import Samples
+from phasefix.base.signal_math import Samples
 from phasefix.families.self_interference.basis import Terms, gaussian_gram, orthonormaliser
 from phasefix.families.self_interference.link import LeakLink, transition
 

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from phasefix.captures.capture import Capture, Samples
+from phasefix.base.signal_math import Samples
+from phasefix.captures.capture import Capture
 from phasefix.families.self_interference.link import LeakLink, transition
 from phasefix.receiver.convolution import delayed
 from phasefix.receiver.random_streams import Sources

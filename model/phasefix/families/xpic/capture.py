@@ -5,14 +5,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from phasefix.base.errors import PhasefixError
+from phasefix.base.errors import PhasefixError, warn
 from phasefix.base.schema import Table
-from phasefix.captures.capture import Samples
+from phasefix.base.signal_math import Samples
 from phasefix.captures.recording import Block, Recording
 from phasefix.engines.runner import Runner, complex_signal
 from phasefix.families.xpic.link import XpicLink
 from phasefix.families.xpic.stimulus import INPUTS
-from phasefix.receiver.capture_checks import Levels, check_known_scale, check_symbols, refuse_arrays, warn
+from phasefix.receiver.capture_checks import Levels, check_known_scale, check_symbols, refuse_arrays
 from phasefix.receiver.stream import Fields, Score, Stream
 
 

@@ -7,15 +7,17 @@ from typing import Literal
 
 from phasefix.base.schema import Table
 from phasefix.captures.capture import Capture
-from phasefix.datapath.blocks import angle, phasor, slicer
+from phasefix.datapath.blocks import angle, phasor
 from phasefix.datapath.recorder import Datapath
 from phasefix.datapath.values import Complex, Real, select
+from phasefix.families.xpic import snr_estimator as gauges
 from phasefix.families.xpic import stimulus as xpic_stimulus
 from phasefix.families.xpic.capture import stream
 from phasefix.families.xpic.link import XpicLink, noise_variance
-from phasefix.receiver import snr_estimator as gauges
+from phasefix.modulation.slicer import slicer
+from phasefix.receiver.family import DirectFamily
 from phasefix.receiver.lock import outside, watch_pilots
-from phasefix.receiver.tracker import DirectFamily, phase_signal, signal
+from phasefix.receiver.tracker import phase_signal, signal
 from phasefix.references.xpic import Signals
 
 FAMILY = DirectFamily(

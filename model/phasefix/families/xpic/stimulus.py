@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phasefix.base.jit import compiled
+from phasefix.base.sine import sine_of_turns
 from phasefix.captures.capture import Capture
-from phasefix.engines.kernels import sine_of_turns
 from phasefix.families.xpic.link import XpicLink, noise_variance
 from phasefix.modulation.bit_errors import count_bit_errors
 from phasefix.receiver.random_streams import Sources

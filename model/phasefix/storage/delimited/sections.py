@@ -11,7 +11,7 @@ from phasefix.storage.delimited.dialect import find_delimiter
 from phasefix.storage.delimited.layout import is_labelled, numeric_columns
 from phasefix.storage.delimited.source import Source
 from phasefix.storage.delimited.table import LAYOUT_LINES, TextTable, table_in
-from phasefix.storage.writing import read_bytes
+from phasefix.storage.reading import read_bytes
 
 MAX_SECTIONS = 100
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from phasefix.base.errors import PhasefixError
-from phasefix.storage.writing import encoding_of
+from phasefix.storage.reading import encoding_of
 
 CHUNK_CHARACTERS = 1 << 18
 MAX_LINE_CHARACTERS = 1 << 20

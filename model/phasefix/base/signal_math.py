@@ -1,0 +1,14 @@
+"""Complex samples, their energy, and decibels."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Samples = NDArray[np.complex128]
+
+
+def energy(samples: Samples) -> float:
+    return float(np.vdot(samples, samples).real)
+
+
+def decibels(power: float) -> float:
+    return float(10 * np.log10(max(power, np.finfo(float).tiny)))

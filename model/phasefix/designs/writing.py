@@ -1,0 +1,46 @@
+"""A design as the text of a design file."""
+
+from typing import Any, cast
+
+import tomlkit
+import tomlkit.items
+
+from phasefix import __version__
+from phasefix.base.schema import Table
+from phasefix.designs.design import Design
+from phasefix.designs.loading import FORMAT_VERSION, TABLES
+from phasefix.phase_noise.spectrum import Measured
+
+
+def design_toml(design: Design) -> str:
+    """The whole design as commented TOML, which `load_design` reads back unchanged."""
+    document = tomlkit.document()
+    document.add(tomlkit.comment(design.tracker.summary))
+    tuning = f"After reset, its core is tuned for an SNR of {design.link.operating_snr_db:g} dB."
+    document.add(tomlkit.comment(f"Written by phasefix {__version__}. {tuning}"))
+    document["format"], document["name"] = FORMAT_VERSION, design.name
+    for name in TABLES:
+        document[name] = tomlkit.table()
+    tables: Any = document
+    tables["tracker"]["kind"] = design.tracker.name
+    for name, values in (("link", design.link), ("tracker", design.options), ("hardware", design.hardware)):
+        _add_keys(tables[name], values)
+    for name, fmt in design.formats.items():
+        tables["formats"].add(name, tomlkit.item(str(fmt)).comment(design.tracker.signals[name].about))
+    return tomlkit.dumps(document)
+
+
+def _add_keys(table: tomlkit.items.Table, values: Table) -> None:
+    """A table within it comes last, as TOML requires."""
+    for key, value in sorted(values, key=lambda item: isinstance(item[1], Table)):
+        if isinstance(value, Table):
+            table[key] = tomlkit.table()
+            _add_keys(cast(tomlkit.items.Table, table[key]), value)
+            continue
+        table.add(tomlkit.comment(type(values).model_fields[key].description or key))
+        if value is None:
+            table.add(tomlkit.comment(f"{key} = ..."))
+        elif isinstance(values, Measured) and isinstance(value, tuple) and value:
+            table[key] = cast(tomlkit.items.Array, tomlkit.item(value)).multiline(True)
+        else:
+            table[key] = value

@@ -1,0 +1,40 @@
+"""Measuring the gain and the noise of an XPIC capture."""
+
+import math
+
+import numpy as np
+
+from phasefix.base.signal_math import Samples
+from phasefix.captures.recording import Block
+from phasefix.families.xpic.capture import known_symbols
+from phasefix.families.xpic.link import XpicLink
+from phasefix.receiver.snr_estimator import FEWEST_SYMBOLS, Gauge, Measurement, decisions_are_clear
+from phasefix.receiver.stream import Fields
+
+
+def _xpic_data(link: XpicLink, block: Block, name: str) -> Samples:
+    return block[name][np.isnan(known_symbols(link, block, 0)[:, 0])]
+
+
+def _measure_xpic(link: XpicLink, block: Block, tracked: Fields) -> Measurement:
+    """From magnitudes alone, so that a phase error or a slip does not count."""
+    settled = slice(min(link.settle_symbols, len(block["rx"]) // 4), None)
+    soft, decided, known = tracked["soft"], tracked["symbols"], known_symbols(link, block, 0)[:, 0]
+    if "sent" in block:
+        truth = block["sent"][:, 0]
+    else:
+        truth = decided if decisions_are_clear(link.qam, (soft - decided)[settled]) else known
+    usable = np.abs(truth[settled]) > 0  # which NaN is not
+    if usable.sum() < FEWEST_SYMBOLS:
+        return Measurement(None)
+    power, ideal = (np.abs(samples[settled][usable]) ** 2 for samples in (soft, truth))
+    # With a gain in power of G and noise N, `power` has mean G ideal + N and variance 2 G ideal N + N^2.
+    noise, crowding = 0.0, np.mean(1 / ideal)
+    for _ in range(30):
+        gain = max(power.mean() - noise, 0) / ideal.mean()
+        spread = np.mean((power - gain * ideal - noise) ** 2 / ideal)
+        noise = (math.sqrt(gain**2 + crowding * spread) - gain) / crowding
+    return Measurement(float(noise), math.sqrt(gain) or None)
+
+
+XPIC = Gauge(_xpic_data, _measure_xpic, whole_frames=False, gain_tolerance=1.25)
