@@ -15,7 +15,7 @@ from phasefix import Design, load_design
 from phasefix.base.jobs import worker_count
 from phasefix.engines.lanes import LANES, Lanes
 from phasefix.families.xpic.link import XpicLink
-from phasefix.families.xpic.stimulus import BLOCK_SYMBOLS, INPUTS, blocks
+from phasefix.families.xpic.stimulus import INPUTS, STRETCH_SYMBOLS, stretches
 
 STEP_SYMBOL = 5000
 Counts = NDArray[np.int64]
@@ -23,27 +23,27 @@ Counts = NDArray[np.int64]
 Disturbance = Callable[[Counts, Counts], tuple[NDArray[np.float64], NDArray[np.float64]]]
 
 
-def block_errors(
+def stretch_errors(
     design: Design, ebn0_db: float, runs: int, symbols: int, disturb: Disturbance | None = None, seed: int = 0
 ) -> tuple[Counts, Counts]:
-    """`[block, run]`: bit errors, and symbols with the lock flag down, in each 500 symbols."""
+    """`[stretch, run]`: bit errors, and symbols with the lock flag down, in each 500 symbols."""
     link, graph, snr_db = design.link, design.graph, ebn0_db + design.ber_link.snr_over_ebn0_db
     assert isinstance(link, XpicLink)
     link = link.model_copy(update={"settle_symbols": 0, "frame_symbols": symbols})
-    probes = [graph.outputs[name] for name in ("decision_re", "decision_im", "locked")]
+    watched = [graph.outputs[name] for name in ("decision_re", "decision_im", "locked")]
 
     def batch(frames: range) -> Counts:
-        lanes, counts = Lanes(graph, design.settings(snr_db), probes, len(frames), inputs=INPUTS), []
-        for block in blocks(link, seed, frames, symbols):
-            inputs = block.inputs(snr_db)
+        lanes, counts = Lanes(graph, design.settings(snr_db), watched, len(frames), inputs=INPUTS), []
+        for stretch in stretches(link, seed, frames, symbols):
+            inputs = stretch.inputs(snr_db)
             if disturb:
-                main, cross = disturb(block.start + np.arange(block.symbols)[:, None], np.array(frames))
+                main, cross = disturb(stretch.start + np.arange(stretch.symbols)[:, None], np.array(frames))
                 # Turning the reference forward takes as much off the cross carrier's phase.
                 for row, turns in ((0, main), (2, main - cross)):
                     turned = (inputs[row] + 1j * inputs[row + 1]) * np.exp(1j * math.tau * turns)
                     inputs[row], inputs[row + 1] = turned.real, turned.imag
             outputs = lanes.run_raw(inputs)
-            errors = block.bit_errors(outputs[:2], 2.0 ** -probes[0].frac_bits, graph.look_ahead)
+            errors = stretch.bit_errors(outputs[:2], 2.0 ** -watched[0].frac_bits, graph.look_ahead)
             counts.append([errors, (outputs[2] == 0).sum(axis=0)])
         return np.array(counts)
 
@@ -55,8 +55,8 @@ def block_errors(
 
 
 def settling_symbols(design: Design, errors: Counts, start: int = 0) -> Counts:
-    """For each run at 26 dB, from `start` to the end of the last block with over 12 errors. The mean is 1."""
-    bad_until = ((errors > 12) * np.arange(1, len(errors) + 1)[:, None]).max(axis=0) * BLOCK_SYMBOLS
+    """For each run at 26 dB, from `start` to the end of the last stretch with over 12 errors. The mean is 1."""
+    bad_until = ((errors > 12) * np.arange(1, len(errors) + 1)[:, None]).max(axis=0) * STRETCH_SYMBOLS
     return np.maximum(bad_until - design.graph.look_ahead - start, 0)
 
 
@@ -64,14 +64,14 @@ def acquisition(design: Design, runs: int, offset_hz: float = 50e3) -> tuple[Cou
     """From random phases on both carriers, and a random offset within +-offset_hz on the main one."""
     main, cross, share = np.random.default_rng(1).uniform(-1, 1, (3, runs))
     rate = share * offset_hz / design.link.symbol_rate
-    return block_errors(design, 26, runs, 25_000, lambda n, run: (main[run] + rate[run] * n, cross[run]))
+    return stretch_errors(design, 26, runs, 25_000, lambda n, run: (main[run] + rate[run] * n, cross[run]))
 
 
 def phase_step(design: Design, runs: int, carriers: str) -> tuple[Counts, Counts]:
     """Steps spread evenly over a turn, on the `main` or `cross` carrier, or on `both`."""
     size = np.arange(runs) / runs
     main, cross = size * (carriers != "cross"), size * (carriers != "main")
-    return block_errors(
+    return stretch_errors(
         design,
         26,
         runs,
@@ -94,11 +94,11 @@ def main() -> None:
             errors, _ = phase_step(design, 1000, carriers)
             report(f"step on {carriers}", settling_symbols(design, errors, STEP_SYMBOL))
         frames = math.ceil(1e9 / 65_000)
-        errors, unlocked = (counts[4:] for counts in block_errors(design, 24, frames, 65_000))
+        errors, unlocked = (counts[4:] for counts in stretch_errors(design, 24, frames, 65_000))
         lost = errors > 150  # of 4,900 bits; the mean is 9, and a lost loop makes over 1,000
         print(
             f"  {frames * 65_000:,} symbols at 24 dB: {lost.any(axis=0).sum()} frames slipped, the worst for "
-            f"{lost.sum(axis=0).max()} blocks; the flag was down for {unlocked.sum():,} symbols"
+            f"{lost.sum(axis=0).max()} stretches; the flag was down for {unlocked.sum():,} symbols"
         )
 
 

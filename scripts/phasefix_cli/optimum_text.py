@@ -1,7 +1,7 @@
 """An optimisation's result in words and tables, for the terminal and the report alike."""
 
 from phasefix.tuning.corners import describe
-from phasefix_cli.tables import Table, loss_cells, loss_words
+from phasefix_cli.tables import PrintedTable, loss_cells, loss_words
 from phasefix_rtl import Candidate, Optimum
 
 _AREA_AND_LOSS = ("Cost", "LUTs", "DSPs", "Block RAMs", "Loss dB", "95% interval")
@@ -43,28 +43,28 @@ def _figures(candidate: Candidate) -> list[str]:
     ]
 
 
-def candidate_table(result: Optimum) -> Table:
+def candidate_table(result: Optimum) -> PrintedTable:
     rows = [["as given", *_figures(result.given)]]
     if result.uniform:
         rows.append([f"{result.uniform.uniform_bits} bits throughout", *_figures(result.uniform)])
     rows.append(["optimised" if result.met else "closest", *_figures(result.best)])
-    return Table(["Design", *_AREA_AND_LOSS], rows, 1)
+    return PrintedTable(["Design", *_AREA_AND_LOSS], rows, 1)
 
 
-def front_table(result: Optimum) -> Table:
-    return Table(_AREA_AND_LOSS, [_figures(candidate) for candidate in result.front])
+def front_table(result: Optimum) -> PrintedTable:
+    return PrintedTable(_AREA_AND_LOSS, [_figures(candidate) for candidate in result.front])
 
 
-def corner_table(candidate: Candidate) -> Table:
+def corner_table(candidate: Candidate) -> PrintedTable:
     rows = [[describe(c.corner), *loss_cells(c.loss), f"{c.loss.saturations:,}"] for c in candidate.losses]
-    return Table(["Corner", "Loss dB", "95% interval", "Saturations"], rows, 1)
+    return PrintedTable(["Corner", "Loss dB", "95% interval", "Saturations"], rows, 1)
 
 
-def format_table(result: Optimum) -> Table:
+def format_table(result: Optimum) -> PrintedTable:
     given, chosen = result.given.design, result.best.design
     rows = [
         [name, fmt, chosen.formats[name], fmt.word_bits - chosen.formats[name].word_bits]
         for name, fmt in given.formats.items()
         if name in given.graph.quantisers
     ]
-    return Table(["Quantiser", "As given", "Chosen", "Bits saved"], rows, 3)
+    return PrintedTable(["Quantiser", "As given", "Chosen", "Bits saved"], rows, 3)

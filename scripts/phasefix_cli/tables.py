@@ -10,7 +10,7 @@ from phasefix.tuning.sensitivity import knee_bits
 from phasefix_cli.records import row_label
 
 
-class Table(NamedTuple):
+class PrintedTable(NamedTuple):
     header: Sequence[str]
     rows: Sequence[Sequence[object]]
     text_columns: int = 0  # the first ones, which are set left
@@ -39,7 +39,7 @@ def _with_interval(loss_db: float | None, *ends_db: float | None) -> tuple[str, 
     return f"{loss_db:z.3f}", " to ".join("unbounded" if end is None else f"{end:z.3f}" for end in ends_db)
 
 
-def sweep_table(result: Sweep) -> Table:
+def sweep_table(result: Sweep) -> PrintedTable:
     varied = result.option or (f"Bits of {result.signal}" if result.signal else "Bits")
     header = [varied, "Loss dB", "95% interval", "Saturations"]
     header += ["SRINR dB"] * (not result.design.has_ber)
@@ -54,17 +54,17 @@ def sweep_table(result: Sweep) -> Table:
         )[: len(header)]
         for loss in (*result.rows, result.as_designed)
     ]
-    return Table(header, rows)
+    return PrintedTable(header, rows)
 
 
-def range_table(ranges: Sequence[Range], proposed: Design | None = None) -> Table:
+def range_table(ranges: Sequence[Range], proposed: Design | None = None) -> PrintedTable:
     header = ["Quantiser", "Format", "Lowest", "Highest", "Spare bits", "Saturations"]
     rows = [
         [r.quantiser, r.format.dtype, f"{r.low:z.4g}", f"{r.high:z.4g}", _spare_bits(r), f"{r.saturations:,}"]
         + ([proposed.formats[r.quantiser].dtype] if proposed else [])
         for r in ranges
     ]
-    return Table(header + ["Proposed"] * bool(proposed), rows, 2)
+    return PrintedTable(header + ["Proposed"] * bool(proposed), rows, 2)
 
 
 def _spare_bits(seen: Range) -> str:
@@ -72,7 +72,7 @@ def _spare_bits(seen: Range) -> str:
     return f"{math.log2((fmt.max_raw + 1) * fmt.lsb / peak):z.1f}" if peak > 0 else ""
 
 
-def rounding_table(design: Design, rows: Sequence[Sensitivity]) -> Table:
+def rounding_table(design: Design, rows: Sequence[Sensitivity]) -> PrintedTable:
     """For a whole survey about `design`: how short each word can be, and each rounding mode there."""
     loss_db, lines = {(row.quantiser, row.format): row.estimated_loss_db for row in rows}, []
     for name in dict.fromkeys(row.quantiser for row in rows):
@@ -80,4 +80,6 @@ def rounding_table(design: Design, rows: Sequence[Sensitivity]) -> Table:
         bits = knee_bits(rows, name, own, loss_db[name, own])
         there = {f.rounding: db for (n, f), db in loss_db.items() if n == name and f.word_bits == bits}
         lines.append([name, own.dtype, bits, *(f"{there[m]:.3f}" if m in there else "" for m in Rounding)])
-    return Table(["Quantiser", "Format", "Fewest bits", *(f"{mode} dB" for mode in Rounding)], lines, 2)
+    return PrintedTable(
+        ["Quantiser", "Format", "Fewest bits", *(f"{mode} dB" for mode in Rounding)], lines, 2
+    )

@@ -11,7 +11,7 @@ from phasefix_rtl.export.verilog import verilog_text
 from phasefix_rtl.hdl.core import Core
 from phasefix_rtl.scheduling.pipelined import PipelineSchedule
 from support.presets import cases
-from support.proofs import SEARCH_PATH, TOP, check, probe
+from support.proofs import SEARCH_PATH, TOP, check, stand_in
 
 SEQUENTIAL, PIPELINED = {"products": 2}, {"products": 1, "clocks_per_symbol": 1}
 COVERS = {
@@ -42,7 +42,7 @@ def assert_proved(core):
     assert verdict.status == "PASS", verdict.log
 
 
-PROBES = [  # with their clocks a symbol and their lag; from a lag of 8, the delay lines are RAM
+STAND_INS = [  # with their clocks a symbol and their lag; from a lag of 8, the delay lines are RAM
     ({"products": 3, "multipliers": 1}, 13, 0),
     ({"products": 1, "clocks_per_symbol": 3}, 3, 0),
     ({"products": 26, "clocks_per_symbol": 3}, 3, 8),
@@ -53,9 +53,9 @@ PROBES = [  # with their clocks a symbol and their lag; from a lag of 8, the del
 ]
 
 
-@pytest.mark.parametrize(("shape", "cycles", "lag"), cases(PROBES[:5], PROBES))
-def test_a_probe_gives_back_each_beat_once(shape, cycles, lag):
-    core = probe(**shape)
+@pytest.mark.parametrize(("shape", "cycles", "lag"), cases(STAND_INS[:5], STAND_INS))
+def test_a_stand_in_gives_back_each_beat_once(shape, cycles, lag):
+    core = stand_in(**shape)
     assert (core.schedule.cycles, core.lag_symbols) == (cycles, lag)
     assert_proved(core)
 
@@ -67,7 +67,7 @@ def test_a_preset_gives_each_result_once(preset):
 
 @pytest.mark.parametrize("shape", [SEQUENTIAL, PIPELINED])
 def test_the_proved_cases_can_happen(shape):
-    core = probe(**shape)
+    core = stand_in(**shape)
     verdict = check(core, verilog_text(core, TOP), "cover", 16)
     assert (verdict.status, verdict.covered) == ("PASS", COVERS), verdict.log
 
@@ -116,7 +116,7 @@ BREAKS = {
 def test_a_broken_shell_gets_a_counterexample(name, claim):
     """Each claim is searched alone, from reset, so that no invariant fails in its place."""
     shape, (good, bad), _ = BREAKS[name]
-    core = probe(**shape)
+    core = stand_in(**shape)
     verilog = verilog_text(core, TOP)
     assert verilog.count(good) == 1
     verdict = check(core, verilog.replace(good, bad), "bmc", 16, only=claim)

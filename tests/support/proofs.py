@@ -31,7 +31,7 @@ class Verdict:
     log: str = field(repr=False)
 
 
-def probe(products, **hardware):
+def stand_in(products, **hardware):
     """A core whose results can be foretold: it gives back its input, and the count of the beats before it.
 
     A chain of `products` makes it as slow or as deep as is wanted.
@@ -51,9 +51,9 @@ def probe(products, **hardware):
 
 def check(core, verilog, mode, depth, only="*"):
     """`mode` is `prove`, `bmc` or `cover`. Assertions whose labels do not match `only` are left out."""
-    is_probe = "sample" in core.graph.outputs
+    is_stand_in = "sample" in core.graph.outputs
     shell, blocks = verilog.split("endmodule\n", 1)
-    Path("shell.sv").write_text(f"{shell}{_properties(core, shell, is_probe)}\nendmodule\n")
+    Path("shell.sv").write_text(f"{shell}{_properties(core, shell, is_stand_in)}\nendmodule\n")
     Path("blocks.v").write_text(blocks)
     # The arithmetic is cut away, and the solver may give any value at any time in its place.
     Path("proof.sby").write_text(f"""
@@ -71,7 +71,7 @@ read_verilog -formal -sv shell.sv
 hierarchy -top {TOP}
 proc -noopt
 cutpoint -blackbox
-cutpoint {TOP}/w:out_{"work" if is_probe else "*"}
+cutpoint {TOP}/w:out_{"work" if is_stand_in else "*"}
 delete -output {TOP}/w:s_axil_* {TOP}/w:debug_state
 setattr -unset init
 delete t:$meminit*
@@ -95,12 +95,12 @@ blocks.v
     )
 
 
-def _properties(core, shell, is_probe):
+def _properties(core, shell, is_stand_in):
     plan = core.schedule
     pipelined = isinstance(plan, PipelineSchedule)
     return TEMPLATES.get_template("stream.sv.in").render(
         shell="pipeline.sv.in" if pipelined else "sequential.sv.in",
-        probe=is_probe,
+        stand_in=is_stand_in,
         cycles=plan.cycles,
         lag=core.lag_symbols,
         held_beats=4 if pipelined else 2,

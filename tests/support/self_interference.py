@@ -31,11 +31,13 @@ def lab_capture(
     x = ofdm(rng, oversampling, SAMPLES + 2 * lead)
     image, cubic = np.array(distortion) * np.exp(2j * np.pi * rng.random(2))
     taps = normals(rng, TAPS) * np.exp(-np.arange(TAPS) / decay)
-    leak = lfilter(taps, 1, x + image * x.conj() + cubic * x * abs(x) ** 2)[lead - delay :][:SAMPLES]
+    interference = lfilter(taps, 1, x + image * x.conj() + cubic * x * abs(x) ** 2)[lead - delay :][:SAMPLES]
     noise = normals(rng, SAMPLES)
     if coloured:
         noise = lfilter(firwin(31, 1 / oversampling), 1, noise) + 0.1 * noise
-    rx = leak / leak.std() + noise / noise.std() * 10 ** (-INR_DB / 20) + offset * normals(rng)
+    rx = (
+        interference / interference.std() + noise / noise.std() * 10 ** (-INR_DB / 20) + offset * normals(rng)
+    )
     own_scale, rx_scale = 10 ** rng.uniform(-6, 6, 2)
     return Capture(rx * rx_scale, own=x[lead:][:SAMPLES] * own_scale), delay
 

@@ -1,4 +1,4 @@
-"""A capture that is read a block at a time, from a file or from memory."""
+"""A capture that is read a chunk at a time, from a file or from memory."""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -7,8 +7,8 @@ from pathlib import Path
 from phasefix.base.signal_math import Samples
 from phasefix.captures.capture import Capture, check_lengths
 
-BLOCK_SAMPLES = 1 << 16
-Block = dict[str, Samples]  # the same stretch of each array, as [sample, column]
+CHUNK_SAMPLES = 1 << 16
+Arrays = dict[str, Samples]  # the same stretch of each array, as [sample, column]
 
 
 @dataclass(frozen=True)
@@ -61,10 +61,10 @@ class Recording:
     def scaled(self, factors: Mapping[str, float]) -> "Recording":
         return replace(self, arrays={name: x.times(factors.get(name, 1)) for name, x in self.arrays.items()})
 
-    def read(self, start: int, stop: int) -> Block:
+    def read(self, start: int, stop: int) -> Arrays:
         return {name: rows[start:stop] for name, rows in self.arrays.items()}
 
-    def blocks(self, frame: int = 1, most_frames: int = BLOCK_SAMPLES) -> Iterator[tuple[int, Block]]:
+    def chunks(self, frame: int = 1, most_frames: int = CHUNK_SAMPLES) -> Iterator[tuple[int, Arrays]]:
         """Each with its first sample's index. All but the last are whole frames."""
-        size = frame * min(max(2 * BLOCK_SAMPLES // frame, 1), most_frames)
+        size = frame * min(max(2 * CHUNK_SAMPLES // frame, 1), most_frames)
         return ((start, self.read(start, start + size)) for start in range(0, len(self), size))

@@ -37,9 +37,9 @@ class Real:
 
     def __mul__(self, other: Real | float) -> Real:
         a, b = self.node, self.datapath.real(other).node
-        corners = [x * y for x in (a.low, a.high) for y in (b.low, b.high)]
-        low = max(min(corners), 0) if a is b else min(corners)
-        return self.datapath.record(Op.MULTIPLY, (a, b), a.frac_bits + b.frac_bits, low, max(corners))
+        extremes = [x * y for x in (a.low, a.high) for y in (b.low, b.high)]
+        low = max(min(extremes), 0) if a is b else min(extremes)
+        return self.datapath.record(Op.MULTIPLY, (a, b), a.frac_bits + b.frac_bits, low, max(extremes))
 
     __rmul__ = __mul__
 

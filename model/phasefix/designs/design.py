@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from phasefix.base.errors import PhasefixError, unknown_name
-from phasefix.base.schema import Table
+from phasefix.base.schema import DesignTable
 from phasefix.captures.capture import Capture
 from phasefix.captures.recording import Recording
 from phasefix.datapath.format import Format, Overflow
@@ -26,7 +26,7 @@ from phasefix.receiver.tracker import Tracker
 Arith = Literal["fixed", "float"]
 
 
-class Hardware(Table):
+class Hardware(DesignTable):
     logic_depth: int = Field(default=2, ge=1, le=64)
     """adders, comparators or quantisers in series within one clock; never changes a result"""
     multipliers: int = Field(default=0, ge=0, le=4096)
@@ -41,7 +41,7 @@ class Design:
 
     name: str
     tracker: Tracker = field(repr=False)
-    options: Table
+    options: DesignTable
     link: Link
     formats: Mapping[str, Format]
     hardware: Hardware

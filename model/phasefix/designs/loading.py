@@ -15,7 +15,7 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 from phasefix.base.errors import PhasefixError, PhasefixWarning, unknown_name
-from phasefix.base.schema import Table
+from phasefix.base.schema import DesignTable
 from phasefix.datapath.format import Format
 from phasefix.designs.design import Design, Hardware
 from phasefix.families.catalogue import TRACKERS
@@ -34,7 +34,7 @@ TOML_SLIPS = {
     r"=\s*-?\d+,\d": "Write a decimal point, not a comma.",
     r"=\s*[A-Za-z]": "Put text in quotes, and write true and false in lower case.",
 }
-SomeTable = TypeVar("SomeTable", bound=Table)
+SomeDesignTable = TypeVar("SomeDesignTable", bound=DesignTable)
 
 
 def presets() -> dict[str, str]:
@@ -93,13 +93,13 @@ def with_link(design: Design, changes: Mapping[str, Any]) -> Design:
 
 def departs_from_paper(design: Design) -> bool:
     """True if a loss has a total as well, against the published algorithm."""
-    return bool(design.tracker.rival) or design.graph.has_constant_guards
+    return bool(design.tracker.published) or design.graph.has_constant_guards
 
 
-def rival_design(design: Design) -> Design | None:
+def published_design(design: Design) -> Design | None:
     """The published algorithm on the same link, if the design's tracker departs from it."""
-    if rival := design.tracker.rival:
-        return load_design(rival.name).on(design.link)
+    if published := design.tracker.published:
+        return load_design(published.name).on(design.link)
     return design if departs_from_paper(design) else None
 
 
@@ -219,7 +219,7 @@ def _link(model: type[Link], values: Mapping[str, Any]) -> Link:
     return link
 
 
-def _table(name: str, model: type[SomeTable], values: Mapping[str, Any]) -> SomeTable:
+def _table(name: str, model: type[SomeDesignTable], values: Mapping[str, Any]) -> SomeDesignTable:
     for key, value in values.items():
         if key not in model.model_fields:
             swapped = [known for known in model.model_fields if sorted(known) == sorted(key)]

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from phasefix.base.errors import PhasefixError, unknown_name
-from phasefix.base.schema import Table
+from phasefix.base.schema import DesignTable
 from phasefix.datapath.graph import Op
 from phasefix.datapath.recorder import Datapath
 from phasefix.designs.loading import load_design
@@ -47,7 +47,7 @@ def register(
         name=name,
         summary=" ".join(summary.split()),
         family=receiver.FAMILY,
-        options=Table,
+        options=DesignTable,
         signals={
             key: replace(signal, about=" ".join(signal.about.split())) for key, signal in signals.items()
         },

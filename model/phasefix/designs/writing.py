@@ -6,7 +6,7 @@ import tomlkit
 import tomlkit.items
 
 from phasefix import __version__
-from phasefix.base.schema import Table
+from phasefix.base.schema import DesignTable
 from phasefix.designs.design import Design
 from phasefix.designs.loading import FORMAT_VERSION, TABLES
 from phasefix.phase_noise.spectrum import Measured
@@ -30,10 +30,10 @@ def design_toml(design: Design) -> str:
     return tomlkit.dumps(document)
 
 
-def _add_keys(table: tomlkit.items.Table, values: Table) -> None:
+def _add_keys(table: tomlkit.items.Table, values: DesignTable) -> None:
     """A table within it comes last, as TOML requires."""
-    for key, value in sorted(values, key=lambda item: isinstance(item[1], Table)):
-        if isinstance(value, Table):
+    for key, value in sorted(values, key=lambda item: isinstance(item[1], DesignTable)):
+        if isinstance(value, DesignTable):
             table[key] = tomlkit.table()
             _add_keys(cast(tomlkit.items.Table, table[key]), value)
             continue

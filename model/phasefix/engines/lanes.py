@@ -18,9 +18,9 @@ _CACHE_LINE_BYTES = 64
 
 @lru_cache(32)  # a sweep starts the same few graphs afresh for every batch and SNR
 def _assembled(
-    graph: Graph, inputs: tuple[str, ...], probes: tuple[Node, ...], exact: bool
+    graph: Graph, inputs: tuple[str, ...], watched: tuple[Node, ...], exact: bool
 ) -> tuple[Program, NDArray[np.int64], NDArray[np.float64], NDArray[Any], NDArray[np.int64]]:
-    program = assemble(graph, inputs, probes, exact)
+    program = assemble(graph, inputs, watched, exact)
     return (
         program,
         np.array(program.code, np.int64).reshape(-1, 7),
@@ -41,17 +41,17 @@ class Lanes:
         self,
         graph: Graph,
         settings: Mapping[str, float],
-        probes: Sequence[Node],
+        watched: Sequence[Node],
         lanes: int = 1,
         exact: bool = False,
         inputs: Sequence[str] | None = None,
     ) -> None:
         inputs = inputs or list(graph.named(Op.INPUT))
         program, self._code, self._factors, self._tables, quantisers = _assembled(
-            graph, tuple(inputs), tuple(probes), exact
+            graph, tuple(inputs), tuple(watched), exact
         )
         self._graph, self._program, self._exact = graph, program, exact
-        self.lsbs = np.array([1.0 if exact else 2.0**-probe.frac_bits for probe in probes])  # of `run_raw`
+        self.lsbs = np.array([1.0 if exact else 2.0**-node.frac_bits for node in watched])  # of `run_raw`
         self._input_count = len(inputs)
         self._dtype = np.float64 if exact else np.int64
         self._quantisers = quantisers.copy()  # the kernel records ranges in it
@@ -67,7 +67,7 @@ class Lanes:
                 self._rows[row] = node.format.quantise(self._values[node]) if node.format else node.low
 
     def run_raw(self, inputs: NDArray[np.float64]) -> NDArray[Any]:
-        """From `[input, symbol, lane]` to `[probe, symbol, lane]`: stored integers, or floats if exact."""
+        """From `[input, symbol, lane]` to `[node, symbol, lane]`: stored integers, or floats if exact."""
         lanes = self._rows.shape[1]
         if (inputs.shape[0], inputs.shape[2]) != (self._input_count, lanes):  # the kernels check no bounds
             raise ValueError(f"need {self._input_count} inputs on {lanes} lanes, not shape {inputs.shape}")

@@ -43,9 +43,9 @@ class Program:
         ]
 
 
-def assemble(graph: Graph, inputs: Sequence[str], probes: Sequence[Node], exact: bool) -> Program:
+def assemble(graph: Graph, inputs: Sequence[str], watched: Sequence[Node], exact: bool) -> Program:
     """The program of the fixed reading or, if `exact`, of the float reading."""
-    return _Assembler(graph, inputs, probes, exact).program
+    return _Assembler(graph, inputs, watched, exact).program
 
 
 def _is_short_product(node: Node) -> bool:
@@ -55,14 +55,14 @@ def _is_short_product(node: Node) -> bool:
 class _Assembler:
     """Gives a value's row to another after its last use, so that the working set stays in the L1 cache."""
 
-    def __init__(self, graph: Graph, inputs: Sequence[str], probes: Sequence[Node], exact: bool) -> None:
+    def __init__(self, graph: Graph, inputs: Sequence[str], watched: Sequence[Node], exact: bool) -> None:
         self.program, self.exact = Program(), exact
         self.inputs, self.modular = inputs, graph.modular
         self.free_rows: list[int] = []
         self.rows: dict[Node, int] = {}
 
-        nodes = [n for n in graph.needed([*probes, *graph.outputs.values()], exact) if self.owner(n) is n]
-        self.fused = set() if exact else self.fusable_products(nodes, [*probes, *graph.next_state.values()])
+        nodes = [n for n in graph.needed([*watched, *graph.outputs.values()], exact) if self.owner(n) is n]
+        self.fused = set() if exact else self.fusable_products(nodes, [*watched, *graph.next_state.values()])
         nodes = [node for node in nodes if node not in self.fused]
         for node in nodes:
             if node.delay > 1:
@@ -70,7 +70,7 @@ class _Assembler:
                 self.program.row_count += node.delay
             elif node.op in _RESIDENT:
                 self.rows[node] = self.program.resident[node] = self.new_row()
-        kept = {self.owner(node) for node in (*probes, *graph.next_state.values(), *self.program.resident)}
+        kept = {self.owner(node) for node in (*watched, *graph.next_state.values(), *self.program.resident)}
         last_user = {self.owner(arg): node for node in nodes for arg in self.operands(node)}
         for node in nodes:
             if node not in self.program.resident:
@@ -80,8 +80,8 @@ class _Assembler:
                 for arg in dict.fromkeys(map(self.owner, self.operands(node))):
                     if last_user[arg] is node and arg not in kept:
                         self.free_rows.append(self.rows[arg])
-        for index, probe in enumerate(probes):
-            self.emit(kernels.EMIT, index, self.row(probe))
+        for index, node in enumerate(watched):
+            self.emit(kernels.EMIT, index, self.row(node))
         self.commit(graph)
 
     def owner(self, node: Node) -> Node:

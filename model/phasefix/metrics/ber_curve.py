@@ -12,7 +12,7 @@ from phasefix.designs.design import Arith, Design, frames_for
 from phasefix.engines.ranges import Range, total_saturations
 from phasefix.metrics.intervals import ber_interval
 from phasefix.simulation.batch import Tally, Trial
-from phasefix.simulation.executor import Simulator, StorePath
+from phasefix.simulation.executor import Executor, StorePath
 
 STOP_ERRORS = 2000
 MAX_SYMBOLS = 250_000_000
@@ -81,10 +81,10 @@ def ber_curve(
     frames = frames_for(MAX_SYMBOLS if symbols is None else symbols, design)
 
     points: list[BerPoint] = []
-    with Simulator(workers, scheduler, store) as simulator:
+    with Executor(workers, scheduler, store) as executor:
         for trial in trials:
             total = Tally(np.zeros(0, np.int64), ())
-            with closing(simulator.batches([trial], frames, seed)) as batches:
+            with closing(executor.batches([trial], frames, seed)) as batches:
                 for (tally,) in batches:
                     total = Tally.join([total, tally])
                     done, errors = len(total.frame_errors), int(total.frame_errors.sum())

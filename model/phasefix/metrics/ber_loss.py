@@ -71,19 +71,19 @@ class _Search:
 
 def ber_losses(
     candidates: Sequence[Design],
-    rival: Design | None,
-    twin: Design | None,
+    published: Design | None,
+    parent: Design | None,
     measure: Measure,
     frames: int,
     span_db: tuple[float, float] | None,
 ) -> tuple[Baseline, Baseline | None, list[Loss]]:
-    design = twin or candidates[-1]
+    design = parent or candidates[-1]
     link = design.ber_link
-    floats = {other.options: other for other in ([twin] if twin else candidates)}
+    floats = {other.options: other for other in ([parent] if parent else candidates)}
     baselines = {options: _Search(other.baseline(), True) for options, other in floats.items()}
     searches, versus = (
         [_Search(candidate, False, span_db) for candidate in candidates],
-        _Search(rival, True) if rival else None,
+        _Search(published, True) if published else None,
     )
     everything = [*baselines.values(), *searches, *([versus] if versus else [])]
 
@@ -116,7 +116,7 @@ def _baseline(search: _Search) -> Baseline:
     return Baseline(search.curve(search.full).crossing_db(target), search.points())
 
 
-def _loss(search: _Search, own_float: _Search, rival: _Search | None) -> Loss:
+def _loss(search: _Search, own_float: _Search, published: _Search | None) -> Loss:
     target, passing = search.design.ber_link.target_ber, search.passing(search.full)
     point = search.point(passing[0] if passing else search.lowest(search.full))
 
@@ -135,7 +135,7 @@ def _loss(search: _Search, own_float: _Search, rival: _Search | None) -> Loss:
         point.saturations,
         point.ranges,
         search.points(),
-        *against(rival),
+        *against(published),
     )
 
 

@@ -7,17 +7,17 @@ from phasefix.metrics.ber_loss import ber_frames, ber_losses
 from phasefix.metrics.results import Baseline, Loss
 from phasefix.metrics.srinr_loss import srinr_frames, srinr_losses
 from phasefix.simulation.batch import Tally, Trial
-from phasefix.simulation.executor import Simulator
+from phasefix.simulation.executor import Executor
 
 
 def measure_losses(
     candidates: Sequence[Design],
-    rival: Design | None,
+    published: Design | None,
     symbols: int | None,
     seed: int,
-    simulator: Simulator,
+    executor: Executor,
     label: str = "",
-    twin: Design | None = None,
+    parent: Design | None = None,
     span_db: tuple[float, float] | None = None,
 ) -> tuple[Baseline, Baseline | None, list[Loss]]:
     """The float curves of the last candidate and of `rival`, and each candidate's losses, on one link.
@@ -27,16 +27,16 @@ def measure_losses(
     `span_db` spares the candidates their survey. It is where they should cross, and the highest SNR of
     interest; one that crosses above that looks like a floor.
     """
-    design = twin or candidates[-1]
+    design = parent or candidates[-1]
     design.link.check_fixed_point()
     frames = frame_budget(design, symbols)
 
     def measure(trials: Sequence[Trial], count: int, step: str) -> list[Tally]:
-        return simulator.tallies(trials, count, seed, label or step)
+        return executor.tallies(trials, count, seed, label or step)
 
     if design.has_ber:
-        return ber_losses(candidates, rival, twin, measure, frames, span_db)
-    return srinr_losses(candidates, rival, twin, measure, frames)
+        return ber_losses(candidates, published, parent, measure, frames, span_db)
+    return srinr_losses(candidates, published, parent, measure, frames)
 
 
 def frame_budget(design: Design, symbols: int | None) -> int:

@@ -18,12 +18,17 @@ Residuals = NDArray[np.float64]  # for each frame, the power of residual and noi
 
 
 def srinr_losses(
-    candidates: Sequence[Design], rival: Design | None, twin: Design | None, measure: Measure, frames: int
+    candidates: Sequence[Design],
+    published: Design | None,
+    parent: Design | None,
+    measure: Measure,
+    frames: int,
 ) -> tuple[Baseline, Baseline | None, list[Loss]]:
-    design = twin or candidates[-1]
+    design = parent or candidates[-1]
     snr_db = design.link.operating_snr_db
     floats = {
-        other.options: other for other in [*([rival] if rival else []), *([twin] if twin else candidates)]
+        other.options: other
+        for other in [*([published] if published else []), *([parent] if parent else candidates)]
     }
     trials = [Trial(other, True, snr_db) for other in floats.values()]
     trials += [Trial(candidate, False, snr_db) for candidate in candidates]
@@ -37,13 +42,13 @@ def srinr_losses(
         fixed, ranges = tally.frame_errors, tally.ranges
         own = shortfall_db(fixed, exact[candidate.options])
         found = Loss(None, *own, None, total_saturations(ranges), ranges, (), srinr_db=srinr_db(fixed))
-        if rival is None:
+        if published is None:
             return found
-        total_db, low_db, high_db = shortfall_db(fixed, exact[rival.options])
+        total_db, low_db, high_db = shortfall_db(fixed, exact[published.options])
         return replace(found, total_loss_db=total_db, total_loss_low_db=low_db, total_loss_high_db=high_db)
 
     losses = list(map(loss, candidates, tallies[len(floats) :]))
-    return baseline(design), baseline(rival) if rival else None, losses
+    return baseline(design), baseline(published) if published else None, losses
 
 
 def srinr_db(residuals: Residuals) -> float:

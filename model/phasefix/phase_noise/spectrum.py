@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, model_validator
 
-from phasefix.base.schema import Table
+from phasefix.base.schema import DesignTable
 
 MIN_OFFSET_HZ, MAX_OFFSET_HZ = 1e-3, 1e12
 MIN_LEVEL_DBC, MAX_LEVEL_DBC = -300, 100
@@ -17,7 +17,7 @@ Point = tuple[Offset, Annotated[float, Field(ge=MIN_LEVEL_DBC, le=MAX_LEVEL_DBC)
 Mask = Annotated[tuple[Point, ...], Field(min_length=1, max_length=MAX_POINTS)]  # in Hz and dBc/Hz
 
 
-class Span(Table):
+class Span(DesignTable):
     from_hz: Offset = MIN_OFFSET_HZ
     """the lowest offset that is fitted"""
     to_hz: Offset = MAX_OFFSET_HZ

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from phasefix.base.errors import PhasefixError, warn
 from phasefix.base.signal_math import Samples, energy
-from phasefix.captures.recording import Block, Recording
+from phasefix.captures.recording import Arrays, Recording
 from phasefix.modulation.qam import Qam
 from phasefix.receiver.link import BerLink
 
@@ -117,17 +117,17 @@ def _is_stray(qam: Qam, symbols: Samples) -> NDArray[np.bool_]:
 
 @dataclass
 class Levels:
-    """The power of what was received, and how much of it is clipped, a block at a time."""
+    """The power of what was received, and how much of it is clipped, a chunk at a time."""
 
     samples: int = 0
     energies: dict[str, float] = field(default_factory=lambda: defaultdict(float))
     clipped: Counter[str] = field(default_factory=Counter)
 
-    def add(self, block: Block) -> None:
-        self.samples += block["rx"].size
-        for name in block.keys() & {"rx", "cross"}:
-            self.energies[name] += energy(block[name])
-            self.clipped[name] += sum(map(_clipped, block[name].T))
+    def add(self, chunk: Arrays) -> None:
+        self.samples += chunk["rx"].size
+        for name in chunk.keys() & {"rx", "cross"}:
+            self.energies[name] += energy(chunk[name])
+            self.clipped[name] += sum(map(_clipped, chunk[name].T))
 
     def power(self, name: str) -> float:
         return self.energies[name] / self.samples

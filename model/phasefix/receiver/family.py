@@ -12,7 +12,7 @@ from phasefix.captures.capture import Capture
 from phasefix.captures.recording import Recording
 from phasefix.engines.runner import Runner
 from phasefix.receiver.link import Link
-from phasefix.receiver.snr_estimator import Gauge
+from phasefix.receiver.snr_estimator import SnrEstimator
 from phasefix.receiver.stream import Stream
 
 
@@ -41,7 +41,7 @@ class Family:
     link: type[Link]
     capture: Callable[[Any, float, int, int], Capture]  # SNR in dB, symbols, seed
     stream: Callable[[Any, Any, Recording, float], Stream]  # the options, a capture, and the SNR in dB
-    gauge: Gauge | None  # None if a capture may have any scale, and `stream` measures its noise
+    gauge: SnrEstimator | None  # None if a capture may have any scale, and `stream` measures its noise
 
 
 @dataclass(frozen=True)

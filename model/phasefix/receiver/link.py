@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from pydantic import Field, field_validator
 
 from phasefix.base.errors import unknown_name
-from phasefix.base.schema import Table
+from phasefix.base.schema import DesignTable
 from phasefix.modulation.qam import CONSTELLATIONS, Qam
 
 MIN_SNR_DB, MAX_SNR_DB = -20, 100
@@ -25,7 +25,7 @@ TargetBer = Annotated[float, Field(ge=1e-12, le=0.1, description="the BER at whi
 SnrDb = Annotated[float, Field(ge=MIN_SNR_DB, le=MAX_SNR_DB)]
 
 
-class Link(Table):
+class Link(DesignTable):
     """A frame is a stretch that is simulated from reset. On a sampled link, a symbol here is one sample."""
 
     symbol_rate: SymbolRate

@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 from phasefix.base.jit import compiled
 
 
-class Sources:
+class RandomStreams:
     def __init__(self, seed: int, frames: Sequence[int]) -> None:
         self.noise = [np.random.Generator(np.random.SFC64([seed, frame, 0])) for frame in frames]
         self._data = [np.random.SFC64([seed, frame, 1]) for frame in frames]
-        # Handing a generator to compiled code takes longer than a block's draws, so it is done once.
+        # Handing a generator to compiled code takes longer than a stretch's draws, so it is done once.
         self._compiled_noise = _list_of(self.noise[0])
         for rng in self.noise[1:]:
             _append(self._compiled_noise, rng)

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from phasefix.base.signal_math import Samples, energy
-from phasefix.captures.recording import Block
+from phasefix.captures.recording import Arrays
 from phasefix.modulation.qam import Qam
 from phasefix.receiver.stream import Fields
 
@@ -25,11 +25,11 @@ class Measurement(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Gauge:
-    """How one kind of capture is measured. Each function is given the link, and a block from the start."""
+class SnrEstimator:
+    """How one kind of capture is measured. Each function is given the link, and a chunk from the start."""
 
-    data_symbols: Callable[[Any, Block, str], Samples]  # of that array: they lie on a constellation
-    measure: Callable[[Any, Block, Fields], Measurement]  # given the tracker's arrays
+    data_symbols: Callable[[Any, Arrays, str], Samples]  # of that array: they lie on a constellation
+    measure: Callable[[Any, Arrays, Fields], Measurement]  # given the tracker's arrays
     whole_frames: bool = True
     gain_tolerance: float = math.inf  # a gain further from what the power shows is not believed
 

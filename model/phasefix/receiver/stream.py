@@ -16,7 +16,7 @@ Fields = dict[str, Any]  # of a RunResult
 
 @dataclass(frozen=True)
 class Stream:
-    """`track` gives fields for one block after another. Arrays follow on; figures replace earlier ones."""
+    """`track` gives fields for one chunk after another. Arrays follow on; figures replace earlier ones."""
 
     link: Link  # corrected where the capture knows better
     track: Callable[[Runner], Iterator[Fields]]
@@ -27,7 +27,7 @@ class Stream:
 
 @dataclass
 class Score:
-    """EVM and BER, a block at a time."""
+    """EVM and BER, a chunk at a time."""
 
     qam: Qam
     symbols: int = 0

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from phasefix.base.schema import Table
+from phasefix.base.schema import DesignTable
 from phasefix.datapath.format import Format
 from phasefix.datapath.recorder import Datapath
 from phasefix.receiver.family import Family
@@ -39,14 +39,16 @@ class Tracker:
     name: str
     summary: str
     family: Family
-    options: type[Table]  # the design file's `tracker` table
+    options: type[DesignTable]  # the design file's `tracker` table
     signals: Mapping[str, Signal]
     ports: Mapping[str, str]  # what each input, setting, output and state means
     datapath: Callable[[Datapath, Any, Any], None]  # given the link and the options
     settings: Callable[[Any, Any, float], dict[str, float]]  # given the same, and the SNR in dB
     reference: Callable[..., Any] | None  # given the same, and a simulated capture
     defaults: Mapping[str, Any] = field(default_factory=dict)  # like `link.receivers`, where a preset differs
-    rival: "Tracker | None" = None  # the published algorithm, if this one departs from it for hardware's sake
+    published: "Tracker | None" = (
+        None  # the published algorithm, if this one departs from it for hardware's sake
+    )
     # Given the link and `settings`, better values for some. A released core's reset values cannot take them.
     corrections: Callable[[Any, Mapping[str, float]], Mapping[str, float]] = no_corrections
     source: Path | None = None  # the file that registered a user's own tracker

@@ -68,9 +68,11 @@ def receive(burst: Burst, model: Model) -> tuple[Array, Phases]:
         start, reference = state, np.zeros_like(burst.rx[m])
         for _ in range(model.passes[1]):
             state = track(m, reference, start)
-            back, leak = np.exp(-1j * theta[m])[:, None], near[m] @ g
+            back, interference = np.exp(-1j * theta[m])[:, None], near[m] @ g
             y = transform @ (
-                back * (burst.rx[m] - leak) if model.subtract_first else back * burst.rx[m] - leak
+                back * (burst.rx[m] - interference)
+                if model.subtract_first
+                else back * burst.rx[m] - interference
             )
             distances = np.linalg.norm(y[..., None] - response @ candidates.T, axis=1)  # Eq. (29)
             decided = candidates[distances.argmin(axis=1)]

@@ -27,12 +27,12 @@ def rls(signals: Signals, model: Model, forgetting: float) -> Track:
     return _in_time(signals, model, 0.0, forgetting)
 
 
-def best_forgetting(model: Model, terms: int, leak_power: float) -> float:
+def best_forgetting(model: Model, terms: int, interference_power: float) -> float:
     """That which balances the noise in RLS's taps against their lag behind a Markov channel.
 
     Its memory is kept to twice the number of taps or more, below which RLS is ill-conditioned.
     """
-    drift, taps = leak_power * (1 - model.channel_transition**2) / model.shift, terms * model.taps
+    drift, taps = interference_power * (1 - model.channel_transition**2) / model.shift, terms * model.taps
     return 1 - min((drift / (taps * model.noise_power)) ** 0.5, 1 / (2 * taps))
 
 

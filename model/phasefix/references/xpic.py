@@ -51,8 +51,8 @@ def two_state(signals: Signals, statistics: Statistics) -> Track:
         for path in paths
     )
 
-    def correction(_: int, wanted: complex, leak: complex, innovation: complex) -> Matrix:
-        pairs = (main, wanted), (cross, leak)
+    def correction(_: int, wanted: complex, interference: complex, innovation: complex) -> Matrix:
+        pairs = (main, wanted), (cross, interference)
         return np.concatenate([f.step(_jacobian([1j * part, 0]), _parts(innovation)) for f, part in pairs])
 
     return _receive(signals, correction)
@@ -62,8 +62,8 @@ def four_state(signals: Signals, statistics: Statistics) -> Track:
     """Eqs. (8)-(16): the sample is observed twice, once for each phase, as if with independent noise."""
     kalman = _Kalman(statistics.noise_variance, statistics.process, statistics.initial)
 
-    def correction(_: int, wanted: complex, leak: complex, innovation: complex) -> Matrix:
-        jacobian = np.vstack([_jacobian([1j * wanted, 0, 0, 0]), _jacobian([0, 0, 1j * leak, 0])])
+    def correction(_: int, wanted: complex, interference: complex, innovation: complex) -> Matrix:
+        jacobian = np.vstack([_jacobian([1j * wanted, 0, 0, 0]), _jacobian([0, 0, 1j * interference, 0])])
         return kalman.step(jacobian, np.tile(_parts(innovation), 2))
 
     return _receive(signals, correction)
@@ -73,8 +73,8 @@ def joint(signals: Signals, statistics: Statistics) -> Track:
     """The sample is observed once, with both phases in its Jacobian."""
     kalman = _Kalman(statistics.noise_variance, statistics.process, statistics.initial)
 
-    def correction(_: int, wanted: complex, leak: complex, innovation: complex) -> Matrix:
-        return kalman.step(_jacobian([1j * wanted, 0, 1j * leak, 0]), _parts(innovation))
+    def correction(_: int, wanted: complex, interference: complex, innovation: complex) -> Matrix:
+        return kalman.step(_jacobian([1j * wanted, 0, 1j * interference, 0]), _parts(innovation))
 
     return _receive(signals, correction)
 
@@ -82,8 +82,10 @@ def joint(signals: Signals, statistics: Statistics) -> Track:
 def pll(signals: Signals, gains: Callable[[int], Matrix]) -> Track:
     """Two second-order loops. `gains(n)` holds the gain of each state at symbol n."""
 
-    def correction(index: int, wanted: complex, leak: complex, innovation: complex) -> Matrix:
-        detectors = _jacobian([1j * wanted, 1j * wanted, 1j * leak, 1j * leak]).T @ _parts(innovation)
+    def correction(index: int, wanted: complex, interference: complex, innovation: complex) -> Matrix:
+        detectors = _jacobian([1j * wanted, 1j * wanted, 1j * interference, 1j * interference]).T @ _parts(
+            innovation
+        )
         return gains(index) * detectors
 
     return _receive(signals, correction)
@@ -108,14 +110,14 @@ def _receive(signals: Signals, correction: Correction) -> Track:
     state = np.zeros(4)
     for n, (received, cross, known) in enumerate(zip(signals.rx, signals.cross, signals.known, strict=True)):
         states[n] = state
-        leak = cross * np.exp(1j * state[2])
-        soft[n] = (received - leak) * np.exp(-1j * state[0])
+        interference = cross * np.exp(1j * state[2])
+        soft[n] = (received - interference) * np.exp(-1j * state[0])
         is_data = np.isnan(known)
         symbols[n] = (
             signals.constellation[np.abs(signals.constellation - soft[n]).argmin()] if is_data else known
         )
         wanted = symbols[n] * np.exp(1j * state[0])
-        state = state + correction(n, wanted, leak, received - wanted - leak)
+        state = state + correction(n, wanted, interference, received - wanted - interference)
         if signals.force_phase and not is_data:
             state[0] = states[n, 0] + np.angle(soft[n] / known)
         state = TRANSITION @ state

@@ -21,7 +21,7 @@ from phasefix.simulation.store import Store, key_of
 StorePath = str | PathLike[str] | None
 
 
-class Simulator:
+class Executor:
     """Where a job runs, where its partial results are kept, and who hears how far it is."""
 
     def __init__(

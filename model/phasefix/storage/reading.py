@@ -27,8 +27,8 @@ def read_bytes(path: Path, kind: str) -> bytes:
         with path.open("rb") as file:
             check_size(path, kind, os.fstat(file.fileno()).st_size)
             data = bytearray()
-            while block := file.read(1 << 20):  # a pipe does not tell its size
-                data += block
+            while chunk := file.read(1 << 20):  # a pipe does not tell its size
+                data += chunk
                 check_size(path, kind, len(data))
         return bytes(data)
     except OSError as error:

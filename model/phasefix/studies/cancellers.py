@@ -12,7 +12,7 @@ from phasefix import Design, load_design
 from phasefix.base.jobs import worker_count
 from phasefix.designs.loading import with_option
 from phasefix.engines.runner import Runner
-from phasefix.families.self_interference.link import LeakLink
+from phasefix.families.self_interference.link import SelfInterferenceLink
 from phasefix.families.self_interference.presets import cancel_runs, reference_problem
 from phasefix.families.self_interference.settings import Options, channel_power
 from phasefix.families.self_interference.stimulus import HOLD_SAMPLES, Runs, runs
@@ -27,8 +27,10 @@ RLS, TUNED_RLS = "RLS", "RLS, best forgetting"
 
 
 def _tuned_rls(signals: Signals, model: Model) -> Track:
-    leak_power = max(float(np.mean(np.abs(signals.rx) ** 2)) - model.noise_power, 0)
-    return parallel.rls(signals, model, parallel.best_forgetting(model, signals.basis.shape[1], leak_power))
+    interference_power = max(float(np.mean(np.abs(signals.rx) ** 2)) - model.noise_power, 0)
+    return parallel.rls(
+        signals, model, parallel.best_forgetting(model, signals.basis.shape[1], interference_power)
+    )
 
 
 _ALGORITHMS: dict[str, Callable[[Signals, Model], Track]] = {
@@ -62,7 +64,7 @@ def compare(effort: Effort, labels: Sequence[str], keys: dict[str, Any]) -> dict
     design = load_design("si-cascade", {"link.frame_symbols": samples, "link.settle_symbols": 0} | keys)
     design = _matched(design)
     link, options = design.link, design.options
-    assert isinstance(link, LeakLink)
+    assert isinstance(link, SelfInterferenceLink)
     assert isinstance(options, Options)
     made = runs(link, effort.seed, range(effort.frames(2, 8)))
     signals, model = reference_problem(options, made, link.snr_db)
@@ -83,7 +85,7 @@ def compare(effort: Effort, labels: Sequence[str], keys: dict[str, Any]) -> dict
 
 def _matched(design: Design) -> Design:
     """The filters start from the channel's true power, as the paper's know their link."""
-    assert isinstance(design.link, LeakLink)
+    assert isinstance(design.link, SelfInterferenceLink)
     assert isinstance(design.options, Options)
     return with_option(design, "channel_variance", channel_power(design.link, design.options))
 

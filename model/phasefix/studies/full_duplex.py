@@ -8,7 +8,7 @@ import numpy as np
 from phasefix import Design, run
 from phasefix.designs.design import Arith
 from phasefix.families.mimo.options import Options
-from phasefix.families.mimo.stimulus import Block, whole_frames
+from phasefix.families.mimo.stimulus import MimoStimulus, whole_frames
 from phasefix.references.full_duplex import trace_bound, ukf
 from phasefix.references.mimo import Signals, Statistics, Track, ekf, untracked
 from phasefix.studies.findings import (
@@ -31,30 +31,30 @@ MODULATIONS = ("qam8", "qam16", "qam64")
 MSE = "summed squared phase error (rad^2)"
 
 
-def packets(effort: Effort, **keys: Any) -> tuple[Design, Block]:
+def packets(effort: Effort, **keys: Any) -> tuple[Design, MimoStimulus]:
     design, link = design_for("fd-2x2", **PACKET, **keys)
     return design, whole_frames(link, effort.seed, range(effort.frames(300, 10_000)))
 
 
-def residual_power(design: Design, block: Block, snr_db: float, arith: Arith) -> Values:
+def residual_power(design: Design, stretch: MimoStimulus, snr_db: float, arith: Arith) -> Values:
     """The square of Eq. (24), so a power summed over the receivers, averaged over each packet."""
-    link, capture = block.link, block.capture(snr_db)
+    link, capture = stretch.link, stretch.capture(snr_db)
     residual = run(design, capture, snr_db=snr_db, arith=arith).residual
     assert residual is not None
-    leak = (block.channel[..., link.transmitters :] @ block.own[..., None])[..., 0]
-    missed = leak - (capture.rx - residual).reshape(leak.shape)
+    interference = (stretch.channel[..., link.transmitters :] @ stretch.own[..., None])[..., 0]
+    missed = interference - (capture.rx - residual).reshape(interference.shape)
     return np.sum(np.abs(missed[:, link.training :]) ** 2, axis=-1).mean(axis=1)
 
 
 def _errors(
-    block: Block, snr_db: float, algorithm: Callable[[Signals, Statistics], Track]
+    stretch: MimoStimulus, snr_db: float, algorithm: Callable[[Signals, Statistics], Track]
 ) -> dict[str, float]:
     """At the last symbol. The few packets that lose lock rule the mean, so medians stand beside it."""
-    link, known = block.link, np.concatenate([block.known, block.own], axis=-1)
-    signals = Signals(block.rx(snr_db), known, link.transmitters, link.training, link.qam.points)
+    link, known = stretch.link, np.concatenate([stretch.known, stretch.own], axis=-1)
+    signals = Signals(stretch.rx(snr_db), known, link.transmitters, link.training, link.qam.points)
     initial_variance = Options(initial_variance="auto").initial_variance_at(link, snr_db)
     track = algorithm(signals, Statistics(10 ** (-snr_db / 10), link.step_variance, initial_variance))
-    errors = (phase_error(b[:, -1], block.channel[:, -1]) for b in (track.filtered, track.predicted))
+    errors = (phase_error(b[:, -1], stretch.channel[:, -1]) for b in (track.filtered, track.predicted))
     filtered, predicted = (np.sum(error**2, axis=(1, 2)) for error in errors)
     return {"mean": filtered.mean(), "median": np.median(filtered), "predicted median": np.median(predicted)}
 
@@ -63,13 +63,13 @@ def _mse(effort: Effort) -> Findings:
     points: list[dict[str, float]] = [{} for _ in SNR_DB]
     for name, variance in VARIANCES.items():
         for modulation in MODULATIONS:
-            _, block = packets(effort, modulation=modulation, phase_variance=variance)
+            _, stretch = packets(effort, modulation=modulation, phase_variance=variance)
             for point, snr_db in zip(points, SNR_DB, strict=True):
-                errors = _errors(block, snr_db, ekf)
+                errors = _errors(stretch, snr_db, ekf)
                 point[f"{modulation}, {name}"] = errors.pop("mean")
                 if modulation == MODULATIONS[0]:
                     point |= {f"{modulation} {kind}, {name}": value for kind, value in errors.items()}
-                    point[f"pilots only, {name}"] = _errors(block, snr_db, untracked)["mean"]
+                    point[f"pilots only, {name}"] = _errors(stretch, snr_db, untracked)["mean"]
                     point[f"trace(Q), {name}"] = trace_bound(2, 4, variance)
     yield (figure := Figure(3, "Phase error at symbol 40, SIR 0 dB", "SNR (dB)", MSE, SNR_DB, curves(points)))
 
@@ -90,9 +90,9 @@ def _mse(effort: Effort) -> Findings:
 def _unscented(effort: Effort) -> Findings:
     found: Curves = {}
     for name, variance in VARIANCES.items():
-        _, block = packets(effort, modulation="qam8", phase_variance=variance)
+        _, stretch = packets(effort, modulation="qam8", phase_variance=variance)
         for label, algorithm in (("EKF", ekf), ("UKF", ukf)):
-            errors = curves([_errors(block, snr_db, algorithm) for snr_db in SNR_DB])
+            errors = curves([_errors(stretch, snr_db, algorithm) for snr_db in SNR_DB])
             found |= {f"{label} {kind}, {name}": errors[kind] for kind in ("mean", "median")}
     yield (figure := Figure(4, "EKF against UKF, 8-QAM", "SNR (dB)", MSE, SNR_DB, found))
     mean, median = (figure.ratio_db(f"UKF {x}, 1e-4", f"EKF {x}, 1e-4", *SNR_DB) for x in ("mean", "median"))
@@ -105,9 +105,9 @@ def _residual(effort: Effort) -> Findings:
     arithmetics: list[Arith] = ["float", "fixed"]
     paper_db = {0: -25, 15: -40}
     for sir_db in paper_db:
-        design, block = packets(effort, modulation="qam64", sir_db=sir_db)
+        design, stretch = packets(effort, modulation="qam64", sir_db=sir_db)
         for arith in arithmetics:
-            powers = [residual_power(design, block, snr_db, arith) for snr_db in SNR_DB]
+            powers = [residual_power(design, stretch, snr_db, arith) for snr_db in SNR_DB]
             found[f"SIR {sir_db} dB, {arith} mean"] = Curve(10 * np.log10(np.mean(powers, axis=1)))
             found[f"SIR {sir_db} dB, {arith} median"] = Curve(10 * np.log10(np.median(powers, axis=1)))
     title = "Residual self-interference, 64-QAM, variance 1e-4"

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from phasefix.families.mimo.link import MimoLink
-from phasefix.families.mimo.stimulus import Block, whole_frames
+from phasefix.families.mimo.stimulus import MimoStimulus, whole_frames
 from phasefix.references.mimo import Samples, Signals, Statistics, ekf, least_squares
 from phasefix.references.mimo_bounds import Window, bounds, wls
 from phasefix.studies.findings import Claim, Curves, Effort, Figure, Findings, Values, curves, phase_error
@@ -47,13 +47,13 @@ def _single_antenna(_: Effort) -> Findings:
     )
 
 
-def _frames(effort: Effort, variance: float, symbols: int) -> Block:
+def _frames(effort: Effort, variance: float, symbols: int) -> MimoStimulus:
     """The two symbols before the last are a Hadamard code: a random pair is singular half of the time."""
     link = MimoLink(modulation="bpsk", phase_variance=variance, frame_symbols=symbols)
-    block = whole_frames(link, effort.seed, range(effort.frames(500, 10_000)))
-    sent = block.symbols.copy()
+    stretch = whole_frames(link, effort.seed, range(effort.frames(500, 10_000)))
+    sent = stretch.symbols.copy()
     sent[:, -3:-1] = link.training_code
-    return replace(block, symbols=sent)
+    return replace(stretch, symbols=sent)
 
 
 def _mean(values: Values, channel: Samples) -> float:
@@ -64,10 +64,10 @@ def _data_aided(effort: Effort) -> Findings:
     gains: Curves = {}
     phases: Curves = {}
     for name, variance in VARIANCES.items():
-        block, gain_points, phase_points = _frames(effort, variance, 3), [], []
-        training, channel = block.symbols[:, :2], block.channel[:, 1]
+        stretch, gain_points, phase_points = _frames(effort, variance, 3), [], []
+        training, channel = stretch.symbols[:, :2], stretch.channel[:, 1]
         for snr_db in SNR_DB:
-            estimate = least_squares(block.rx(snr_db)[:, :2], training)
+            estimate = least_squares(stretch.rx(snr_db)[:, :2], training)
             phase, gain = bounds(Window(training, 10 ** (-snr_db / 10), variance, lead=0), channel, False)
             gain_points.append(
                 {f"LS, {name}": np.mean(np.abs(estimate - channel) ** 2), f"CRLB, {name}": gain.mean()}
@@ -91,14 +91,14 @@ def _distance(figure: Figure, estimator: str, name: str = "1e-4") -> str:
     return f"{name}, MSE over the bound at 0, 10 ... 50 dB: {ratios}"
 
 
-def _tracking_point(block: Block, snr_db: float, name: str) -> dict[str, float]:
-    link, rx, channel = block.link, block.rx(snr_db), block.channel[:, -1]
+def _tracking_point(stretch: MimoStimulus, snr_db: float, name: str) -> dict[str, float]:
+    link, rx, channel = stretch.link, stretch.rx(snr_db), stretch.channel[:, -1]
     statistics = Statistics(10 ** (-snr_db / 10), link.step_variance, 0.1)
-    window = Window(block.symbols[:, -3:-1], statistics.noise_variance, link.step_variance, lead=1)
-    estimates = {"WLS": wls(window, rx[:, -3:-1], least_squares(rx[:, :2], block.symbols[:, :2]))}
+    window = Window(stretch.symbols[:, -3:-1], statistics.noise_variance, link.step_variance, lead=1)
+    estimates = {"WLS": wls(window, rx[:, -3:-1], least_squares(rx[:, :2], stretch.symbols[:, :2]))}
     for label, known in {
-        "EKF": block.sent,
-        **({"EKF with decisions": block.known} if name == "1e-4" else {}),
+        "EKF": stretch.sent,
+        **({"EKF with decisions": stretch.known} if name == "1e-4" else {}),
     }.items():
         estimates[label] = ekf(Signals(rx, known, 2, 2, link.qam.points), statistics).predicted[:, -1]
     values = {label: phase_error(estimate, channel) ** 2 for label, estimate in estimates.items()}
@@ -109,8 +109,8 @@ def _tracking_point(block: Block, snr_db: float, name: str) -> dict[str, float]:
 def _decision_directed(effort: Effort) -> Findings:
     found: Curves = {}
     for name, variance in VARIANCES.items():
-        block = _frames(effort, variance, TRACKED_SYMBOLS)
-        found |= curves([_tracking_point(block, snr_db, name) for snr_db in SNR_DB])
+        stretch = _frames(effort, variance, TRACKED_SYMBOLS)
+        found |= curves([_tracking_point(stretch, snr_db, name) for snr_db in SNR_DB])
     true = {label: curve for label, curve in found.items() if "decisions" not in label}
     yield (figure := Figure(6, "Predicted phase, with true symbols", "SNR (dB)", "MSE (rad^2)", SNR_DB, true))
     floors = "; ".join(f"{name}: {figure.show(f'CRLB, {name}', 50)}" for name in VARIANCES)

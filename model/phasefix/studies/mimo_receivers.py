@@ -12,7 +12,7 @@ from phasefix.base.jobs import worker_count
 from phasefix.engines.lanes import LANES, Lanes
 from phasefix.families.mimo.link import MimoLink
 from phasefix.families.mimo.ports import input_names, port_values
-from phasefix.families.mimo.stimulus import Block, whole_frames
+from phasefix.families.mimo.stimulus import MimoStimulus, whole_frames
 from phasefix.references.mimo import mmse
 from phasefix.studies.findings import Curve, Effort
 
@@ -40,28 +40,29 @@ def ber_curves(
     design, link = design_for(preset, **keys)
 
     def batch(first: int) -> list[list[NDArray[np.int64]]]:
-        block = whole_frames(link, effort.seed, range(first, min(first + LANES, frames)))
-        return [[_errors(design, block, receiver, snr_db) for snr_db in snrs_db] for receiver in receivers]
+        stretch = whole_frames(link, effort.seed, range(first, min(first + LANES, frames)))
+        return [[_errors(design, stretch, receiver, snr_db) for snr_db in snrs_db] for receiver in receivers]
 
     with ThreadPoolExecutor(worker_count(effort.workers)) as pool:
         errors = np.concatenate(list(pool.map(batch, range(0, frames, LANES))), axis=-1)
     return {name: Curve.of_errors(list(errors[i]), link.bits_per_frame) for i, name in enumerate(receivers)}
 
 
-def _errors(design: Design, block: Block, receiver: str, snr_db: float) -> NDArray[np.int64]:
-    link, qam, graph = block.link, block.link.qam, design.graph
+def _errors(design: Design, stretch: MimoStimulus, receiver: str, snr_db: float) -> NDArray[np.int64]:
+    link, qam, graph = stretch.link, stretch.link.qam, design.graph
     if receiver == KNOWN:
         soft = (
-            mmse(block.fading, block.rx(snr_db) / block.rx_phasors, 10 ** (-snr_db / 10)) / block.tx_phasors
+            mmse(stretch.fading, stretch.rx(snr_db) / stretch.rx_phasors, 10 ** (-snr_db / 10))
+            / stretch.tx_phasors
         )
         axes = np.ascontiguousarray(soft).view(np.float64).T * qam.grid_scale
     else:
         frozen = {"phase_variance": 0.0, "initial_variance": 0.0} if receiver == UNTRACKED else {}
-        probes = [node for name, node in graph.outputs.items() if name.startswith("soft")]
+        watched = [node for name, node in graph.outputs.items() if name.startswith("soft")]
         lanes = Lanes(
-            graph, design.settings(snr_db) | frozen, probes, len(block.sent), True, input_names(link)
+            graph, design.settings(snr_db) | frozen, watched, len(stretch.sent), True, input_names(link)
         )
-        known = block.sent if receiver == TRUE else block.known
-        axes = lanes.run(port_values(link, snr_db, block.rx(snr_db), known, block.own))
+        known = stretch.sent if receiver == TRUE else stretch.known
+        axes = lanes.run(port_values(link, snr_db, stretch.rx(snr_db), known, stretch.own))
     edges = np.resize([qam.amplitudes[-1], qam.quadrature_amplitudes[-1]], (len(axes), 1, 1)) * qam.grid_scale
-    return block.bit_errors(np.ascontiguousarray(np.clip(axes, -edges, edges)), 1.0)
+    return stretch.bit_errors(np.ascontiguousarray(np.clip(axes, -edges, edges)), 1.0)

@@ -14,7 +14,7 @@ from phasefix.families.ofdm.presets import receive_bursts
 from phasefix.families.ofdm.settings import Options
 from phasefix.families.ofdm.stimulus import bursts, without_prefix
 from phasefix.simulation.batch import Trial
-from phasefix.simulation.executor import Simulator
+from phasefix.simulation.executor import Executor
 from phasefix.studies.findings import Claim, Curve, Curves, Effort, Figure, Findings
 
 SNR_DB = range(0, 31, 5)
@@ -50,8 +50,8 @@ def _errors(effort: Effort, receiver: Receiver, snrs_db: Sequence[float]) -> tup
     trials = [
         Trial(design, True, snr_db, design.settings(snr_db) | dict(receiver.settings)) for snr_db in snrs_db
     ]
-    with Simulator(effort.workers) as simulator:
-        tallies = simulator.tallies(trials, effort.frames(64, 4096), effort.seed)
+    with Executor(effort.workers) as executor:
+        tallies = executor.tallies(trials, effort.frames(64, 4096), effort.seed)
     return [tally.frame_errors for tally in tallies], design.ber_link.bits_per_frame
 
 

@@ -12,7 +12,7 @@ from phasefix.engines.lanes import Lanes
 from phasefix.families.xpic import stimulus as xpic_stimulus
 from phasefix.families.xpic.link import XpicLink
 from phasefix.simulation.batch import Trial
-from phasefix.simulation.executor import Simulator
+from phasefix.simulation.executor import Executor
 from phasefix.studies.findings import Claim, Curve, Effort, Figure, Findings
 
 EBN0_DB = range(22, 31)
@@ -31,8 +31,8 @@ def _design(label: str, **link: Any) -> Design:
 
 def _ber(effort: Effort, design: Design, settings: dict[str, float] | None = None) -> Curve:
     trials = [Trial(design, True, ebn0_db + SNR_OVER_EBN0_DB, settings) for ebn0_db in EBN0_DB]
-    with Simulator(effort.workers) as simulator:
-        tallies = simulator.tallies(trials, effort.frames(16, 256), effort.seed)
+    with Executor(effort.workers) as executor:
+        tallies = executor.tallies(trials, effort.frames(16, 256), effort.seed)
     return Curve.of_errors([tally.frame_errors for tally in tallies], design.ber_link.bits_per_frame)
 
 
@@ -148,12 +148,12 @@ def _frequency_errors(effort: Effort, design: Design, at: Sequence[int], cross_o
     rates = [graph.next_state[graph.named(Op.STATE)[name]] for name in ("dtheta", "dphi")]
     offset_turns = np.array([[link.frequency_offset_hz], [cross_offset_hz]]) / link.symbol_rate
     lanes, errors = Lanes(graph, design.settings(snr_db), rates, frames, exact=True), []
-    for block in xpic_stimulus.blocks(link, effort.seed, range(frames), at[-1], block_symbols=at[0]):
+    for stretch in xpic_stimulus.stretches(link, effort.seed, range(frames), at[-1], stretch_symbols=at[0]):
         # The link offsets only the main carrier. Turning the reference back does as much for the cross one.
-        inputs, symbols = block.inputs(snr_db), block.start + np.arange(block.symbols)[:, None]
+        inputs, symbols = stretch.inputs(snr_db), stretch.start + np.arange(stretch.symbols)[:, None]
         cross = (inputs[2] + 1j * inputs[3]) * np.exp(-1j * math.tau * offset_turns[1] * symbols)
         inputs[2], inputs[3] = cross.real, cross.imag
-        truth = block.next_carriers[1::2] + offset_turns
+        truth = stretch.next_carriers[1::2] + offset_turns
         errors.append(np.mean((math.tau * (lanes.run(inputs)[:, -1] - truth)) ** 2, axis=1))
     return np.transpose(errors)
 

@@ -1,4 +1,4 @@
-"""Where a tracker's arrays go, block after block: into memory, or into a .npz file."""
+"""Where a tracker's arrays go, chunk after chunk: into memory, or into a .npz file."""
 
 import shutil
 import tempfile
@@ -26,14 +26,14 @@ def _arrays(fields: Fields) -> dict[str, NDArray[Any]]:
 
 class Gathered:
     def __init__(self) -> None:
-        self._blocks: dict[str, list[NDArray[Any]]] = defaultdict(list)
+        self._chunks: dict[str, list[NDArray[Any]]] = defaultdict(list)
 
     def add(self, fields: Fields) -> None:
         for name, array in _arrays(fields).items():
-            self._blocks[name].append(array)
+            self._chunks[name].append(array)
 
     def arrays(self) -> Fields:
-        return {name: np.concatenate(blocks) for name, blocks in self._blocks.items()}
+        return {name: np.concatenate(chunks) for name, chunks in self._chunks.items()}
 
 
 class Spilled:
@@ -76,7 +76,7 @@ class Spilled:
 
 @contextmanager
 def result_file(path: Path, inputs: Iterable[Path]) -> Iterator[Spilled]:
-    """It appears once the last block is in."""
+    """It appears once the last chunk is in."""
     with writing_together([path], inputs), atomic_writer(path) as target, ExitStack() as stack:
         yield (spilled := Spilled(path.parent, stack))
         spilled.pack(target)

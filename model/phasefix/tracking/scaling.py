@@ -10,11 +10,11 @@ import numpy as np
 from phasefix.base.errors import PhasefixError, PhasefixWarning, unknown_name, warn
 from phasefix.base.signal_math import decibels, energy
 from phasefix.captures.capture import ARRAYS, Capture
-from phasefix.captures.recording import BLOCK_SAMPLES, Recording
+from phasefix.captures.recording import CHUNK_SAMPLES, Recording
 from phasefix.designs.design import Design
 from phasefix.receiver.capture_checks import constellation_scale
 from phasefix.receiver.link import MAX_SNR_DB, MIN_SNR_DB
-from phasefix.receiver.snr_estimator import Gauge
+from phasefix.receiver.snr_estimator import SnrEstimator
 from phasefix.tracking.results import Gathered
 
 AUTO: Literal["auto"] = "auto"
@@ -44,9 +44,9 @@ def prepare(
     design: Design, capture: Capture | Recording, scale: Scale | None, snr_db: Setting | None
 ) -> Prepared:
     """Whatever is `"auto"` is estimated from the start of the capture."""
-    recording, gauge = Recording.of(capture), design.tracker.family.gauge
+    recording, estimator = Recording.of(capture), design.tracker.family.estimator
     rate_hz, design_hz = recording.sample_rate_hz, design.link.symbol_rate
-    if gauge and rate_hz and not math.isclose(rate_hz, design_hz, rel_tol=0.01):
+    if estimator and rate_hz and not math.isclose(rate_hz, design_hz, rel_tol=0.01):
         warn(
             f"the capture has {rate_hz:g} samples a second, but link.symbol_rate is {design_hz:g}. Set that "
             "key, or resample the capture to one sample a symbol."
@@ -55,14 +55,14 @@ def prepare(
     tuned_db = design.checked_snr_db(None if snr_db == AUTO else snr_db)
     scales = {name: 1.0 if factor == AUTO else float(factor) for name, factor in asked.items()}
     scales |= {name: scales[name] * scales["rx"] for name in RECEIVED[1:] if name in scales}
-    if gauge and (AUTO in asked.values() or snr_db == AUTO):
-        frame = design.link.frame_symbols if gauge.whole_frames else 1
-        head = recording.first(frame * max(BLOCK_SAMPLES // frame, 1))
-        scales |= _symbol_scales(design, gauge, head.scaled(scales), asked)
+    if estimator and (AUTO in asked.values() or snr_db == AUTO):
+        frame = design.link.frame_symbols if estimator.whole_frames else 1
+        head = recording.first(frame * max(CHUNK_SAMPLES // frame, 1))
+        scales |= _symbol_scales(design, estimator, head.scaled(scales), asked)
         if AUTO in (asked["rx"], snr_db):
             with warnings.catch_warnings(action="ignore", category=PhasefixWarning):  # the run repeats them
                 found = _estimate(
-                    design, gauge, head.scaled(scales), tuned_db, asked["rx"] == AUTO, snr_db == AUTO
+                    design, estimator, head.scaled(scales), tuned_db, asked["rx"] == AUTO, snr_db == AUTO
                 )
             _check(found, asked["rx"] == AUTO, snr_db == AUTO)
             scales |= {name: scales[name] * found.factor for name in RECEIVED if name in scales}
@@ -92,27 +92,32 @@ def _by_array(scale: Scale | None, capture: Recording) -> dict[str, Setting]:
 
 
 def _symbol_scales(
-    design: Design, gauge: Gauge, head: Recording, asked: Mapping[str, Setting]
+    design: Design, estimator: SnrEstimator, head: Recording, asked: Mapping[str, Setting]
 ) -> dict[str, float]:
-    link, block, scales = design.ber_link, head.read(0, len(head)), {}
+    link, chunk, scales = design.ber_link, head.read(0, len(head)), {}
     for name in ("sent", "own"):
         if (
             asked.get(name) == AUTO
-            and len(symbols := gauge.data_symbols(link, block, name))
+            and len(symbols := estimator.data_symbols(link, chunk, name))
             and symbols.any()
         ):
             by_power = math.sqrt(symbols.size / energy(symbols)) if name == "own" else 1.0
             scales[name] = constellation_scale(link.qam, symbols.ravel()) or by_power
-    if asked.get("known") == AUTO and "sent" in block and block["sent"].shape == block["known"].shape:
-        is_known = ~np.isnan(block["known"])
-        known, sent = block["known"][is_known], block["sent"][is_known] * scales.get("sent", 1)
+    if asked.get("known") == AUTO and "sent" in chunk and chunk["sent"].shape == chunk["known"].shape:
+        is_known = ~np.isnan(chunk["known"])
+        known, sent = chunk["known"][is_known], chunk["sent"][is_known] * scales.get("sent", 1)
         if known.any() and sent.any():
             scales["known"] = math.sqrt(energy(sent) / energy(known))
     return {name: 1.0 if math.isclose(x, 1, rel_tol=1e-6) else x for name, x in scales.items()}
 
 
 def _estimate(
-    design: Design, gauge: Gauge, head: Recording, snr_db: float, finds_scale: bool, finds_snr: bool
+    design: Design,
+    estimator: SnrEstimator,
+    head: Recording,
+    snr_db: float,
+    finds_scale: bool,
+    finds_snr: bool,
 ) -> _Estimate:
     def scaled() -> Recording:
         return head.scaled(dict.fromkeys(RECEIVED, factor))
@@ -123,9 +128,9 @@ def _estimate(
         tracked = Gathered()
         for fields in stream.track(runner):
             tracked.add(fields)
-        noise, shown = gauge.measure(stream.link, scaled().read(0, len(head)), tracked.arrays())
+        noise, shown = estimator.measure(stream.link, scaled().read(0, len(head)), tracked.arrays())
         gain = shown or stream.gain
-        if not (is_consistent := max(gain / stream.gain, stream.gain / gain) < gauge.gain_tolerance):
+        if not (is_consistent := max(gain / stream.gain, stream.gain / gain) < estimator.gain_tolerance):
             gain = stream.gain
         factor /= gain if finds_scale else 1
         if finds_snr and noise is not None:

@@ -9,7 +9,7 @@ from phasefix.designs.design import Design
 from phasefix.designs.loading import with_link
 from phasefix.metrics.loss import measure_losses
 from phasefix.metrics.results import Baseline
-from phasefix.simulation.executor import Simulator
+from phasefix.simulation.executor import Executor
 
 Changes = Mapping[str, Any]  # like {"link.xpd_db": 25}
 
@@ -22,7 +22,7 @@ class Corner:
 
 
 def find_corners(
-    design: Design, corners: Iterable[Changes], symbols: int | None, seed: int, simulator: Simulator
+    design: Design, corners: Iterable[Changes], symbols: int | None, seed: int, executor: Executor
 ) -> list[Corner]:
     """The design's own link, then each of `corners`."""
     design.link.check_fixed_point()
@@ -31,7 +31,7 @@ def find_corners(
     for changes, there in designs:
         try:
             label = f"Finding the float curve on {describe(changes)}"
-            baseline, _, _ = measure_losses([], None, symbols, seed, simulator, label, there)
+            baseline, _, _ = measure_losses([], None, symbols, seed, executor, label, there)
         except PhasefixError as error:
             raise PhasefixError(f"at corner {describe(changes)}: {error}" if changes else error) from None
         found.append(Corner(dict(changes), there, baseline))

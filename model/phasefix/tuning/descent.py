@@ -56,7 +56,7 @@ class Descent:
                     added_db = max(step.estimated_loss_db - here.estimated_loss_db, 0)
                     price = (added_db + LEAST_SHARE * self.budget_db) / (here.cost - step.cost)
                     heapq.heappush(queue, (price, next(order), step.move, len(path), step))
-                self.estimator.simulator.progress(f"{label}: at cost {here.cost:,}", len(path), None)
+                self.estimator.executor.progress(f"{label}: at cost {here.cost:,}", len(path), None)
 
         rank(moves)
         while queue:

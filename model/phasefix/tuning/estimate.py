@@ -16,7 +16,7 @@ from phasefix.datapath.format import Format
 from phasefix.designs.design import Design
 from phasefix.receiver.link import SingleCarrierLink
 from phasefix.simulation.batch import Trial, in_a_loop, link_blocks, link_frames
-from phasefix.simulation.executor import Simulator
+from phasefix.simulation.executor import Executor
 from phasefix.simulation.store import key_of
 from phasefix.tuning.corners import Corner
 
@@ -25,7 +25,7 @@ COUNTED_SYMBOLS, MOST_FRAMES, FEWEST_FRAMES, TOTAL_SYMBOLS = 6000, 256, 16, 400_
 TYPICAL_SHARE = 0.9  # of frames; in the rest, one different decision may have set the two readings apart
 
 
-class _Yardstick(ABC):
+class _FloatReading(ABC):
     """The float reading at one corner, `offset_db` from the SNR where it meets the target BER."""
 
     def __init__(self, corner: Corner, seed: int, offset_db: float) -> None:
@@ -54,7 +54,7 @@ class _Yardstick(ABC):
         return float(np.minimum(frame_db, np.quantile(frame_db, TYPICAL_SHARE)).mean())
 
 
-class _DirectYardstick(_Yardstick):
+class _DirectYardstick(_FloatReading):
     def __init__(self, corner: Corner, seed: int, offset_db: float) -> None:
         super().__init__(corner, seed, offset_db)
         link, late = corner.design.link, corner.design.graph.look_ahead
@@ -81,7 +81,7 @@ class _DirectYardstick(_Yardstick):
         return trial.lanes(prefix, self.frames).run(self.inputs)[:, self.first :]
 
 
-class _LoopYardstick(_Yardstick):
+class _LoopYardstick(_FloatReading):
     @cached_property
     def frames(self) -> Any:
         design = self.trial.design
@@ -111,15 +111,15 @@ class Estimator:
     """For variants of one design, which differ from it in their formats."""
 
     def __init__(
-        self, corners: Sequence[Corner], seed: int, simulator: Simulator, offsets_db: Sequence[float] = (0,)
+        self, corners: Sequence[Corner], seed: int, executor: Executor, offsets_db: Sequence[float] = (0,)
     ) -> None:
-        self.design, self.simulator = corners[0].design, simulator
+        self.design, self.executor = corners[0].design, executor
         kind: Any = _LoopYardstick if in_a_loop(self.design) else _DirectYardstick
-        self._yardsticks: list[_Yardstick] = [
+        self._float_readings: list[_FloatReading] = [
             kind(corner, seed, offset_db) for corner in corners for offset_db in offsets_db
         ]
         self._identity = key_of(
-            "estimate", seed, offsets_db, [stick.trial.identity() for stick in self._yardsticks]
+            "estimate", seed, offsets_db, [reading.trial.identity() for reading in self._float_readings]
         )
         self._variant = lru_cache(16)(lambda formats: self.design.with_formats(dict(formats)))
 
@@ -131,10 +131,10 @@ class Estimator:
 
     def losses_db(self, variants: Sequence[Formats]) -> list[float]:
         """Of each, at its worst corner. Infinite for formats that the model cannot hold."""
-        store, keys = self.simulator.store, [self.key(formats) for formats in variants]
+        store, keys = self.executor.store, [self.key(formats) for formats in variants]
         known = {key: store.get(key) for key in keys}
         missing = {key: formats for key, formats in zip(keys, variants, strict=True) if known[key] is None}
-        fresh = dict(zip(missing, self.simulator.threads.map(self._loss_db, missing.values()), strict=True))
+        fresh = dict(zip(missing, self.executor.threads.map(self._loss_db, missing.values()), strict=True))
         store.put(fresh)
         return [(known | fresh)[key] for key in keys]
 
@@ -143,4 +143,4 @@ class Estimator:
             design = self.variant(formats)
         except PhasefixError:
             return np.inf
-        return max(stick.loss_db(design) for stick in self._yardsticks)
+        return max(reading.loss_db(design) for reading in self._float_readings)

@@ -12,7 +12,7 @@ from phasefix.designs.design import Design
 from phasefix.engines.ranges import Range, merge
 from phasefix.metrics.loss import frame_budget
 from phasefix.simulation.batch import Trial
-from phasefix.simulation.executor import Simulator, StorePath
+from phasefix.simulation.executor import Executor, StorePath
 from phasefix.tuning.corners import Changes, Corner, describe, find_corners
 
 HEADROOM = 1.5
@@ -44,9 +44,9 @@ def analyse_ranges(
     A corner is a change of link, like `{"link.xpd_db": 25}`. The other arguments are as for `sweep`.
     """
     check_headroom(headroom)
-    with Simulator(workers, scheduler, store, progress) as simulator:
-        found = find_corners(design, corners, symbols, seed, simulator)
-        return propose(found, design.adjustable(), headroom, symbols, seed, simulator)
+    with Executor(workers, scheduler, store, progress) as executor:
+        found = find_corners(design, corners, symbols, seed, executor)
+        return propose(found, design.adjustable(), headroom, symbols, seed, executor)
 
 
 def check_headroom(headroom: float) -> None:
@@ -60,7 +60,7 @@ def propose(
     headroom: float,
     symbols: int | None,
     seed: int,
-    simulator: Simulator,
+    executor: Executor,
 ) -> RangeAnalysis:
     """A saturated signal hides the peaks of those behind it, so this repeats until nothing has to grow."""
 
@@ -71,7 +71,7 @@ def propose(
             snrs_db = [there.link.operating_snr_db, *(round(crossing_db, 1) + db for db in SNR_OFFSETS_DB)]
             trials = [Trial(there, False, snr_db) for snr_db in snrs_db]
             label = f"Recording ranges on {describe(corner.changes)}, round {number}"
-            for tally in simulator.tallies(trials, frame_budget(there, symbols), seed, label):
+            for tally in executor.tallies(trials, frame_budget(there, symbols), seed, label):
                 seen += tally.ranges
         return merge(seen)
 

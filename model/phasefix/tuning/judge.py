@@ -8,7 +8,7 @@ from phasefix.designs.design import Design
 from phasefix.metrics.loss import measure_losses
 from phasefix.metrics.results import Baseline, Loss
 from phasefix.receiver.link import Link
-from phasefix.simulation.executor import Simulator
+from phasefix.simulation.executor import Executor
 from phasefix.tuning.corners import Changes, Corner, describe
 
 SCREENED_BUDGETS = 2  # a greater loss is not followed up
@@ -37,7 +37,7 @@ class Judge:
     corners: Sequence[Corner]
     budget_db: float
     symbols: int | None
-    simulator: Simulator
+    executor: Executor
     _failures: list[int] = field(default_factory=list)  # corners by index, the latest first
 
     def measure(self, design: Design, seed: int, label: str) -> tuple[CornerLoss, ...]:
@@ -63,7 +63,7 @@ class Judge:
         link = corner.design.link
         label += f", on {describe(corner.changes)}" if len(self.corners) > 1 else ""
         baseline, _, (loss,) = measure_losses(
-            [design.on(link)], None, self.symbols, seed, self.simulator, label, corner.design, span_db
+            [design.on(link)], None, self.symbols, seed, self.executor, label, corner.design, span_db
         )
         return CornerLoss(corner.changes, link, baseline, loss)
 

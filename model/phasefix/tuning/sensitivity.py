@@ -8,7 +8,7 @@ from itertools import islice
 from phasefix.base.jobs import Progress, no_progress
 from phasefix.datapath.format import MAX_WORD_BITS, Format, Rounding
 from phasefix.designs.design import Design
-from phasefix.simulation.executor import Simulator, StorePath
+from phasefix.simulation.executor import Executor, StorePath
 from phasefix.tuning.corners import Changes, find_corners
 from phasefix.tuning.estimate import Estimator, Formats
 
@@ -39,8 +39,8 @@ def sensitivity(
     That is done in its own rounding mode and in floor. The other modes are tried at the last harmless width.
     The arguments are as for `analyse_ranges`.
     """
-    with Simulator(workers, None, store, progress) as simulator:
-        estimator = Estimator(find_corners(design, corners, symbols, seed, simulator), seed, simulator)
+    with Executor(workers, None, store, progress) as executor:
+        estimator = Estimator(find_corners(design, corners, symbols, seed, executor), seed, executor)
         return tuple(survey(estimator, design.formats, design.adjustable(), RUINOUS_DB))
 
 
@@ -102,7 +102,7 @@ def _climb(
     """Goes along all ladders side by side. From the loss that a rung adds, `stride` says how far; 0 stops."""
     rows, total, (own_db,) = [], len(ladders), estimator.losses_db([formats])
     while steps := [(name, fmt, rest) for name, rest in ladders if (fmt := next(rest, None))]:
-        estimator.simulator.progress(label, total - len(steps), total)
+        estimator.executor.progress(label, total - len(steps), total)
         losses_db = estimator.losses_db([{**formats, name: fmt} for name, fmt, _ in steps])
         ladders = []
         for (name, fmt, rest), loss_db in zip(steps, losses_db, strict=True):

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 from phasefix.base.errors import PhasefixError
 from phasefix.base.jobs import Progress, no_progress
 from phasefix.designs.design import Design
-from phasefix.designs.loading import rival_design, with_option
+from phasefix.designs.loading import published_design, with_option
 from phasefix.metrics.loss import measure_losses
 from phasefix.metrics.results import Baseline, Loss
-from phasefix.simulation.executor import Simulator, StorePath
+from phasefix.simulation.executor import Executor, StorePath
 
 
 @dataclass(frozen=True)
@@ -55,10 +55,10 @@ def sweep(
     candidates = [design.with_bits(n, signal) for n in bits] + [
         with_option(design, str(option), n) for n in values
     ]
-    rival = rival_design(design) or (design if option else None)
-    with Simulator(workers, scheduler, store, progress) as simulator:
+    rival = published_design(design) or (design if option else None)
+    with Executor(workers, scheduler, store, progress) as executor:
         baseline, versus, (*rows, as_designed) = measure_losses(
-            [*candidates, design], rival, symbols, seed, simulator
+            [*candidates, design], rival, symbols, seed, executor
         )
     rows = [
         replace(row, value=n) if option else replace(row, bits=n)

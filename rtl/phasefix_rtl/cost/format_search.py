@@ -11,7 +11,7 @@ from pathlib import Path
 from phasefix import Design, PhasefixError, Range
 from phasefix.base.jobs import Progress, no_progress
 from phasefix.datapath.format import Rounding
-from phasefix.simulation.executor import Simulator, StorePath
+from phasefix.simulation.executor import Executor, StorePath
 from phasefix.simulation.store import code_digest
 from phasefix.tuning.corners import Changes, find_corners
 from phasefix.tuning.descent import ROUNDS, SPAN, Descent, Move, Step
@@ -102,10 +102,10 @@ def optimize(
     keep = set(keep)
     names = design.adjustable(keep)
     estimate_area(design)  # refuse a core that cannot be built before spending time on it
-    with Simulator(workers, scheduler, store, progress) as simulator:
-        found = find_corners(design, corners, symbols, seed, simulator)
-        search = _Search(Judge(found, max_loss_db, symbols, simulator), keep, seed, lengths_only)
-        analysis = propose(found, [] if lengths_only else names, headroom, symbols, seed, simulator)
+    with Executor(workers, scheduler, store, progress) as executor:
+        found = find_corners(design, corners, symbols, seed, executor)
+        search = _Search(Judge(found, max_loss_db, symbols, executor), keep, seed, lengths_only)
+        analysis = propose(found, [] if lengths_only else names, headroom, symbols, seed, executor)
         given = search.measure(design.formats, "Measuring the design as given")
         start = search.generous(analysis.design.formats)
         rows = survey(search.estimator, start.formats, names, SPAN * max_loss_db, search.descent.modes)
@@ -141,8 +141,8 @@ class _Search:
         corners = judge.corners
         self.judge, self.keep, self.seed, self.design = judge, keep, seed, corners[0].design
         self.names = self.design.adjustable(keep)
-        self.estimator = Estimator(corners, seed, judge.simulator)
-        off_target = Estimator(corners, seed, judge.simulator, OFF_TARGET_DB)
+        self.estimator = Estimator(corners, seed, judge.executor)
+        off_target = Estimator(corners, seed, judge.executor, OFF_TARGET_DB)
         modes = () if lengths_only else tuple(Rounding)
         self.descent = Descent(
             self.estimator, off_target, self.cost, judge.budget_db, self.design.formats, modes
@@ -151,7 +151,7 @@ class _Search:
         self.trail: list[Step] = []  # the steps that were kept, dearest first
 
     def cost(self, formats: Formats) -> float:
-        store, hardware = self.judge.simulator.store, self.design.hardware.model_dump()
+        store, hardware = self.judge.executor.store, self.design.hardware.model_dump()
         key = self.estimator.key(formats, hardware, code_digest(Path(__file__).parents[1]))
         if (cost := store.get(key)) is None:
             try:
@@ -240,7 +240,7 @@ class _Search:
         """Tries those that passed, cheapest first, on new seeds. Gives the run that reached highest.
 
         After a failure only a clearly safer one is tried, or one far back on the trail. Otherwise luck alone
-        would soon let a near twin through.
+        would soon let a nearly equal design through.
         The `given` design was not picked for its luck, so it is always tried before a dearer one.
         """
         eligible = [

@@ -63,8 +63,8 @@ def _unwinding_on_signals() -> Iterator[None]:
 
 def _require_room(folder: Path) -> None:
     try:
-        with tempfile.TemporaryFile(dir=folder) as probe:
-            probe.write(bytes(1 << 20))
+        with tempfile.TemporaryFile(dir=folder) as trial:
+            trial.write(bytes(1 << 20))
     except OSError as error:
         raise PhasefixError(
             f"cannot write scratch files in {folder.parent}: {error.strerror}. "

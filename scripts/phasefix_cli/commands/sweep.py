@@ -8,7 +8,7 @@ import phasefix
 from phasefix import Baseline, Loss, PhasefixError, Sweep, design_toml
 from phasefix.designs.loading import departs_from_paper
 from phasefix.metrics.srinr_loss import rate_bits
-from phasefix.simulation.executor import Simulator
+from phasefix.simulation.executor import Executor
 from phasefix.storage.writing import check_outputs, write_bytes, write_text, writing_together
 from phasefix.tuning.corners import Corner
 from phasefix.tuning.estimate import Estimator
@@ -136,8 +136,8 @@ def write_report(
     from phasefix_cli.report.sweep import write_sweep_report
 
     bits = [] if result.signal else [row.bits for row in result.rows if row.bits]
-    with progress_bar() as progress, Simulator(workers, None, folder / STORE_NAME, progress) as simulator:
-        estimator = Estimator([Corner({}, result.design, result.baseline)], seed, simulator)
+    with progress_bar() as progress, Executor(workers, None, folder / STORE_NAME, progress) as executor:
+        estimator = Estimator([Corner({}, result.design, result.baseline)], seed, executor)
         alone = at_lengths(estimator, bits) if bits else []
     notes = [*_float_sentences(result), *notes]
     return write_sweep_report(folder / "report.html", result, alone, notes, command, seed)

@@ -9,7 +9,7 @@ from pathlib import Path
 import jinja2
 
 from phasefix.storage.writing import write_text
-from phasefix_cli.tables import Table
+from phasefix_cli.tables import PrintedTable
 from phasefix_cli.terminal import one_line
 
 
@@ -18,7 +18,7 @@ class Section:
     title: str
     paragraphs: Sequence[str] = ()
     images: dict[str, bytes] = field(default_factory=dict)  # PNG, by a description of it
-    tables: Sequence[Table] = ()
+    tables: Sequence[PrintedTable] = ()
     listings: Sequence[str] = ()
 
 

@@ -5,19 +5,22 @@ from collections.abc import Sequence
 import numpy as np
 
 from phasefix import Design, Range, Sensitivity, __version__, design_toml, run, simulate_capture
-from phasefix.families.self_interference.link import LeakLink
+from phasefix.families.self_interference.link import SelfInterferenceLink
 from phasefix.simulation.batch import Trial, in_a_loop, link_frames
 from phasefix_cli.plots.formats import plot_sensitivity
 from phasefix_cli.plots.signals import plot_constellation, plot_convergence, plot_phase_track
 from phasefix_cli.report.page import Section
-from phasefix_cli.tables import Table, range_table
+from phasefix_cli.tables import PrintedTable, range_table
 
 SAMPLES_PER_POINT, FEWEST_SAMPLES, TRACK_SYMBOLS = 30, 5000, 5000
 CONVERGENCE_FRAMES = 8
 
 
 def sensitivity_section(
-    design: Design, rows: Sequence[Sensitivity], chosen: Design | None = None, tables: Sequence[Table] = ()
+    design: Design,
+    rows: Sequence[Sensitivity],
+    chosen: Design | None = None,
+    tables: Sequence[PrintedTable] = (),
 ) -> Section:
     note = (
         "One quantiser is changed at a time. These losses are estimates, from the noise that is added at the "
@@ -54,7 +57,7 @@ def signal_sections(design: Design, snr_db: float, seed: int) -> list[Section]:
 
 
 def _convergence_section(design: Design, snr_db: float, seed: int) -> Section:
-    assert isinstance(design.link, LeakLink)
+    assert isinstance(design.link, SelfInterferenceLink)
     from_reset = design.on(design.link.model_copy(update={"settle_symbols": 0}))
     frames, missed = link_frames(from_reset, seed, range(CONVERGENCE_FRAMES)), {}
     for label, exact in (("float", True), ("fixed", False)):

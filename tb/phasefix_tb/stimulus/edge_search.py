@@ -23,7 +23,7 @@ _FAR = np.iinfo(np.int64).max
 Stretch = tuple[dict[str, float], NDArray[np.float64]]  # settings, and `[input, symbol]`
 
 
-def corner_stretches(
+def edge_case_stretches(
     graph: Graph, usual: Mapping[str, float], count: int, rng: np.random.Generator
 ) -> list[Stretch]:
     """Of many random stretches, the `count` that reach the most between them. `usual` are settings."""

@@ -39,7 +39,7 @@ class Packer:
         return records
 
     def fill(self, records: Records, start: int, raws: NDArray[np.int64]) -> None:
-        """`raws` are what `model_probes` gave while the symbols from `start` on went in."""
+        """`raws` are what `compared_nodes` gave while the symbols from `start` on went in."""
         _pack(raws, self._places, start, records)
 
     def of_vectors(self, vectors: Vectors) -> Records:
@@ -66,11 +66,11 @@ class Packer:
 
 @compiled
 def _pack(raws: NDArray[np.int64], places: NDArray[np.int64], start: int, records: Records) -> None:
-    """For each probe, `places` gives its lowest byte's place, its bytes, and how many symbols late it is."""
+    """For each node, `places` gives its lowest byte's place, its bytes, and how many symbols late it is."""
     for lane in range(raws.shape[2]):
         for t in range(raws.shape[1]):
-            for probe in range(len(places)):
-                symbol = start + t - places[probe, 2]
+            for node in range(len(places)):
+                symbol = start + t - places[node, 2]
                 if 0 <= symbol < records.shape[1]:
-                    for byte in range(places[probe, 1]):
-                        records[lane, symbol, places[probe, 0] - byte] = raws[probe, t, lane] >> (8 * byte)
+                    for byte in range(places[node, 1]):
+                        records[lane, symbol, places[node, 0] - byte] = raws[node, t, lane] >> (8 * byte)

@@ -12,10 +12,10 @@ from phasefix.engines.lanes import Lanes
 from phasefix.simulation.batch import in_a_loop, link_beats
 from phasefix_rtl.buses.layout import Interface, pack
 from phasefix_tb.exchange.vectors import Beat, Vectors
-from phasefix_tb.stimulus.edge_search import STRETCH_SYMBOLS, corner_stretches
+from phasefix_tb.stimulus.edge_search import STRETCH_SYMBOLS, edge_case_stretches
 
-PLAIN_SYMBOLS = 3000  # before any go to corners; enough for two whole MIMO frames
-MOST_CORNERS = 256  # stretches; the search holds all that it tries in memory
+PLAIN_SYMBOLS = 3000  # before any go to edge cases; enough for two whole MIMO frames
+MOST_EDGE_CASES = 256  # stretches; the search holds all that it tries in memory
 
 
 @dataclass(frozen=True)
@@ -31,9 +31,9 @@ def capture_segment(design: Design, capture: Capture, snr_db: float | None) -> S
 
 
 def stress_segments(design: Design, symbols: int, snr_db: float | None, seed: int) -> list[Segment]:
-    """`symbols` in all: the link, with zero, full-scale and random input, and then a search's corners."""
-    corners = min(max(symbols - PLAIN_SYMBOLS, 0) // STRETCH_SYMBOLS, MOST_CORNERS)
-    symbols -= corners * STRETCH_SYMBOLS
+    """`symbols` in all: the link, with zero, full-scale and random input, and then a search's edge cases."""
+    edge_cases = min(max(symbols - PLAIN_SYMBOLS, 0) // STRETCH_SYMBOLS, MOST_EDGE_CASES)
+    symbols -= edge_cases * STRETCH_SYMBOLS
     rng, short = np.random.default_rng(seed), symbols // 20
     ports, settings = (list(design.graph.named(op).values()) for op in (Op.INPUT, Op.SETTING))
     link = _link_segment(design, symbols - 6 * short, snr_db, seed)
@@ -48,7 +48,7 @@ def stress_segments(design: Design, symbols: int, snr_db: float | None, seed: in
         Segment(named(np.array([n.high * n.declared.lsb for n in settings])), _full_scale(ports, short, rng)),
         Segment(named(uniform(settings, 1, rng)), uniform(ports, short, rng)),
         _link_segment(design, short, snr_db, seed + 1),
-        *(Segment(*found) for found in corner_stretches(design.graph, link.settings, corners, rng)),
+        *(Segment(*found) for found in edge_case_stretches(design.graph, link.settings, edge_cases, rng)),
     ]
     return [segment for segment in segments if segment.inputs.size]
 
@@ -75,7 +75,7 @@ def _full_scale(ports: Sequence[Node], count: int, rng: np.random.Generator) -> 
     return np.array([rng.choice([n.low, n.high], count) * n.declared.lsb for n in ports])
 
 
-def model_probes(graph: Graph) -> list[Node]:
+def compared_nodes(graph: Graph) -> list[Node]:
     """The inputs are taken from the model's own ports, so that both sides see the same words."""
     next_states = [graph.next_state[state] for state in graph.named(Op.STATE).values()]
     return [*graph.named(Op.INPUT).values(), *graph.outputs.values(), *next_states]
@@ -91,7 +91,7 @@ def model_vectors(graph: Graph, segments: Sequence[Segment]) -> Vectors:
     buses = interface.inputs, interface.outputs, interface.states
     for segment in segments:
         lanes, settings = (
-            Lanes(graph, segment.settings, model_probes(graph)),
+            Lanes(graph, segment.settings, compared_nodes(graph)),
             packed_settings(graph, segment.settings),
         )
         flushed = np.pad(segment.inputs, [(0, 0), (0, graph.look_ahead)])

@@ -10,7 +10,7 @@ from phasefix.engines.lanes import LANES, Lanes
 from phasefix.simulation.batch import input_names, link_beats
 from phasefix_tb.exchange.vectors import Vectors
 from phasefix_tb.stimulus.records import Packer, Records
-from phasefix_tb.stimulus.segments import Segment, model_probes, model_vectors
+from phasefix_tb.stimulus.segments import Segment, compared_nodes, model_vectors
 
 BATCH_SYMBOLS, LONGEST_STRETCH = 1 << 19, 1 << 16
 LONGEST_IN_MEMORY = 100_000  # of a capture's symbols, for the cocotb bench
@@ -44,10 +44,10 @@ class LinkSoak:
     def _frames(self, frames: range, length: int, used: int | None = None) -> Iterable[Records]:
         design, graph, used = self._design, self._design.graph, used or length
         settings, names = design.settings(self._snr_db), input_names(design)
-        lanes = Lanes(graph, settings, model_probes(graph), len(frames), inputs=names)
+        lanes = Lanes(graph, settings, compared_nodes(graph), len(frames), inputs=names)
         records, start = self._packer.blank(settings, len(frames), used), 0
-        blocks = link_beats(design, self._snr_db, self._seed, frames, length)
-        for inputs in chain(blocks, [np.zeros((len(names), graph.look_ahead, len(frames)))]):
+        chunks = link_beats(design, self._snr_db, self._seed, frames, length)
+        for inputs in chain(chunks, [np.zeros((len(names), graph.look_ahead, len(frames)))]):
             inputs[:, max(used - start, 0) :] = 0  # what the bench flushes the core with
             self._packer.fill(records, start, lanes.run_raw(inputs))
             start += inputs.shape[1]
@@ -62,17 +62,17 @@ class CaptureSoak:
     ) -> None:
         self._design, self._capture, self._snr_db = design, capture, snr_db
         # A core in a loop takes more beats than there are samples, and the bench must be told how many.
-        self.symbols = sum(block.shape[1] for block in design.beat_blocks(capture, snr_db, most)[1])
+        self.symbols = sum(chunk.shape[1] for chunk in design.beat_blocks(capture, snr_db, most)[1])
 
     def records(self) -> Iterator[Records]:
         graph = self._design.graph
-        settings, blocks = self._design.beat_blocks(self._capture, self._snr_db, self.symbols)
-        packer, lanes = Packer(graph), Lanes(graph, settings, model_probes(graph))
+        settings, chunks = self._design.beat_blocks(self._capture, self._snr_db, self.symbols)
+        packer, lanes = Packer(graph), Lanes(graph, settings, compared_nodes(graph))
         waiting, done = (
             packer.blank(settings, 1, 0),
             0,
         )  # those whose results a core that looks ahead still owes
-        for inputs in blocks:
+        for inputs in chunks:
             records = np.hstack([waiting, packer.blank(settings, 1, inputs.shape[1], resets=not done)])
             packer.fill(records, waiting.shape[1], lanes.run_raw(inputs[..., None]))
             ready = max(records.shape[1] - graph.look_ahead, 0)

@@ -14,7 +14,7 @@ from phasefix_rtl.buses.layout import Interface
 from phasefix_rtl.scheduling.timing import is_sign_test, threshold_bit
 from phasefix_tb.exchange.vectors import Beat
 
-BLOCK_SYMBOLS = 1024  # watched at a time, as each has a word for every quantiser
+CHUNK_SYMBOLS = 1024  # watched at a time, as each has a word for every quantiser
 Words = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
@@ -29,7 +29,7 @@ class History:
 
 
 class Watch:
-    """Its methods take the stored integers of `probes`, as `[symbol, lane]` by node."""
+    """Its methods take the stored integers of `nodes`, as `[symbol, lane]` by node."""
 
     def __init__(self, graph: Graph) -> None:
         self.graph, used = graph, graph.needed(graph.outputs.values())
@@ -54,12 +54,12 @@ class Watch:
         gates = [gate for _, node, place in self._gated_reads if (gate := _gate(node, place))]
         arguments = [node.args[0] for node in (*self.quantisers, *self.lookups)]
         arguments += [arg for node in self.comparators for arg in node.args]
-        self.probes = list(dict.fromkeys([*arguments, *gates, *graph.next_state.values()]))
+        self.watched = list(dict.fromkeys([*arguments, *gates, *graph.next_state.values()]))
 
     def run(self, settings: Mapping[str, float], inputs: NDArray[np.float64]) -> dict[Node, Words]:
         """From reset, on `[input, symbol, lane]`."""
-        lanes = Lanes(self.graph, settings, self.probes, inputs.shape[2])
-        return dict(zip(self.probes, lanes.run_raw(inputs), strict=True))
+        lanes = Lanes(self.graph, settings, self.watched, inputs.shape[2])
+        return dict(zip(self.watched, lanes.run_raw(inputs), strict=True))
 
     def room(self, seen: Mapping[Node, Words], shape: tuple[int, ...]) -> Words:
         """`[side, quantiser, symbol, lane]`: to the lower and the upper limit. An overflow is negative."""
@@ -83,18 +83,18 @@ class Watch:
         """Of the stretch `beats`, and then `zeros` more."""
         graph, interface = self.graph, Interface.of(self.graph)
         settings = {f.name: f.read(beats[0].settings) * 2.0**-f.frac_bits for f in interface.settings}
-        lanes, words = Lanes(graph, settings, self.probes), [beat.input for beat in beats] + [0] * zeros
+        lanes, words = Lanes(graph, settings, self.watched), [beat.input for beat in beats] + [0] * zeros
         flags = np.empty((len(self.quantisers), len(words)), bool)
         stored = {state: np.empty(len(words), np.int64) for state in graph.next_state}
-        for start in range(0, len(words), BLOCK_SYMBOLS):
-            block = slice(start, start + BLOCK_SYMBOLS)
+        for start in range(0, len(words), CHUNK_SYMBOLS):
+            chunk = slice(start, start + CHUNK_SYMBOLS)
             inputs = np.array(
-                [[f.read(w) * 2.0**-f.frac_bits for w in words[block]] for f in interface.inputs]
+                [[f.read(w) * 2.0**-f.frac_bits for w in words[chunk]] for f in interface.inputs]
             )
-            seen = dict(zip(self.probes, lanes.run_raw(inputs[..., None])[..., 0], strict=True))
-            flags[:, block] = (self.room(seen, inputs.shape[1:]) < 0).any(0)
+            seen = dict(zip(self.watched, lanes.run_raw(inputs[..., None])[..., 0], strict=True))
+            flags[:, chunk] = (self.room(seen, inputs.shape[1:]) < 0).any(0)
             for state, value in graph.next_state.items():
-                stored[state][block] = seen[value]
+                stored[state][chunk] = seen[value]
         return History(
             {name: np.logical_or.reduce(flags[rows]) for name, rows in self.counted.items()}, flags, stored
         )

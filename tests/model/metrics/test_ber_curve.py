@@ -6,7 +6,7 @@ from phasefix import PhasefixError, ber_curve, load_design, run, simulate_captur
 from phasefix.families.xpic import stimulus as xpic_stimulus
 from phasefix.metrics.intervals import ber_interval
 from phasefix.simulation.batch import Tally, Trial
-from phasefix.simulation.executor import Simulator
+from phasefix.simulation.executor import Executor
 from support.slips import SLIP_ERRORS, SLIP_SHARE, with_slips
 
 SHORT = {"link.frame_symbols": 3000, "link.settle_symbols": 0}
@@ -17,8 +17,8 @@ def test_results_depend_on_the_seed_alone(monkeypatch):
     trials = [Trial(design, True, 34), Trial(design.with_bits(12), False, 34), Trial(design, False, 33)]
 
     def results(seed, workers, lanes):
-        with Simulator(workers) as simulator:
-            tallies = map(Tally.join, zip(*simulator.batches(trials, 11, seed, lanes), strict=True))
+        with Executor(workers) as executor:
+            tallies = map(Tally.join, zip(*executor.batches(trials, 11, seed, lanes), strict=True))
         return [(tally.frame_errors.tolist(), tally.ranges) for tally in tallies]
 
     expected = results(7, 1, 128)

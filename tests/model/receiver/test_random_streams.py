@@ -1,10 +1,10 @@
 import numpy as np
 
-from phasefix.receiver.random_streams import Sources
+from phasefix.receiver.random_streams import RandomStreams
 
 
 def test_compiled_draws_continue_numpys_own_stream():
-    sources, normals = Sources(3, [7, 2]), np.empty((2, 50_000, 2))
+    sources, normals = RandomStreams(3, [7, 2]), np.empty((2, 50_000, 2))
     before = [rng.random() for rng in sources.noise]
     sources.fill_normals(normals)
     for lane, frame in enumerate([7, 2]):

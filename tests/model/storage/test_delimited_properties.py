@@ -29,7 +29,7 @@ def tables(draw, fewest_rows=1):
 def read(data):
     Path("table.csv").write_bytes(data)
     table = open_table(Path("table.csv"), "capture")
-    return table.names, np.concatenate(list(table.blocks(range(table.width))))
+    return table.names, np.concatenate(list(table.chunks(range(table.width))))
 
 
 @seeded(200)

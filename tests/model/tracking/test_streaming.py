@@ -17,7 +17,7 @@ from support.captures import QAM16, qam16_arrays
 
 def set_block(monkeypatch, samples):
     for module in (recording, activity, cascade_capture):
-        monkeypatch.setattr(module, "BLOCK_SAMPLES", samples)
+        monkeypatch.setattr(module, "CHUNK_SAMPLES", samples)
 
 
 def arrays_of(result):

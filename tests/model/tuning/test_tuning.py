@@ -8,7 +8,7 @@ import pytest
 from phasefix import Baseline, CornerLoss, Format, Loss, analyse_ranges, load_design, sensitivity, sweep
 from phasefix.base.jobs import no_progress
 from phasefix.families.xpic import stimulus as xpic_stimulus
-from phasefix.simulation.executor import Simulator
+from phasefix.simulation.executor import Executor
 from phasefix.tuning.corners import Corner
 from phasefix.tuning.descent import Descent
 from phasefix.tuning.estimate import Estimator
@@ -49,8 +49,8 @@ def test_the_estimate_for_a_core_in_a_loop_agrees_with_its_srinr(monkeypatch):
     monkeypatch.setattr("phasefix.tuning.estimate.TOTAL_SYMBOLS", 1)
     design = load_design("si-cascade", {"link.frame_symbols": 2240, "link.settle_symbols": 1120})
     measured = sweep(design, [10], signal="rx", symbols=16 * 2240)
-    with Simulator() as simulator:
-        estimator = Estimator([Corner({}, design, measured.baseline)], 0, simulator)
+    with Executor() as executor:
+        estimator = Estimator([Corner({}, design, measured.baseline)], 0, executor)
         (estimate_db,) = estimator.losses_db([design.with_bits(10, "rx").formats])
     assert 1 < estimate_db == pytest.approx(measured.rows[0].loss_db, rel=0.05)
 
@@ -79,8 +79,8 @@ def test_the_estimate_agrees_with_theory_and_with_ber(first_order):
 def test_wrong_decisions_do_not_pass_for_rounding_noise():
     """Here a frame has hundreds of them at BER 1e-2. By BER, words this long lose under 0.1 dB."""
     design = load_design("mimo-4x4", {"link.modulation": "qam64", "link.phase_variance": 1e-5})
-    with Simulator() as simulator:
-        estimator = Estimator([Corner({}, design, Baseline(28.4, ()))], 0, simulator)
+    with Executor() as executor:
+        estimator = Estimator([Corner({}, design, Baseline(28.4, ()))], 0, executor)
         assert 0 < estimator.losses_db([design.with_bits(22).formats])[0] < 0.1
 
 
@@ -96,7 +96,7 @@ def test_a_path_does_not_jump_over_a_banned_word_length():
     given = {"word": Format.parse("fxp-s12/11")}
     lossless = SimpleNamespace(
         design=SimpleNamespace(formats=given),
-        simulator=SimpleNamespace(progress=no_progress),
+        executor=SimpleNamespace(progress=no_progress),
         losses_db=lambda variants: [0] * len(variants),
     )
     moves = {bits: ("word", given["word"].with_bits(bits)) for bits in (10, 8, 6)}
@@ -108,7 +108,7 @@ def test_a_path_does_not_jump_over_a_banned_word_length():
 def test_start_phases_are_uniform_and_leave_the_rest_of_a_frame_alone():
     def first_block(degrees):
         link = load_design("xpic-pll", {"link.start_phase_deg": degrees}).link
-        return next(xpic_stimulus.blocks(link, 0, range(1000), 2))
+        return next(xpic_stimulus.stretches(link, 0, range(1000), 2))
 
     aligned, spread = first_block(0), first_block(90)
     turns = spread.turns[:, 0]

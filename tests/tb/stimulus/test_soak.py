@@ -58,7 +58,7 @@ def test_a_late_fault_is_named_and_can_be_replayed(icarus, monkeypatch):
 @pytest.mark.filterwarnings("ignore::phasefix.PhasefixWarning")
 def test_a_long_capture_streams_through_the_verilog_bench(icarus, monkeypatch, preset, keys, samples, beats):
     monkeypatch.setattr("phasefix_tb.checks.cosimulation.LONGEST_IN_MEMORY", 40)
-    monkeypatch.setattr("phasefix.captures.recording.BLOCK_SAMPLES", 7)
+    monkeypatch.setattr("phasefix.captures.recording.CHUNK_SAMPLES", 7)
     design = load_design(preset, keys)
     result = cosim(design, icarus, capture=simulate_capture(design, samples))
     assert (result.passed, result.symbols, result.resets, result.coverage) == (True, beats, 1, None)

@@ -106,8 +106,8 @@ def _assembled(role: str, found: dict[str, _Reading]) -> Source:
 
 
 def _reading(name: str) -> _Reading:
-    is_probe = BUS_RANGE.search(name)  # like `u_dem/rx_i[11:0]`, whose modules count as structs
-    *structs, last = re.split(r"[./](?=[A-Za-z])" if is_probe else r"\.(?=[A-Za-z])", name)
+    is_bus = BUS_RANGE.search(name)  # like `u_dem/rx_i[11:0]`, whose modules count as structs
+    *structs, last = re.split(r"[./](?=[A-Za-z])" if is_bus else r"\.(?=[A-Za-z])", name)
     words = _words(last)
     if structs and set(words) <= set(_PARTS):  # as in rx.I
         words = _words(structs.pop()) + words

@@ -36,7 +36,7 @@ def open_capture(
     datatype: str | None = None,
     channels: int = 1,
 ) -> Recording:
-    """A SigMF, NumPy, MATLAB, CSV or raw file, to be read a block at a time.
+    """A SigMF, NumPy, MATLAB, CSV or raw file, to be read a chunk at a time.
 
     `names` says where an array like `rx` is, if not under that name: at `"samples"`, `"I:Q"`, the channels
     `"0,1"`, or in another file. `datatype`, like `"ci16_le"`, and `channels` describe a raw file.

@@ -11,8 +11,8 @@ import numpy as np
 from phasefix.base.errors import PhasefixError, warn
 from phasefix.captures.capture import MAX_COLUMNS, as_matrix
 from phasefix.captures.readers.stored import UNNAMED, Bytes, Contents, Flat, Stored
-from phasefix.storage.delimited.radix import probe_bits, undeclared_radix
-from phasefix.storage.delimited.table import TextTable, open_table
+from phasefix.storage.delimited.radix import bus_bits, undeclared_radix
+from phasefix.storage.delimited.table import DelimitedTable, open_table
 
 _VALUE = np.dtype(np.complex128)
 _SAMPLED_ROWS = 1000  # from which a column's radix is judged
@@ -39,22 +39,22 @@ def read_table(path: Path) -> Contents:
     return Contents(named, columns, header=table.names) if named else Contents.lazy({UNNAMED: whole})
 
 
-def _parsed(table: TextTable, columns: Sequence[int]) -> tuple[Flat, list[bool]]:
+def _parsed(table: DelimitedTable, columns: Sequence[int]) -> tuple[Flat, list[bool]]:
     """And whether each column has an imaginary part."""
     _check_radices(table, columns[:MAX_COLUMNS])
     is_complex = np.zeros(len(columns), bool)
 
     def pieces() -> Iterator[bytes]:
-        for block in table.blocks(columns):
-            is_complex[:] |= (np.abs(block.imag) > 0).any(axis=0)
-            yield block.astype(_VALUE).tobytes()
+        for chunk in table.chunks(columns):
+            is_complex[:] |= (np.abs(chunk.imag) > 0).any(axis=0)
+            yield chunk.astype(_VALUE).tobytes()
 
     data = Bytes.unpacked(pieces())
     shape = as_matrix("the table", (data.size // _VALUE.itemsize // len(columns), len(columns)))
     return Flat(data, 0, _VALUE, shape), is_complex.tolist()
 
 
-def _check_radices(table: TextTable, columns: Sequence[int]) -> None:
+def _check_radices(table: DelimitedTable, columns: Sequence[int]) -> None:
     """Words like `3e2` and `0101` are valid decimal numbers too, and would be misread without a word."""
     gap = table.layout.delimiter
     for column in columns:
@@ -66,12 +66,12 @@ def _check_radices(table: TextTable, columns: Sequence[int]) -> None:
                 f"`rx_i[11:0]{gap}rx_q[11:0]`, and then `Radix - {radix}{gap}{radix}`."
             )
         if table.radix(column) == "unsigned":
-            bits = probe_bits(name := table.names[column])
+            bits = bus_bits(name := table.names[column])
             if bits > 1 and any(cell.isdecimal() and int(cell) >> (bits - 1) for cell in cells):
                 warn(f"`{name}` is read as UNSIGNED. If it is two's complement, export it as SIGNED or HEX.")
 
 
-def _check_valid_flags(table: TextTable) -> None:
+def _check_valid_flags(table: DelimitedTable) -> None:
     """A logic analyser records every clock, whether or not it carries a sample."""
     for column, name in enumerate(table.names):
         if table.radix(column) and "valid" in name.lower():

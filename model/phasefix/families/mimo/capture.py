@@ -127,12 +127,12 @@ def _lowered_in_silence(link: MimoLink, frames: Frames, fields: Fields) -> NDArr
 
 def _batches(link: MimoLink, capture: Recording) -> Iterator[Frames]:
     """A last frame that is cut short comes alone."""
-    for start, block in capture.blocks(link.frame_symbols, LANES):
-        count = len(block["rx"])
+    for start, chunk in capture.chunks(link.frame_symbols, LANES):
+        count = len(chunk["rx"])
         whole = count - count % link.frame_symbols
         for first, stop in ((0, whole), (whole, count)):
             if length := min(stop - first, link.frame_symbols):
-                given = {name: x[first:stop].reshape(-1, length, x.shape[1]) for name, x in block.items()}
+                given = {name: x[first:stop].reshape(-1, length, x.shape[1]) for name, x in chunk.items()}
                 rx, sent = given["rx"], given.get("sent")
                 if (known := given.get("known")) is None:
                     known = np.where(link.is_known(0, length)[:, None], given["sent"], np.nan)

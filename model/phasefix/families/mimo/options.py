@@ -4,13 +4,13 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from phasefix.base.schema import Table
+from phasefix.base.schema import DesignTable
 from phasefix.families.mimo.link import MimoLink
 
 PAPERS_INITIAL_VARIANCE = 0.1
 
 
-class Options(Table):
+class Options(DesignTable):
     initial_variance: Annotated[float, Field(ge=0, le=10)] | Literal["auto"] = PAPERS_INITIAL_VARIANCE
     """chi: how far the filter doubts each phase of a frame's channel estimate, in rad^2; or auto"""
     strict_lock: bool = False

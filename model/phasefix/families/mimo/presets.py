@@ -16,7 +16,9 @@ from phasefix.receiver.family import DirectFamily
 from phasefix.receiver.tracker import Tracker, phase_signal, signal
 from phasefix.references import mimo as references
 
-FAMILY = DirectFamily(MimoLink, mimo_stimulus.capture, stream, gauges.MIMO, input_names, mimo_stimulus.blocks)
+FAMILY = DirectFamily(
+    MimoLink, mimo_stimulus.capture, stream, gauges.MIMO, input_names, mimo_stimulus.stretches
+)
 
 _SIGNALS = {
     "rx": signal("fxp-s16/11", "received sample"),

@@ -146,8 +146,8 @@ def _paths(dp: Datapath, columns: Matrix, symbols: Vector, first: int) -> Matrix
 def _cancel(dp: Datapath, rx: Vector, interference: Matrix) -> Vector:
     if not interference:
         return rx
-    leaks = [sum(rest, first) for first, *rest in zip(*interference, strict=True)]
-    return [dp.q.cleaned(y - leaks[k], f"cleaned_{k}") for k, y in enumerate(rx)]
+    totals = [sum(rest, first) for first, *rest in zip(*interference, strict=True)]
+    return [dp.q.cleaned(y - totals[k], f"cleaned_{k}") for k, y in enumerate(rx)]
 
 
 def _axis_bits(bits_per_symbol: int) -> tuple[int, int]:

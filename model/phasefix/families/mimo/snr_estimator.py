@@ -4,12 +4,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phasefix.base.signal_math import Samples
-from phasefix.captures.recording import Block
+from phasefix.captures.recording import Arrays
 from phasefix.families.mimo.link import MimoLink
 from phasefix.receiver.snr_estimator import (
     FEWEST_SYMBOLS,
-    Gauge,
     Measurement,
+    SnrEstimator,
     decisions_are_clear,
     wanted_gain,
 )
@@ -18,24 +18,24 @@ from phasefix.receiver.stream import Fields
 WINDOW_FACTORS = np.array([1, 2, 4])
 
 
-def _mimo_data(link: MimoLink, block: Block, name: str) -> Samples:
-    count = len(block[name])
+def _mimo_data(link: MimoLink, chunk: Arrays, name: str) -> Samples:
+    count = len(chunk[name])
     is_known = np.resize(link.is_known(0, min(link.frame_symbols, count)), count)
-    return block[name][~is_known & np.isnan(block["known"]).all(axis=1) if "known" in block else ~is_known]
+    return chunk[name][~is_known & np.isnan(chunk["known"]).all(axis=1) if "known" in chunk else ~is_known]
 
 
-def _measure_mimo(link: MimoLink, block: Block, tracked: Fields) -> Measurement:
+def _measure_mimo(link: MimoLink, chunk: Arrays, tracked: Fields) -> Measurement:
     """A channel is fitted to windows of three lengths, and what they leave is extrapolated to no length."""
     windows, fits = (2 * link.columns + 2) * WINDOW_FACTORS, []
-    symbols: Samples = tracked["symbols"] if "sent" not in block else block["sent"]
-    regressors = np.hstack([symbols, block["own"]]) if "own" in block else symbols
+    symbols: Samples = tracked["symbols"] if "sent" not in chunk else chunk["sent"]
+    regressors = np.hstack([symbols, chunk["own"]]) if "own" in chunk else symbols
     for start in range(0, len(symbols), link.frame_symbols):
         length = min(link.frame_symbols, len(symbols) - start)
         rows = np.arange(start, start + length - length % windows[-1])
         if len(rows) and (
-            "sent" in block or decisions_are_clear(link.qam, tracked["soft"][rows] - symbols[rows])
+            "sent" in chunk or decisions_are_clear(link.qam, tracked["soft"][rows] - symbols[rows])
         ):
-            fits.append([_unexplained(block["rx"][rows], regressors[rows], window) for window in windows])
+            fits.append([_unexplained(chunk["rx"][rows], regressors[rows], window) for window in windows])
     noise = None
     if fits and (sums := np.sum(fits, axis=0))[0, 1] >= FEWEST_SYMBOLS:
         powers = sums[:, 0] / sums[:, 1]
@@ -54,4 +54,4 @@ def _unexplained(rx: Samples, regressors: Samples, window: int) -> NDArray[np.fl
     return np.array([np.sum(np.abs(received - projection @ received) ** 2), freedom])
 
 
-MIMO = Gauge(_mimo_data, _measure_mimo)
+MIMO = SnrEstimator(_mimo_data, _measure_mimo)

@@ -1,4 +1,4 @@
-"""Random MIMO frames, made a block at a time so that memory does not grow with their length."""
+"""Random MIMO frames, made a stretch at a time so that memory does not grow with their length."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -17,14 +17,14 @@ from phasefix.captures.capture import Capture
 from phasefix.families.mimo.link import MimoLink
 from phasefix.families.mimo.ports import axes, estimate_channel, port_values, write_load_beats
 from phasefix.modulation.bit_errors import count_bit_errors
-from phasefix.receiver.random_streams import Sources
+from phasefix.receiver.random_streams import RandomStreams
 
-BLOCK_SYMBOLS = 250  # no shorter than the longest training
+STRETCH_SYMBOLS = 250  # no shorter than the longest training
 DOPPLER_RAYS = 16
 
 
 @dataclass(frozen=True)
-class Block:
+class MimoStimulus:
     """The same stretch of several frames, at unit symbol power. Arrays start with `[frame, symbol]`."""
 
     link: MimoLink
@@ -96,12 +96,12 @@ class Block:
         return [np.ascontiguousarray(axes(part)) for part in (self.noiseless, self.noise)]
 
 
-def blocks(
-    link: MimoLink, seed: int, frames: Sequence[int], symbols: int, block_symbols: int | None = None
-) -> Iterator[Block]:
+def stretches(
+    link: MimoLink, seed: int, frames: Sequence[int], symbols: int, stretch_symbols: int | None = None
+) -> Iterator[MimoStimulus]:
     """The first `symbols` of each of `frames`. A frame depends only on the seed and its number."""
-    sources = Sources(seed, frames)
-    receivers, points, step = link.receivers, link.qam.points, block_symbols or BLOCK_SYMBOLS
+    sources = RandomStreams(seed, frames)
+    receivers, points, step = link.receivers, link.qam.points, stretch_symbols or STRETCH_SYMBOLS
     turns = np.array([rng.random(receivers + link.columns) for rng in sources.noise])
     fading = _Fading(link, sources.noise)
     for start in range(0, symbols, step):
@@ -114,18 +114,20 @@ def blocks(
         if start == 0:
             sent[:, : link.training] = link.training_code[:length]
         rx_phasors, tx_phasors = np.split(phasors, [receivers], axis=-1)
-        yield Block(link, start, sent, fading.at(start, length), rx_phasors, tx_phasors, noise)
+        yield MimoStimulus(link, start, sent, fading.at(start, length), rx_phasors, tx_phasors, noise)
 
 
-def whole_frames(link: MimoLink, seed: int, frames: Sequence[int]) -> Block:
-    return next(blocks(link, seed, frames, link.frame_symbols, link.frame_symbols))
+def whole_frames(link: MimoLink, seed: int, frames: Sequence[int]) -> MimoStimulus:
+    return next(stretches(link, seed, frames, link.frame_symbols, link.frame_symbols))
 
 
 def capture(link: MimoLink, snr_db: float, symbols: int, seed: int) -> Capture:
     """A run of frames, cut to `symbols`."""
     length = min(symbols, link.frame_symbols)
     return (
-        next(blocks(link, seed, range(-(-symbols // length)), length, length)).capture(snr_db).first(symbols)
+        next(stretches(link, seed, range(-(-symbols // length)), length, length))
+        .capture(snr_db)
+        .first(symbols)
     )
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from phasefix.base.errors import PhasefixError
 from phasefix.base.signal_math import Samples
-from phasefix.captures.recording import Block, Recording
+from phasefix.captures.recording import Arrays, Recording
 from phasefix.engines.lanes import LANES
 from phasefix.engines.runner import Runner
 from phasefix.families.ofdm.link import ANTENNAS, OfdmLink
@@ -51,7 +51,7 @@ def stream(link: OfdmLink, options: Options, capture: Recording, snr_db: float) 
             for name, symbols in data.items():
                 fields[name] = np.concatenate(np.concatenate([carriers(link, pilots), symbols], axis=1))
             phase = np.pad(found.phase, [(0, 0), (0, 0), (link.prefix, 0)], "edge").ravel()
-            residual = np.concatenate(rx - found.leak)
+            residual = np.concatenate(rx - found.interference)
             yield fields | {"phase": phase, "residual": residual, "samples": start + len(residual)}
 
     return Stream(link, track, gain)
@@ -71,13 +71,13 @@ def _check_arrays(link: OfdmLink, options: Options, capture: Recording) -> None:
         )
 
 
-def _batches(link: OfdmLink, capture: Recording) -> Iterator[tuple[int, Block]]:
+def _batches(link: OfdmLink, capture: Recording) -> Iterator[tuple[int, Arrays]]:
     """The first sample's index, and each array as `[burst, sample, antenna]`."""
-    for start, block in capture.blocks(link.frame_symbols, LANES):
-        yield start, {name: array.reshape(-1, link.frame_symbols, ANTENNAS) for name, array in block.items()}
+    for start, chunk in capture.chunks(link.frame_symbols, LANES):
+        yield start, {name: array.reshape(-1, link.frame_symbols, ANTENNAS) for name, array in chunk.items()}
 
 
-def _pilots(link: OfdmLink, bursts: Block) -> Samples:
+def _pilots(link: OfdmLink, bursts: Arrays) -> Samples:
     pilots = bursts.get("known", bursts.get("sent"))
     if pilots is None or np.isnan(pilots := pilots[:, : link.first_counted]).any():
         raise PhasefixError(
@@ -87,7 +87,7 @@ def _pilots(link: OfdmLink, bursts: Block) -> Samples:
     return pilots
 
 
-def _sent_data(link: OfdmLink, bursts: Block) -> Samples | None:
+def _sent_data(link: OfdmLink, bursts: Arrays) -> Samples | None:
     return carriers(link, bursts["sent"])[:, link.pilot_symbols :] if "sent" in bursts else None
 
 

@@ -23,7 +23,7 @@ class Measurement:
 
 def track_phase(dp: Datapath, _link: OfdmLink, options: Options) -> None:
     q = dp.q
-    rx, leak = _antennas(dp, "rx"), _antennas(dp, "leak")
+    rx, interference = _antennas(dp, "rx"), _antennas(dp, "leak")
     first, rewind, restart = (
         dp.input(flag, dp.structural("fxp-u1/0")) for flag in ("first", "rewind", "restart")
     )
@@ -43,7 +43,9 @@ def track_phase(dp: Datapath, _link: OfdmLink, options: Options) -> None:
     doubt = resumed(variance, dp.setting("initial_variance", q.variance))
     doubt = q.variance(doubt + select(first, gap, step), "predicted_variance")
 
-    cleaned = [q.cleaned(y - own, f"cleaned_{k}") for k, (y, own) in enumerate(zip(rx, leak, strict=True))]
+    cleaned = [
+        q.cleaned(y - own, f"cleaned_{k}") for k, (y, own) in enumerate(zip(rx, interference, strict=True))
+    ]
     seen = _observe(dp, predicted) if options.is_ideal else _measure(dp, cleaned, predicted)
     innovation = q.innovation(seen.energy * doubt + noise)
     has_reference = seen.energy > 0
@@ -58,7 +60,9 @@ def track_phase(dp: Datapath, _link: OfdmLink, options: Options) -> None:
         if options.order == "subtract-first":
             dp.output(f"derotated_{k}", q.derotated(cleaned[k].times_conjugate(turn), f"derotated_{k}"))
         else:
-            dp.output(f"derotated_{k}", q.derotated(rx[k].times_conjugate(turn) - leak[k], f"derotated_{k}"))
+            dp.output(
+                f"derotated_{k}", q.derotated(rx[k].times_conjugate(turn) - interference[k], f"derotated_{k}")
+            )
     dp.output("phase", filtered)
     dp.status("phase", theta)
 

@@ -30,7 +30,7 @@ class Received:
     symbols: Samples  # the decisions, which leave out the pilot symbols
     derotated: Samples  # those symbols' samples
     response: Samples  # of the wanted channel: [burst, carrier, receiver, transmitter]
-    leak: Samples  # the estimated self-interference: [burst, sample, antenna], with prefixes
+    interference: Samples  # the estimated self-interference: [burst, sample, antenna], with prefixes
     phase: Phases  # with the pilot symbols
 
 
@@ -50,12 +50,18 @@ def receive(
     far, near = (_joined(without_prefix(link, x)[:, :count]) for x in (delayed(pilots, link.taps), own_taps))
     observed = np.zeros(rx.shape[:-1]) if observed is None else without_prefix(link, observed) / math.tau
 
-    def track(symbols: slice, leak: Samples, reference: Samples, **flags: bool) -> tuple[Samples, Phases]:
+    def track(
+        symbols: slice, interference: Samples, reference: Samples, **flags: bool
+    ) -> tuple[Samples, Phases]:
         """One pass of the core. `flags` apply to its first beat."""
-        beat = np.arange(leak.shape[1])
+        beat = np.arange(interference.shape[1])
         ports: dict[str, Any] = {name: (beat == 0) & is_set for name, is_set in flags.items()}
         ports |= {"first": beat % link.carriers == 0, "observed": _joined(observed[:, symbols])}
-        for name, samples in {"rx": _joined(rx[:, symbols]), "leak": leak, "reference": reference}.items():
+        for name, samples in {
+            "rx": _joined(rx[:, symbols]),
+            "leak": interference,
+            "reference": reference,
+        }.items():
             ports |= {f"{name}_{k}": samples[..., k] for k in range(ANTENNAS)}
         out = runner(ports)
         derotated = np.stack([complex_signal(out, f"derotated_{k}") for k in range(ANTENNAS)], axis=-1)
@@ -67,12 +73,12 @@ def receive(
         _, phase = track(slice(count), near @ interfering, far @ wanted, restart=True)
         wanted, interfering = _estimate_channels(options, _joined(rx[:, :count]), far, near, phase)
 
-    leak = own_taps @ interfering
+    interference = own_taps @ interfering
     response = np.fft.fft(wanted.reshape(-1, ANTENNAS, link.taps, ANTENNAS), link.carriers, axis=2)
     response = response.transpose(0, 2, 3, 1)
     results, phases = [], [phase]
     for symbol in range(count, link.burst_symbols):
-        here, reference = without_prefix(link, leak)[:, symbol], np.zeros_like(rx[:, symbol])
+        here, reference = without_prefix(link, interference)[:, symbol], np.zeros_like(rx[:, symbol])
         for number in range(data_passes):
             derotated, phase = track(slice(symbol, symbol + 1), here, reference, rewind=number > 0)
             decided = detect(np.fft.fft(derotated, axis=1, norm="ortho"), response, link.qam)
@@ -80,7 +86,9 @@ def receive(
         results.append((decided, derotated))
         phases.append(phase)
     symbols, samples = (np.stack(arrays, axis=1) for arrays in zip(*results, strict=True))
-    return Received(symbols, samples, response, leak, np.unwrap(np.hstack(phases)).reshape(rx.shape[:-1]))
+    return Received(
+        symbols, samples, response, interference, np.unwrap(np.hstack(phases)).reshape(rx.shape[:-1])
+    )
 
 
 def through(response: Samples, symbols: Samples) -> Samples:

@@ -4,11 +4,11 @@ from typing import Literal
 
 from pydantic import Field
 
-from phasefix.base.schema import Table
+from phasefix.base.schema import DesignTable
 from phasefix.families.ofdm.link import ANTENNAS, OfdmLink
 
 
-class Options(Table):
+class Options(DesignTable):
     observation: Literal["measured", "ideal"] = "measured"
     """measured from pilots and decisions; or ideal, the true phase in noise, which no receiver can have"""
     order: Literal["subtract-first", "derotate-first"] = "subtract-first"

@@ -3,11 +3,11 @@
 import numpy as np
 
 from phasefix.base.signal_math import Samples, energy
-from phasefix.captures.recording import Block
+from phasefix.captures.recording import Arrays
 from phasefix.families.ofdm.capture import carriers
 from phasefix.families.ofdm.link import ANTENNAS, OfdmLink
 from phasefix.receiver.convolution import delayed
-from phasefix.receiver.snr_estimator import Gauge, Measurement, wanted_gain
+from phasefix.receiver.snr_estimator import Measurement, SnrEstimator, wanted_gain
 from phasefix.receiver.stream import Fields
 
 PASSES, FEWEST_FREEDOMS = 4, 20
@@ -18,18 +18,18 @@ def _bursts(link: OfdmLink, samples: Samples) -> Samples:
     return samples[: whole * link.frame_symbols].reshape(whole, link.frame_symbols, samples.shape[1])
 
 
-def _data_symbols(link: OfdmLink, block: Block, name: str) -> Samples:
-    bursts = _bursts(link, block[name])
+def _data_symbols(link: OfdmLink, chunk: Arrays, name: str) -> Samples:
+    bursts = _bursts(link, chunk[name])
     return carriers(link, bursts)[:, link.pilot_symbols :] if len(bursts) else bursts
 
 
-def _measure(link: OfdmLink, block: Block, tracked: Fields) -> Measurement:
+def _measure(link: OfdmLink, chunk: Arrays, tracked: Fields) -> Measurement:
     """The median over the bursts. Without `sent` only the pilots serve, as wrong ML decisions look clear."""
-    used = slice(None if "sent" in block else link.first_counted)
+    used = slice(None if "sent" in chunk else link.first_counted)
     arrays = (
-        block["rx"],
-        block["sent" if "sent" in block else "known"],
-        block["own"],
+        chunk["rx"],
+        chunk["sent" if "sent" in chunk else "known"],
+        chunk["own"],
         np.exp(1j * tracked["phase"])[:, None],
     )
     powers = [
@@ -50,4 +50,4 @@ def _noise(rx: Samples, far: Samples, near: Samples, turn: Samples) -> float:
     return energy(cleaned - wanted * turn) / freedom if freedom >= FEWEST_FREEDOMS else np.nan
 
 
-GAUGE = Gauge(_data_symbols, _measure)
+GAUGE = SnrEstimator(_data_symbols, _measure)

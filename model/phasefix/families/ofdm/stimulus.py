@@ -12,7 +12,7 @@ from phasefix.base.signal_math import Samples
 from phasefix.captures.capture import Capture
 from phasefix.families.ofdm.link import ANTENNAS, OfdmLink
 from phasefix.receiver.convolution import delayed
-from phasefix.receiver.random_streams import Sources
+from phasefix.receiver.random_streams import RandomStreams
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Bursts:
 
 def bursts(link: OfdmLink, seed: int, frames: Sequence[int]) -> Bursts:
     """A burst depends only on the seed and its number."""
-    sources, points, length = Sources(seed, frames), link.qam.points, link.frame_symbols
+    sources, points, length = RandomStreams(seed, frames), link.qam.points, link.frame_symbols
     words = sources.words(2, link.burst_symbols, link.carriers, ANTENNAS).view(np.int64)
     symbols = points[words & (len(points) - 1)]
     sent, own = modulate(link, symbols[:, 0]), modulate(link, symbols[:, 1])
@@ -45,9 +45,9 @@ def bursts(link: OfdmLink, seed: int, frames: Sequence[int]) -> Bursts:
     draws = sources.complex_normals(length) * math.sqrt(2)
     phase = np.cumsum(draws.real * math.sqrt(link.step_variance), axis=1)
     wanted = np.exp(1j * phase)[..., None] * (delayed(sent, link.taps) @ channels[:, 0])
-    leak = 10 ** (-link.sir_db / 20) * (delayed(own, link.taps) @ channels[:, 1])
+    interference = 10 ** (-link.sir_db / 20) * (delayed(own, link.taps) @ channels[:, 1])
     noise = sources.complex_normals(length, ANTENNAS)
-    return Bursts(link, symbols[:, 0], sent, own, wanted + leak, noise, phase, draws.imag)
+    return Bursts(link, symbols[:, 0], sent, own, wanted + interference, noise, phase, draws.imag)
 
 
 def modulate(link: OfdmLink, symbols: Samples) -> Samples:

@@ -1,9 +1,9 @@
-"""Where in a long capture the node is sending, found a block at a time."""
+"""Where in a long capture the node is sending, found a chunk at a time."""
 
 import numpy as np
 from numpy.typing import NDArray
 
-from phasefix.captures.recording import BLOCK_SAMPLES, Rows
+from phasefix.captures.recording import CHUNK_SAMPLES, Rows
 
 
 class Activity:
@@ -14,20 +14,20 @@ class Activity:
 
     def __init__(self, own: Rows, length: int, share: float, starts: range | None = None) -> None:
         self._own, self._length, self._starts = own, length, starts or range(len(own) - length + 1)
-        firsts = range(0, len(own), BLOCK_SAMPLES)
-        self._peak = max(float(np.abs(own[first : first + BLOCK_SAMPLES]).max()) for first in firsts) or 1
-        self._blocks = [
-            self._starts[at : at + BLOCK_SAMPLES] for at in range(0, len(self._starts), BLOCK_SAMPLES)
+        firsts = range(0, len(own), CHUNK_SAMPLES)
+        self._peak = max(float(np.abs(own[first : first + CHUNK_SAMPLES]).max()) for first in firsts) or 1
+        self._chunks = [
+            self._starts[at : at + CHUNK_SAMPLES] for at in range(0, len(self._starts), CHUNK_SAMPLES)
         ]
-        self._threshold = share * max(self._energies(block).max() for block in self._blocks)
-        self._counts = np.cumsum([len(self.among(block)) for block in self._blocks])
+        self._threshold = share * max(self._energies(chunk).max() for chunk in self._chunks)
+        self._counts = np.cumsum([len(self.among(chunk)) for chunk in self._chunks])
 
     def __len__(self) -> int:
         return int(self._counts[-1])
 
     def __getitem__(self, index: int) -> int:
-        block = int(np.searchsorted(self._counts, index, side="right"))
-        return int(self.among(self._blocks[block])[index - self._counts[block]])
+        chunk = int(np.searchsorted(self._counts, index, side="right"))
+        return int(self.among(self._chunks[chunk])[index - self._counts[chunk]])
 
     def among(self, starts: range) -> NDArray[np.intp]:
         starts = range(max(starts.start, self._starts.start), min(starts.stop, self._starts.stop))

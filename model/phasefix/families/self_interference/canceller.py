@@ -37,8 +37,8 @@ def cancel(
         ports = {f"basis_{i}": spectra[:, i] for i in range(len(plan.terms))} | {"noise_variance": noise}
         new = np.s_[:, start : start + plan.shift]
         valid = np.s_[:, plan.overlap : plan.overlap + rx[new].shape[1]]
-        leak = np.fft.ifft(complex_signal(runner(ports), "leak"), norm="ortho")[valid]
-        residual[new] = runner.outside("rx", rx[new]) - runner.outside("leak_sample", leak)
+        interference = np.fft.ifft(complex_signal(runner(ports), "leak"), norm="ortho")[valid]
+        residual[new] = runner.outside("rx", rx[new]) - runner.outside("leak_sample", interference)
 
         error = np.zeros((len(rx), plan.window), complex)
         error[valid] = runner.outside(

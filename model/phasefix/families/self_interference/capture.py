@@ -10,12 +10,12 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from phasefix.base.errors import PhasefixError, warn
 from phasefix.base.signal_math import Samples, decibels, energy
-from phasefix.captures.recording import BLOCK_SAMPLES, Recording, Rows
+from phasefix.captures.recording import CHUNK_SAMPLES, Recording, Rows
 from phasefix.engines.runner import Runner
 from phasefix.families.self_interference.activity import Activity
 from phasefix.families.self_interference.calibration import Calibration, calibrate
 from phasefix.families.self_interference.canceller import cancel
-from phasefix.families.self_interference.link import LeakLink
+from phasefix.families.self_interference.link import SelfInterferenceLink
 from phasefix.families.self_interference.settings import CAPTURE_KEYS, Options, Plan, planned_settings
 from phasefix.receiver.capture_checks import Levels, check_columns, refuse_arrays
 from phasefix.receiver.stream import Fields, Stream
@@ -27,7 +27,7 @@ WANTED_TOLERANCE = 0.3  # on the share of `wanted` that the residual holds
 SHORTFALL_DB = 3  # against least squares on the calibration's stretch, beyond which `run` warns
 
 
-def stream(link: LeakLink, options: Options, capture: Recording, _snr_db: float) -> Stream:
+def stream(link: SelfInterferenceLink, options: Options, capture: Recording, _snr_db: float) -> Stream:
     _check(options, capture)
     rx, own = capture.arrays["rx"], capture.arrays["own"]
     nothing = Rows(len(rx), 1, lambda rows: np.zeros((rows.stop - rows.start, 1), complex))
@@ -42,7 +42,7 @@ def stream(link: LeakLink, options: Options, capture: Recording, _snr_db: float)
     def track(runner: Runner) -> Iterator[Fields]:
         runner.reset(1)
         sent, end = _continued(own.times(1 / found.own_rms), plan.window), _LastQuarter(own, found)
-        size = plan.shift * max(BLOCK_SAMPLES // plan.shift, 1)
+        size = plan.shift * max(CHUNK_SAMPLES // plan.shift, 1)
         for start, stop in pairwise([0, *range(first or size, len(rx), size), len(rx)]):
             received = (rx[start:stop].T - found.offset) / found.rx_rms
             arriving, removed = (rows[start:stop].T / found.rx_rms for rows in (wanted, decoded))
@@ -70,8 +70,8 @@ def _check(options: Options, capture: Recording) -> None:
             "key to false."
         )
     levels = Levels()
-    for _, block in capture.blocks():
-        levels.add(block)
+    for _, chunk in capture.chunks():
+        levels.add(chunk)
     levels.check_clipping()
 
 

@@ -14,7 +14,7 @@ from phasefix.datapath.algebra import dot
 from phasefix.datapath.recorder import Datapath, Quantiser
 from phasefix.datapath.values import Complex, Real, select
 from phasefix.families.self_interference.estimate import Estimate, Model
-from phasefix.families.self_interference.link import LeakLink
+from phasefix.families.self_interference.link import SelfInterferenceLink
 from phasefix.families.self_interference.settings import Options
 
 FORGETTING_BITS = 3  # with learn_drift, a coefficient's variance grows by an eighth in each window
@@ -31,7 +31,7 @@ class _Bin:
     last: Real
 
 
-def cancel_bin(dp: Datapath, link: LeakLink, options: Options) -> None:
+def cancel_bin(dp: Datapath, link: SelfInterferenceLink, options: Options) -> None:
     options.for_link(link)  # refuses a window that is too short
     q, flag = dp.q, dp.structural("fxp-u1/0")
     dp.outside(q.rx, q.basis_sample, q.leak_sample, q.error_sample)

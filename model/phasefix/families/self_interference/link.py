@@ -16,7 +16,7 @@ Coherence = Annotated[float, Field(ge=1000, allow_inf_nan=True)]
 LevelDb = Annotated[float, Field(ge=-math.inf, le=0, allow_inf_nan=True)]
 
 
-class LeakLink(Link):
+class SelfInterferenceLink(Link):
     symbol_rate: SampleRate = 500e3
     frame_symbols: int = Field(default=16_800, ge=1, le=MAX_FRAME_SAMPLES)
     """samples in a simulated run, which has channels of its own"""

@@ -9,7 +9,7 @@ from phasefix.families.self_interference.basis import expand
 from phasefix.families.self_interference.canceller import cancel
 from phasefix.families.self_interference.capture import stream
 from phasefix.families.self_interference.kalman import cancel_bin
-from phasefix.families.self_interference.link import LeakLink, transition
+from phasefix.families.self_interference.link import SelfInterferenceLink, transition
 from phasefix.families.self_interference.settings import (
     Options,
     channel_power,
@@ -105,14 +105,16 @@ def reference_problem(options: Options, made: Runs, snr_db: float) -> tuple[Sign
     )
 
 
-def _reception(link: LeakLink, options: Options, made: Runs, snr_db: float, runner: Runner) -> Reception:
+def _reception(
+    link: SelfInterferenceLink, options: Options, made: Runs, snr_db: float, runner: Runner
+) -> Reception:
     residual, wanted = (
         x[:, link.first_counted :] for x in (cancel_runs(options, made, snr_db, runner), made.wanted)
     )
     return Reception(np.mean(np.abs(residual - wanted) ** 2, axis=1) / link.wanted_power, residual, wanted)
 
 
-def _usage(link: LeakLink, options: Options) -> str:
+def _usage(link: SelfInterferenceLink, options: Options) -> str:
     plan = options.for_link(link)
     taper = (
         f" Each basis window runs {plan.taper} samples ahead of the received ones. Weight its first and last "
@@ -137,7 +139,7 @@ def _usage(link: LeakLink, options: Options) -> str:
 SI_CASCADE = Tracker(
     name="si-cascade",
     summary="Nonlinear self-interference: the per-bin update of a cascade Kalman canceller",
-    family=LoopFamily(LeakLink, capture, stream, None, runs, _reception, frame_beats, _usage),
+    family=LoopFamily(SelfInterferenceLink, capture, stream, None, runs, _reception, frame_beats, _usage),
     options=Options,
     signals=_SIGNALS,
     ports=_PORTS,

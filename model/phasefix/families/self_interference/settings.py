@@ -7,16 +7,16 @@ import numpy as np
 from pydantic import Field, field_validator
 
 from phasefix.base.errors import PhasefixError
-from phasefix.base.schema import Table
+from phasefix.base.schema import DesignTable
 from phasefix.base.signal_math import Samples
 from phasefix.families.self_interference.basis import Terms, gaussian_gram, orthonormaliser
-from phasefix.families.self_interference.link import LeakLink, transition
+from phasefix.families.self_interference.link import SelfInterferenceLink, transition
 
 CAPTURE_KEYS = "shift", "taper", "learn_drift", "spill"  # whose defaults differ on a capture
 Power = Annotated[int, Field(ge=0, le=5)]
 
 
-class Options(Table):
+class Options(DesignTable):
     window: int = Field(default=64, ge=8, le=1024)
     """M: the length of the FFT"""
     shift: int | None = Field(default=None, ge=1)
@@ -47,7 +47,7 @@ class Options(Table):
             raise ValueError("start it with [1, 0], give no term twice, and leave out [0, 0].")
         return terms
 
-    def for_link(self, link: LeakLink) -> "Plan":
+    def for_link(self, link: SelfInterferenceLink) -> "Plan":
         """What is absent is as in the paper."""
         taper = self.taper or 0
         shift = self.shift or self.window - link.taps - 2 * taper
@@ -95,21 +95,23 @@ class Plan:
         return self.overlap + 1 - 2 * self.taper
 
 
-def settings(link: LeakLink, options: Options, _snr_db: float) -> dict[str, float]:
+def settings(link: SelfInterferenceLink, options: Options, _snr_db: float) -> dict[str, float]:
     return planned_settings(link, options, options.for_link(link), channel_power(link, options))
 
 
-def channel_power(link: LeakLink, options: Options) -> float:
+def channel_power(link: SelfInterferenceLink, options: Options) -> float:
     """Orthogonalising moves the part of `x |x|^2` that is linear in x into the channel."""
     return link.channel_power * (1 + 2 * link.coefficients[1] * options.orthogonalise) ** 2
 
 
-def disturbance_power(link: LeakLink, options: Options, snr_db: float) -> float:
+def disturbance_power(link: SelfInterferenceLink, options: Options, snr_db: float) -> float:
     """Of all that an update sees but self-interference."""
     return link.noise_power(snr_db) + link.wanted_power * (not options.decode)
 
 
-def planned_settings(link: LeakLink, options: Options, plan: Plan, power: float) -> dict[str, float]:
+def planned_settings(
+    link: SelfInterferenceLink, options: Options, plan: Plan, power: float
+) -> dict[str, float]:
     return {
         "fill": plan.shift / plan.window,
         "spill": plan.spill / plan.window,
@@ -121,5 +123,5 @@ def planned_settings(link: LeakLink, options: Options, plan: Plan, power: float)
     }
 
 
-def frame_beats(link: LeakLink, options: Options) -> int:
+def frame_beats(link: SelfInterferenceLink, options: Options) -> int:
     return -(-link.frame_symbols // options.for_link(link).shift) * 2 * options.window

@@ -8,9 +8,9 @@ import numpy as np
 
 from phasefix.base.signal_math import Samples
 from phasefix.captures.capture import Capture
-from phasefix.families.self_interference.link import LeakLink, transition
+from phasefix.families.self_interference.link import SelfInterferenceLink, transition
 from phasefix.receiver.convolution import delayed
-from phasefix.receiver.random_streams import Sources
+from phasefix.receiver.random_streams import RandomStreams
 
 HOLD_SAMPLES = 56  # a changing channel is constant for this long: the paper's frame shift
 
@@ -19,21 +19,21 @@ HOLD_SAMPLES = 56  # a changing channel is constant for this long: the paper's f
 class Runs:
     """Signals are `[run, sample]`."""
 
-    link: LeakLink
+    link: SelfInterferenceLink
     own: Samples
-    leak: Samples
+    interference: Samples
     wanted: Samples
     noise: Samples  # of unit variance
     taps: Samples  # of the self-interference channel: [run, hold, tap]
     coefficients: Samples  # a1 and a2: [run, hold, coefficient]
 
     def rx(self, snr_db: float) -> Samples:
-        return self.leak + self.wanted + math.sqrt(self.link.noise_power(snr_db)) * self.noise
+        return self.interference + self.wanted + math.sqrt(self.link.noise_power(snr_db)) * self.noise
 
 
-def runs(link: LeakLink, seed: int, frames: Sequence[int], samples: int | None = None) -> Runs:
+def runs(link: SelfInterferenceLink, seed: int, frames: Sequence[int], samples: int | None = None) -> Runs:
     """A run depends only on the seed and its number. Its channels start with exactly their mean power."""
-    sources, samples = Sources(seed, frames), samples or link.frame_symbols
+    sources, samples = RandomStreams(seed, frames), samples or link.frame_symbols
     holds = -(-samples // HOLD_SAMPLES)
     channels = sources.complex_normals(2, link.taps)
     channels /= np.linalg.norm(channels, axis=-1, keepdims=True)
@@ -48,14 +48,14 @@ def runs(link: LeakLink, seed: int, frames: Sequence[int], samples: int | None =
     )
     own, far, noise = (sources.complex_normals(holds * HOLD_SAMPLES) for _ in range(3))
 
-    leak, wanted = np.empty_like(own), np.empty_like(own)
+    interference, wanted = np.empty_like(own), np.empty_like(own)
     for run, x in enumerate(own):  # one at a time, as the delay lines are large
         lines = delayed(np.column_stack([x, x.conj(), x * np.abs(x) ** 2]), link.taps)
         paths = np.insert(coefficients[run], 0, 1, axis=1)[..., None] * taps[run][:, None]
-        leak[run] = (lines.reshape(holds, HOLD_SAMPLES, -1) @ paths.reshape(holds, -1, 1)).ravel()
+        interference[run] = (lines.reshape(holds, HOLD_SAMPLES, -1) @ paths.reshape(holds, -1, 1)).ravel()
         wanted[run] = np.convolve(far[run], channels[run, 1] * math.sqrt(link.wanted_power))[: len(x)]
-    own, leak, wanted, noise = (x[:, :samples] for x in (own, leak, wanted, noise))
-    return Runs(link, own, leak, wanted, noise, taps, coefficients)
+    own, interference, wanted, noise = (x[:, :samples] for x in (own, interference, wanted, noise))
+    return Runs(link, own, interference, wanted, noise, taps, coefficients)
 
 
 def _wander(start: Samples, draws: Samples, coherence_samples: float) -> Samples:
@@ -67,7 +67,7 @@ def _wander(start: Samples, draws: Samples, coherence_samples: float) -> Samples
     return path
 
 
-def capture(link: LeakLink, snr_db: float, samples: int, seed: int) -> Capture:
+def capture(link: SelfInterferenceLink, snr_db: float, samples: int, seed: int) -> Capture:
     """One run."""
     made = runs(link, seed, [0], samples)
     return Capture(made.rx(snr_db)[0], own=made.own[0], wanted=made.wanted[0])

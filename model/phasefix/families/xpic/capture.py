@@ -6,9 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from phasefix.base.errors import PhasefixError, warn
-from phasefix.base.schema import Table
+from phasefix.base.schema import DesignTable
 from phasefix.base.signal_math import Samples
-from phasefix.captures.recording import Block, Recording
+from phasefix.captures.recording import Arrays, Recording
 from phasefix.engines.runner import Runner, complex_signal
 from phasefix.families.xpic.link import XpicLink
 from phasefix.families.xpic.stimulus import INPUTS
@@ -16,7 +16,7 @@ from phasefix.receiver.capture_checks import Levels, check_known_scale, check_sy
 from phasefix.receiver.stream import Fields, Score, Stream
 
 
-def stream(link: XpicLink, _options: Table, capture: Recording, snr_db: float) -> Stream:
+def stream(link: XpicLink, _options: DesignTable, capture: Recording, snr_db: float) -> Stream:
     refuse_arrays(capture, "own", "wanted")
     for name, rows in capture.arrays.items():
         if rows.columns > 1:
@@ -25,13 +25,13 @@ def stream(link: XpicLink, _options: Table, capture: Recording, snr_db: float) -
                 "Say which of a file's channels is which, as in --map rx=0 --map cross=1."
             )
     levels, known_count, wanted_energy = Levels(), 0, 0.0
-    for start, block in capture.blocks():
-        check_symbols(link, block.get("sent"), known := known_symbols(link, block, start), start)
-        if "sent" not in block:
+    for start, chunk in capture.chunks():
+        check_symbols(link, chunk.get("sent"), known := known_symbols(link, chunk, start), start)
+        if "sent" not in chunk:
             check_known_scale(link, known)
-        if "cross" in block and block["cross"].real.any() and not block["cross"].imag.any():
+        if "cross" in chunk and chunk["cross"].real.any() and not chunk["cross"].imag.any():
             raise PhasefixError("`cross` is real. It must be complex: save I + jQ, or give --map cross=I:Q.")
-        levels.add(block)
+        levels.add(chunk)
         known_count += int(np.sum(~np.isnan(known)))
         wanted_energy += float(np.nan_to_num(np.abs(known) ** 2, nan=1).sum())
     if not known_count:
@@ -52,9 +52,9 @@ def _track(link: XpicLink, capture: Recording, runner: Runner) -> Iterator[Field
     runner.reset(1)
     scale, score, done = link.qam.grid_scale, Score(link.qam), 0
     phases: Fields = {}  # the last of each, to unwrap from
-    for start, block in capture.blocks():
-        rx, known = block["rx"], known_symbols(link, block, start)
-        on_grid = np.hstack([rx, block.get("cross", np.zeros_like(rx)), np.where(np.isnan(known), 0, known)])
+    for start, chunk in capture.chunks():
+        rx, known = chunk["rx"], known_symbols(link, chunk, start)
+        on_grid = np.hstack([rx, chunk.get("cross", np.zeros_like(rx)), np.where(np.isnan(known), 0, known)])
         inputs = [*(on_grid * scale).view(float).T, ~np.isnan(known[:, 0])]
         lanes = runner(dict(zip(INPUTS, inputs, strict=True)), more=start + len(rx) < len(capture))
         outputs = {name: values[0] for name, values in lanes.items()}
@@ -68,7 +68,7 @@ def _track(link: XpicLink, capture: Recording, runner: Runner) -> Iterator[Field
             fields[name], phases[name] = unwrapped[len(before) :], unwrapped[-1:]
         if "locked" in outputs:
             fields["locked"] = outputs["locked"] > 0
-        # The outputs of a core that looks ahead lag behind the block.
+        # The outputs of a core that looks ahead lag behind the chunk.
         answered = capture.read(done, done + len(fields["soft"]))
         sent = answered["sent"][:, 0] if "sent" in answered else None
         fields |= score.add(fields, known_symbols(link, answered, done)[:, 0], sent)
@@ -76,9 +76,9 @@ def _track(link: XpicLink, capture: Recording, runner: Runner) -> Iterator[Field
         yield fields | {"samples": done}
 
 
-def known_symbols(link: XpicLink, block: Block, start: int) -> Samples:
-    if "known" in block:
-        return block["known"]
-    if "sent" in block:
-        return np.where(link.is_known(start, start + len(block["sent"]))[:, None], block["sent"], np.nan)
-    return np.full(block["rx"].shape, np.nan, complex)
+def known_symbols(link: XpicLink, chunk: Arrays, start: int) -> Samples:
+    if "known" in chunk:
+        return chunk["known"]
+    if "sent" in chunk:
+        return np.where(link.is_known(start, start + len(chunk["sent"]))[:, None], chunk["sent"], np.nan)
+    return np.full(chunk["rx"].shape, np.nan, complex)

@@ -47,7 +47,7 @@ def two_state(dp: Datapath, _link: XpicLink, options: Options) -> None:
         new_main, _ = observe_phase(dp, main, "theta", error, seen.decision.energy())
         predict_covariance(dp, main, new_main, process, cross_enable)
     with dp.block("cross_filter"):
-        error = q.error_phi(seen.phase_error(seen.leak))
+        error = q.error_phi(seen.phase_error(seen.interference))
         new_cross, _ = observe_phase(dp, cross, "phi", error, q.cross_energy(seen.cross.energy()))
         predict_covariance(dp, cross, new_cross, process, cross_enable)
     advance(dp, states, {**new_main.x, **new_cross.x}, seen, options)
@@ -63,7 +63,7 @@ def four_state(dp: Datapath, _link: XpicLink, options: Options) -> None:
         estimate, step = observe_phase(dp, predicted, "theta", error, seen.decision.energy())
     with dp.block("cross_update"):
         energy = q.cross_energy(seen.cross.energy())
-        error = q.error_phi(seen.phase_error(seen.leak) - energy * q.step(step["phi"]))
+        error = q.error_phi(seen.phase_error(seen.interference) - energy * q.step(step["phi"]))
         estimate, _ = observe_phase(dp, estimate, "phi", error, energy)
     with dp.block("prediction"):
         predict_covariance(dp, predicted, estimate, *_process_noise(dp, correlated=True))
@@ -76,10 +76,10 @@ def joint(dp: Datapath, _link: XpicLink, options: Options) -> None:
     predicted = prior(dp, states, STATES)
     seen = detect(dp, states)
     with dp.block("quadrature_update"):
-        h = {"theta": seen.decision.re, "phi": seen.leak.re}
+        h = {"theta": seen.decision.re, "phi": seen.interference.re}
         estimate, step = observe_sum(dp, predicted, h, seen.residual.im)
     with dp.block("in_phase_update"):
-        h = {"theta": seen.decision.im, "phi": seen.leak.im}
+        h = {"theta": seen.decision.im, "phi": seen.interference.im}
         error = q.error(-seen.residual.re - dot(h, {a: q.step(step[a], f"step_{a}") for a in h}))
         estimate, _ = observe_sum(dp, estimate, h, error)
     with dp.block("prediction"):

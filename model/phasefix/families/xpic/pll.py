@@ -28,7 +28,7 @@ def pll(dp: Datapath, _: XpicLink, options: Options) -> None:
     dp.store(age, age + acquiring)
 
     corrected = {}
-    for block, names, path in (("main_loop", MAIN, seen.decision), ("cross_loop", CROSS, seen.leak)):
+    for block, names, path in (("main_loop", MAIN, seen.decision), ("cross_loop", CROSS, seen.interference)):
         with dp.block(block):
             error = q[f"error_{names[0]}"](seen.phase_error(path))
             for name in names:

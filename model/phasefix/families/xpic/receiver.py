@@ -1,11 +1,11 @@
-"""What every XPIC tracker shares: cancel the leak, turn the sample back, decide, and advance the phases."""
+"""What every XPIC tracker shares: cancel the interference, turn the sample back, decide, and advance."""
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
-from phasefix.base.schema import Table
+from phasefix.base.schema import DesignTable
 from phasefix.captures.capture import Capture
 from phasefix.datapath.blocks import angle, phasor
 from phasefix.datapath.recorder import Datapath
@@ -21,14 +21,19 @@ from phasefix.receiver.tracker import phase_signal, signal
 from phasefix.references.xpic import Signals
 
 FAMILY = DirectFamily(
-    XpicLink, xpic_stimulus.capture, stream, gauges.XPIC, lambda _: xpic_stimulus.INPUTS, xpic_stimulus.blocks
+    XpicLink,
+    xpic_stimulus.capture,
+    stream,
+    gauges.XPIC,
+    lambda _: xpic_stimulus.INPUTS,
+    xpic_stimulus.stretches,
 )
 MAIN, CROSS = ("theta", "dtheta"), ("phi", "dphi")
 STATES = MAIN + CROSS
 RATE_OF = dict((MAIN, CROSS))
 STATUS_NAMES = {"theta": "phase", "dtheta": "frequency", "phi": "cross_phase", "dphi": "cross_frequency"}
 TOLERANCE_SIGMAS = 4.5
-WIDEST_TOLERANCE, WIDEST_PILOT_SHARE = 0.5, 0.9  # on the grid, and of a corner pilot's distance from an axis
+WIDEST_TOLERANCE, WIDEST_PILOT_SHARE = 0.5, 0.9  # on the grid, and of an outer pilot's distance from an axis
 
 SIGNALS = {
     "rx": signal("fxp-s14/12", "received sample"),
@@ -67,7 +72,7 @@ PORTS = {
 }
 
 
-class Options(Table):
+class Options(DesignTable):
     pilots: Literal["decision", "force"] = "decision"
     """"decision" takes a pilot as a correct decision; "force" also sets the main phase from it"""
 
@@ -88,7 +93,7 @@ class Detection:
     pilot: Real
     soft: Complex
     decision: Complex  # t; the main path's Jacobian is j t
-    leak: Complex  # z = g t1 exp(j(phi - theta)); the cross path's is j z
+    interference: Complex  # z = g t1 exp(j(phi - theta)); the cross path's is j z
     cross: Complex  # g t1
     residual: Complex  # (soft - decision) / 2 pi, so that corrections come out in turns
 
@@ -114,12 +119,12 @@ def read_beat(dp: Datapath) -> Beat:
 
 
 def decide(dp: Datapath, beat: Beat, main: Complex, relative: Complex) -> tuple[Complex, Complex, Complex]:
-    """The leak, the slicer's input and the decision, given the phasors of theta and of phi - theta."""
-    leak = dp.q.leak(beat.cross * relative)
-    soft = dp.q.soft(beat.rx.times_conjugate(main) - leak)
+    """Gives the interference, the slicer's input and the decision, from the phasors of the two phases."""
+    interference = dp.q.leak(beat.cross * relative)
+    soft = dp.q.soft(beat.rx.times_conjugate(main) - interference)
     sliced, known = slicer(soft, beat.bits_per_axis), beat.known
     return (
-        leak,
+        interference,
         soft,
         Complex(select(beat.pilot, known.re, sliced.re), select(beat.pilot, known.im, sliced.im)),
     )
@@ -129,7 +134,7 @@ def detect(dp: Datapath, x: Mapping[str, Real]) -> Detection:
     q, beat = dp.q, read_beat(dp)
     theta = q.angle(x["theta"], "main_angle")
     relative = phasor(q.angle(x["phi"] - x["theta"], "relative_angle"), q.phasor, "relative_phasor")
-    leak, soft, decision = decide(dp, beat, phasor(theta, q.phasor, "main_phasor"), relative)
+    interference, soft, decision = decide(dp, beat, phasor(theta, q.phasor, "main_phasor"), relative)
     miss = soft - decision
     residual = q.residual(miss * q.per_radian(1 / math.tau))
 
@@ -138,7 +143,7 @@ def detect(dp: Datapath, x: Mapping[str, Real]) -> Detection:
     dp.output("phase", theta)
     dp.output("cross_phase", q.angle(x["phi"], "cross_angle"))
     watch_pilots(dp, beat.pilot, outside(miss, dp.setting("pilot_tolerance", q.tolerance)))
-    return Detection(beat.pilot, soft, decision, leak, beat.cross, residual)
+    return Detection(beat.pilot, soft, decision, interference, beat.cross, residual)
 
 
 def pilot_tolerance(link: XpicLink, snr_db: float, interval: int) -> float:

@@ -5,23 +5,23 @@ import math
 import numpy as np
 
 from phasefix.base.signal_math import Samples
-from phasefix.captures.recording import Block
+from phasefix.captures.recording import Arrays
 from phasefix.families.xpic.capture import known_symbols
 from phasefix.families.xpic.link import XpicLink
-from phasefix.receiver.snr_estimator import FEWEST_SYMBOLS, Gauge, Measurement, decisions_are_clear
+from phasefix.receiver.snr_estimator import FEWEST_SYMBOLS, Measurement, SnrEstimator, decisions_are_clear
 from phasefix.receiver.stream import Fields
 
 
-def _xpic_data(link: XpicLink, block: Block, name: str) -> Samples:
-    return block[name][np.isnan(known_symbols(link, block, 0)[:, 0])]
+def _xpic_data(link: XpicLink, chunk: Arrays, name: str) -> Samples:
+    return chunk[name][np.isnan(known_symbols(link, chunk, 0)[:, 0])]
 
 
-def _measure_xpic(link: XpicLink, block: Block, tracked: Fields) -> Measurement:
+def _measure_xpic(link: XpicLink, chunk: Arrays, tracked: Fields) -> Measurement:
     """From magnitudes alone, so that a phase error or a slip does not count."""
-    settled = slice(min(link.settle_symbols, len(block["rx"]) // 4), None)
-    soft, decided, known = tracked["soft"], tracked["symbols"], known_symbols(link, block, 0)[:, 0]
-    if "sent" in block:
-        truth = block["sent"][:, 0]
+    settled = slice(min(link.settle_symbols, len(chunk["rx"]) // 4), None)
+    soft, decided, known = tracked["soft"], tracked["symbols"], known_symbols(link, chunk, 0)[:, 0]
+    if "sent" in chunk:
+        truth = chunk["sent"][:, 0]
     else:
         truth = decided if decisions_are_clear(link.qam, (soft - decided)[settled]) else known
     usable = np.abs(truth[settled]) > 0  # which NaN is not
@@ -37,4 +37,4 @@ def _measure_xpic(link: XpicLink, block: Block, tracked: Fields) -> Measurement:
     return Measurement(float(noise), math.sqrt(gain) or None)
 
 
-XPIC = Gauge(_xpic_data, _measure_xpic, whole_frames=False, gain_tolerance=1.25)
+XPIC = SnrEstimator(_xpic_data, _measure_xpic, whole_frames=False, gain_tolerance=1.25)

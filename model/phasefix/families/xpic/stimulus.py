@@ -1,4 +1,4 @@
-"""Random XPIC frames, made a block at a time so that memory does not grow with their length."""
+"""Random XPIC frames, made a stretch at a time so that memory does not grow with their length."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -12,22 +12,22 @@ from phasefix.base.sine import sine_of_turns
 from phasefix.captures.capture import Capture
 from phasefix.families.xpic.link import XpicLink, noise_variance
 from phasefix.modulation.bit_errors import count_bit_errors
-from phasefix.receiver.random_streams import Sources
+from phasefix.receiver.random_streams import RandomStreams
 
 INPUTS = ("rx_re", "rx_im", "cross_re", "cross_im", "known_re", "known_im", "pilot")
-BLOCK_SYMBOLS = 500
+STRETCH_SYMBOLS = 500
 MAX_LOOK_AHEAD = 1024
 
 
-class Block:
+class XpicStimulus:
     """The same stretch of several frames. Arrays end in `[symbol, lane]`; samples are on the grid.
 
-    One block is refilled along the frames: fresh arrays would cost more in page faults than the tracker does.
+    One stretch is refilled along the frames: fresh arrays would cost more in page faults than the tracker does.
     """
 
     def __init__(self, link: XpicLink, symbols: int, carriers: NDArray[np.float64]) -> None:
         lanes = carriers.shape[1]
-        self.next_carriers = carriers  # theta, its drift rate, phi and its, after the block
+        self.next_carriers = carriers  # theta, its drift rate, phi and its, after the stretch
         self.history = np.zeros((2, MAX_LOOK_AHEAD + symbols, lanes), np.uint8)  # ends with `sent`
         self.link, self.start, self.symbols = link, 0, symbols
         self.noiseless = np.empty((4, symbols, lanes))  # rx and cross, ahead of any converter
@@ -56,15 +56,15 @@ class Block:
         return count_bit_errors(decisions, lsb, sent, counted, link.qam.bits_per_axis)
 
 
-def blocks(
-    link: XpicLink, seed: int, frames: Sequence[int], symbols: int, block_symbols: int | None = None
-) -> Iterator[Block]:
+def stretches(
+    link: XpicLink, seed: int, frames: Sequence[int], symbols: int, stretch_symbols: int | None = None
+) -> Iterator[XpicStimulus]:
     """`symbols` of each of `frames`, one to a lane. A frame depends only on the seed and its number."""
-    sources = Sources(seed, frames)
+    sources = RandomStreams(seed, frames)
     step_turns = np.sqrt(link.step_variances) / math.tau
     retained = math.exp(-math.tau * link.frequency_leak_hz / link.symbol_rate)
     offset_turns = link.frequency_offset_hz / link.symbol_rate
-    carriers, step = np.zeros((4, len(frames))), block_symbols or BLOCK_SYMBOLS
+    carriers, step = np.zeros((4, len(frames))), stretch_symbols or STRETCH_SYMBOLS
     if link.start_phase_deg:
         shares = [
             np.random.Generator(np.random.SFC64([seed, frame, 2])).uniform(-1, 1, 2) for frame in frames
@@ -74,25 +74,34 @@ def blocks(
     for start in range(0, symbols, step):
         length = min(step, symbols - start)
         if start == 0 or length < step:
-            block, normals = Block(link, length, carriers), np.empty((len(frames), length, 6))
+            stretch, normals = XpicStimulus(link, length, carriers), np.empty((len(frames), length, 6))
         sources.fill_normals(normals)
         words = np.ascontiguousarray(sources.words(length).T)
-        block.start, known = start, link.is_known(start, start + length)
+        stretch.start, known = start, link.is_known(start, start + length)
         _walk_carriers(
-            normals, carriers, step_turns, link.correlation, retained, offset_turns, block.turns, block.noise
+            normals,
+            carriers,
+            step_turns,
+            link.correlation,
+            retained,
+            offset_turns,
+            stretch.turns,
+            stretch.noise,
         )
-        _modulate(words, known, block.turns, link.qam.levels, link.cross_gain, block.noiseless, block.sent)
-        block.ports[4:6], block.ports[6] = known[:, None] * (1 - 1 / link.qam.levels), known[:, None]
-        block.history = np.concatenate([earlier, block.sent], axis=1)
-        earlier = block.history[:, length:]
-        yield block
+        _modulate(
+            words, known, stretch.turns, link.qam.levels, link.cross_gain, stretch.noiseless, stretch.sent
+        )
+        stretch.ports[4:6], stretch.ports[6] = known[:, None] * (1 - 1 / link.qam.levels), known[:, None]
+        stretch.history = np.concatenate([earlier, stretch.sent], axis=1)
+        earlier = stretch.history[:, length:]
+        yield stretch
 
 
 def capture(link: XpicLink, snr_db: float, symbols: int, seed: int) -> Capture:
     """One frame, continued or cut to `symbols`, as a user's capture of it would be."""
     parts = [
-        (block.inputs(snr_db)[..., 0].copy(), block.sent[..., 0].copy())
-        for block in blocks(link, seed, [0], symbols)
+        (stretch.inputs(snr_db)[..., 0].copy(), stretch.sent[..., 0].copy())
+        for stretch in stretches(link, seed, [0], symbols)
     ]
     inputs, levels = (np.concatenate(arrays, axis=1) for arrays in zip(*parts, strict=True))
     rx, cross = (inputs[0:4:2] + 1j * inputs[1:4:2]) / link.qam.grid_scale

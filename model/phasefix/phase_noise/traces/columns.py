@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from phasefix.base.errors import PhasefixError
 from phasefix.storage.delimited.cells import GROUPED, Row
-from phasefix.storage.delimited.table import TextTable
+from phasefix.storage.delimited.table import DelimitedTable
 
 MAX_COLUMNS = 100
 NO_READING = (-999.0, 9.91e37, 9.9e37, -9.9e37)  # Keysight's mark, then SCPI's NaN and infinities
@@ -27,7 +27,7 @@ _BANDWIDTH = re.compile(r"(?!.*(offset|freq)).*(bw|bandwidth)", re.IGNORECASE)
 class Columns:
     """A column of levels and its offsets, as they stand in the file."""
 
-    table: TextTable
+    table: DelimitedTable
     settings: Sequence[Row]  # all that lie above it
     indices: tuple[int, int]
     values: NDArray[np.float64]  # [row, offset or level]
@@ -47,7 +47,7 @@ class Columns:
         return found[1] if found and not _PHASE_NOISE.fullmatch(found[1]) else None
 
 
-def heading(table: TextTable, column: int) -> str:
+def heading(table: DelimitedTable, column: int) -> str:
     if table.names and re.fullmatch(r"[xy].*units?\W*", table.names[0], re.IGNORECASE):
         return ""  # `X Unit,kHz` is a setting, though it stands where a header would
     return " ".join(cells[column] for cells in (table.names, table.layout.units) if cells)
@@ -60,7 +60,7 @@ def setting(rows: Sequence[Row], key: str) -> tuple[Row, str] | None:
     return found[-1] if found else None
 
 
-def level_columns(table: TextTable, settings: Sequence[Row]) -> Iterator[Columns]:
+def level_columns(table: DelimitedTable, settings: Sequence[Row]) -> Iterator[Columns]:
     """Levels are mostly negative. Each takes the nearest offsets to its left, or else to its right."""
     columns = _numbers(table)
     given = {n: x[~np.isnan(x)] for n, x in columns.items() if not np.isnan(x).all()}
@@ -86,7 +86,7 @@ def level_columns(table: TextTable, settings: Sequence[Row]) -> Iterator[Columns
         yield Columns(table, settings, (offset, level), np.column_stack([columns[offset], columns[level]]))
 
 
-def _numbers(table: TextTable) -> dict[int, NDArray[np.float64]]:
+def _numbers(table: DelimitedTable) -> dict[int, NDArray[np.float64]]:
     if table.width > MAX_COLUMNS:
         raise PhasefixError(
             f"{table.source} has over {MAX_COLUMNS} columns. Save it with a point in each row."
@@ -112,7 +112,7 @@ def _could_be_swept(values: NDArray[np.float64]) -> bool:
     return not counts_rows and len(np.unique(values)) > 0.9 * len(values)
 
 
-def _check_dots(table: TextTable, offset: int, level: int) -> None:
+def _check_dots(table: DelimitedTable, offset: int, level: int) -> None:
     """Refuse `1.000`, `10.000` and so on, unless something shows that the dot is decimal."""
     if table.layout.delimiter == "," or table.layout.decimal != ".":
         return

@@ -25,7 +25,7 @@ from phasefix.phase_noise.traces.columns import Columns, level_columns, setting
 from phasefix.phase_noise.traces.units import level_shift_db, offset_unit_hz
 from phasefix.storage.delimited.cells import SUFFIXED, SUFFIXED_PROBLEM, Row
 from phasefix.storage.delimited.sections import open_sections
-from phasefix.storage.delimited.table import TextTable
+from phasefix.storage.delimited.table import DelimitedTable
 
 KIND = "phase-noise trace"
 MAX_TRACE_BYTES = 32 << 20
@@ -96,7 +96,7 @@ def _check_size(path: Path) -> None:
         )
 
 
-def _refuse_suffixes(table: TextTable) -> None:
+def _refuse_suffixes(table: DelimitedTable) -> None:
     """Offsets like `1k` make a column of text, which would be passed over."""
     lines = "".join(table.source.chunks()).split("\n")
     for line, text in enumerate(lines, table.source.first_line):

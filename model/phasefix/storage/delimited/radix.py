@@ -1,6 +1,6 @@
 """Words in hexadecimal, octal or binary, as a logic analyser such as Vivado's ILA exports them.
 
-Its header names each probe with its bits, like `rx_i[11:0]`. The next row gives each column's radix:
+Its header names each bus with its bits, like `rx_i[11:0]`. The next row gives each column's radix:
 `Radix - UNSIGNED,HEX,HEX`.
 """
 
@@ -22,8 +22,8 @@ _DIGITS = "0123456789abcdef"
 _FEWEST_BINARY_DIGITS, _FEWEST_UNPADDED_BINARY_DIGITS = 4, 8
 
 
-def probe_bits(name: str) -> int:
-    """The width of a probe. One with no range in its name is a single wire."""
+def bus_bits(name: str) -> int:
+    """The width of a bus. One with no range in its name is a single wire."""
     bus = BUS_RANGE.search(name)
     return abs(int(bus[1]) - int(bus[2])) + 1 if bus else 1
 
@@ -31,8 +31,8 @@ def probe_bits(name: str) -> int:
 def signed_words(
     source: Source, name: str, radix: str, cells: Sequence[str], lines: Sequence[int]
 ) -> NDArray[np.complex128]:
-    """The cells of one probe as two's complement at its width. A single wire is 0 or 1."""
-    bits, base = probe_bits(name), _BASES.get(radix)
+    """The cells of one bus as two's complement at its width. A single wire is 0 or 1."""
+    bits, base = bus_bits(name), _BASES.get(radix)
     if base is None or bits > MAX_WORD_BITS:
         problem = f"has {bits} bits" if base else f"has the radix {radix.upper()!r}"
         raise source.error(

@@ -10,7 +10,7 @@ from phasefix.storage.delimited.cells import rows_of
 from phasefix.storage.delimited.dialect import find_delimiter
 from phasefix.storage.delimited.layout import is_labelled, numeric_columns
 from phasefix.storage.delimited.source import Source
-from phasefix.storage.delimited.table import LAYOUT_LINES, TextTable, table_in
+from phasefix.storage.delimited.table import LAYOUT_LINES, DelimitedTable, table_in
 from phasefix.storage.reading import read_bytes
 
 MAX_SECTIONS = 100
@@ -18,7 +18,7 @@ MAX_SECTIONS = 100
 _STARTS_WITH_DIGIT = re.compile(r'[\s"+]*\d')
 
 
-def open_sections(path: Path, kind: str, heading: re.Pattern[str]) -> list[TextTable]:
+def open_sections(path: Path, kind: str, heading: re.Pattern[str]) -> list[DelimitedTable]:
     """Reads the whole file. Text after the last table is left out.
 
     A table ends at a row of words, or at one with a number that matches `heading`. Any other is damaged data.

@@ -1,4 +1,4 @@
-"""Reading a table's rows, a block at a time."""
+"""Reading a table's rows, a chunk at a time."""
 
 import re
 import warnings
@@ -30,7 +30,7 @@ _TOTAL = re.compile(r"((grand )?totals?|sum|mean|average|min|max|rms|std|stdev):
 
 
 @dataclass(frozen=True)
-class TextTable:
+class DelimitedTable:
     source: Source
     layout: Layout
 
@@ -47,26 +47,26 @@ class TextTable:
         """In lower case, or empty if the file has no radix row."""
         return self.layout.radices[column] if self.layout.radices else ""
 
-    def blocks(self, columns: Sequence[int]) -> Iterator[NDArray[np.complex128]]:
+    def chunks(self, columns: Sequence[int]) -> Iterator[NDArray[np.complex128]]:
         """`[row, chosen column]`, some thousands of rows at a time. An empty cell is NaN."""
         last_cells = list[str]()
-        for numbers, cells, ending in self._cell_blocks():
-            block = np.empty((len(numbers), len(columns)), np.complex128)
+        for numbers, cells, ending in self._cell_chunks():
+            chunk = np.empty((len(numbers), len(columns)), np.complex128)
             for index, column in enumerate(columns):
-                block[:, index] = self._convert(cells[column], numbers, column)
+                chunk[:, index] = self._convert(cells[column], numbers, column)
             self._refuse_totals(cells[0], numbers)
             last_cells = [*last_cells, *cells[-1][-50:]][-50:]
             if ending and self.width - 1 in columns:
                 self._check_end(ending, last_cells, numbers[-1])
-            yield block
+            yield chunk
 
     def cells(self, column: int) -> Iterator[tuple[int, str]]:
-        """Each row's line number and text, for the rows that `blocks` gives."""
-        for numbers, cells, _ in self._cell_blocks():
+        """Each row's line number and text, for the rows that `chunks` gives."""
+        for numbers, cells, _ in self._cell_chunks():
             yield from zip(numbers, map(str.strip, cells[column]), strict=True)
 
-    def _cell_blocks(self) -> Iterator[tuple[Sequence[int], list[Sequence[str]], str]]:
-        """What `_split` gives, and the block's last character if that is a row's."""
+    def _cell_chunks(self) -> Iterator[tuple[Sequence[int], list[Sequence[str]], str]]:
+        """What `_split` gives, and the chunk's last character if that is a row's."""
         line = self.source.first_line
         for chunk in self.source.chunks():
             lines = chunk.removesuffix("\n").split("\n")
@@ -148,16 +148,16 @@ class TextTable:
         return np.array(values, np.complex128)
 
 
-def open_table(path: Path, kind: str) -> TextTable:
+def open_table(path: Path, kind: str) -> DelimitedTable:
     """Reads only the file's start. `kind` says in messages what the file is for."""
     return table_in(Source(path, kind))
 
 
-def table_in(source: Source) -> TextTable:
+def table_in(source: Source) -> DelimitedTable:
     start = next(source.chunks(), "")
     if not start.strip():
         raise PhasefixError(f"{source} is empty. Export it again.")
-    return TextTable(source, find_layout(source, start.split("\n")[:LAYOUT_LINES]))
+    return DelimitedTable(source, find_layout(source, start.split("\n")[:LAYOUT_LINES]))
 
 
 def _late_decimal(cells: Sequence[str]) -> str:

@@ -7,7 +7,7 @@ from scipy.special import j0
 from phasefix import PhasefixWarning, load_design
 from phasefix.families.mimo import stimulus as mimo_stimulus
 from phasefix.families.mimo.link import MimoLink
-from phasefix.families.mimo.stimulus import blocks, whole_frames
+from phasefix.families.mimo.stimulus import stretches, whole_frames
 
 
 @pytest.mark.parametrize(("transmitters", "receivers"), [(2, 2), (3, 4), (8, 8)])
@@ -54,9 +54,9 @@ def test_doppler_has_jakess_autocorrelation():
 @pytest.mark.parametrize(("modulation", "snr_db"), [("bpsk", 5), ("qpsk", 8), ("qam8", 12), ("qam64", 20)])
 def test_one_clear_path_gives_the_awgn_ber(modulation, snr_db):
     link = MimoLink(modulation=modulation, transmitters=1, receivers=1, rician_k_db=math.inf)
-    block, qam = whole_frames(link, 0, range(200)), link.qam
-    decided = qam.nearest(block.rx(snr_db) / block.channel[..., 0])[..., 0].T * qam.grid_scale
-    errors = block.bit_errors(np.array([decided.real, decided.imag]), 1.0).sum()
+    stretch, qam = whole_frames(link, 0, range(200)), link.qam
+    decided = qam.nearest(stretch.rx(snr_db) / stretch.channel[..., 0])[..., 0].T * qam.grid_scale
+    errors = stretch.bit_errors(np.array([decided.real, decided.imag]), 1.0).sum()
     expected = qam.awgn_ber(snr_db) * 200 * link.bits_per_frame
     assert errors == pytest.approx(expected, abs=4 * np.sqrt(expected))
 
@@ -73,7 +73,7 @@ def test_training_is_orthogonal(transmitters, full_duplex, length):
 def test_a_frame_does_not_depend_on_its_batch_or_blocks(monkeypatch):
     link = MimoLink(doppler_hz=100, frame_symbols=400)
     monkeypatch.setattr(mimo_stimulus, "BLOCK_SYMBOLS", 131)
-    pieces = np.concatenate([block.rx(10)[2] for block in blocks(link, 5, [1, 2, 3], 400)])
+    pieces = np.concatenate([stretch.rx(10)[2] for stretch in stretches(link, 5, [1, 2, 3], 400)])
     np.testing.assert_array_equal(pieces, whole_frames(link, 5, [3]).rx(10)[0])
 
 

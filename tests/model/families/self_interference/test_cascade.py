@@ -50,13 +50,16 @@ def test_a_taper_leaves_the_model_whole():
 
 def test_the_link_has_the_stated_powers():
     made = runs(load_design("si-cascade", {"link.sinr_db": -15}).link, 0, range(32))
-    wanted, noise = np.mean(abs(made.wanted) ** 2), np.mean(abs(made.rx(20) - made.wanted - made.leak) ** 2)
+    wanted, noise = (
+        np.mean(abs(made.wanted) ** 2),
+        np.mean(abs(made.rx(20) - made.wanted - made.interference) ** 2),
+    )
     assert np.mean(abs(made.rx(20)) ** 2) == pytest.approx(1, rel=0.02)
-    assert wanted / (np.mean(abs(made.leak) ** 2) + noise) == pytest.approx(10**-1.5, rel=0.02)
+    assert wanted / (np.mean(abs(made.interference) ** 2) + noise) == pytest.approx(10**-1.5, rel=0.02)
     assert wanted / noise == pytest.approx(100, rel=0.01)
     x, a = made.own[0], 10**-0.5
     assert np.allclose(
-        made.leak[0], np.convolve(x + a * x.conj() + a * x * abs(x) ** 2, made.taps[0, 0])[: len(x)]
+        made.interference[0], np.convolve(x + a * x.conj() + a * x * abs(x) ** 2, made.taps[0, 0])[: len(x)]
     )
 
 

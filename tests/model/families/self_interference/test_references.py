@@ -75,7 +75,7 @@ def test_on_one_term_the_parallel_filter_is_the_cascade(between_terms):
 )
 def test_misadjustment(algorithm, misadjustment):
     made, signals, model = problem(80, 4, link__sinr_db=-5)
-    missed = (algorithm(signals, model).error - (signals.rx - made.leak))[:, 56 * 40 :]
+    missed = (algorithm(signals, model).error - (signals.rx - made.interference))[:, 56 * 40 :]
     assert np.mean(abs(missed) ** 2) / model.noise_power == pytest.approx(misadjustment, rel=0.25)
 
 
@@ -95,5 +95,5 @@ def test_a_kalman_filter_that_expects_the_change_follows_it():
             np.mean(abs(algorithm(signals, m).error[:, 56 * 30 :]) ** 2)
             for m in (model, replace(model, channel_transition=1.0))
         )
-        step_power = np.mean(abs(made.leak) ** 2) * (1 - 0.5**0.002)  # which nothing can predict
+        step_power = np.mean(abs(made.interference) ** 2) * (1 - 0.5**0.002)  # which nothing can predict
         assert step_power / 2 < matched < 3 * step_power < static

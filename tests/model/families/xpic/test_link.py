@@ -4,14 +4,16 @@ from scipy.signal import welch
 
 from phasefix import PhasefixWarning, load_design, simulate_capture
 from phasefix.families.xpic.link import XpicLink
-from phasefix.families.xpic.stimulus import blocks
+from phasefix.families.xpic.stimulus import stretches
 from phasefix.phase_noise.oscillator import PhaseNoise
 
 
 def true_phases(link, frames, symbols):
     """In radians, `[carrier, symbol, frame]`."""
     return (
-        2 * np.pi * np.concatenate([b.turns.copy() for b in blocks(link, 0, range(frames), symbols)], axis=1)
+        2
+        * np.pi
+        * np.concatenate([b.turns.copy() for b in stretches(link, 0, range(frames), symbols)], axis=1)
     )
 
 
@@ -66,11 +68,11 @@ def test_a_leak_bounds_the_frequency_walk():
 def test_known_phase_ber_matches_the_closed_form(modulation, snr_db):
     link = XpicLink(modulation=modulation, frame_symbols=20_000)
     qam, errors = link.qam, 0
-    for block in blocks(link, 3, range(32), link.frame_symbols):
-        inputs, (theta, phi) = block.inputs(snr_db), np.exp(2j * np.pi * block.turns)
+    for stretch in stretches(link, 3, range(32), link.frame_symbols):
+        inputs, (theta, phi) = stretch.inputs(snr_db), np.exp(2j * np.pi * stretch.turns)
         rx, cross = inputs[0] + 1j * inputs[1], inputs[2] + 1j * inputs[3]
         decided = qam.nearest((rx - cross * phi) / theta / qam.grid_scale) * qam.grid_scale
-        errors += block.bit_errors(np.array([decided.real, decided.imag]), 1.0).sum()
+        errors += stretch.bit_errors(np.array([decided.real, decided.imag]), 1.0).sum()
     expected = qam.awgn_ber(snr_db) * 32 * link.bits_per_frame
     assert errors == pytest.approx(expected, abs=4 * np.sqrt(expected))
 

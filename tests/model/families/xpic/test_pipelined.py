@@ -135,7 +135,7 @@ def test_without_supervision_recovery_is_too_slow():
 def test_supervision_costs_little_at_22_db(preset):
     """Against the median frame without it, so that a frame which slips for good cannot flatter it."""
     on, off = (
-        trials.block_errors(load_design(preset, {"tracker.supervised": flag}), 22, 64, 40_000)[0][4:].sum(
+        trials.stretch_errors(load_design(preset, {"tracker.supervised": flag}), 22, 64, 40_000)[0][4:].sum(
             axis=0
         )
         for flag in (True, False)

@@ -76,17 +76,17 @@ def filterpy_states(preset, stats, capture, symbols):
         def wanted(theta, sent=sent):
             return sent * np.exp(1j * theta)
 
-        def leak(phi, cross=cross):
+        def interference(phi, cross=cross):
             return cross * np.exp(1j * phi)
 
-        main_part, cross_part = rx - leak(state[2]), rx - wanted(state[0])
+        main_part, cross_part = rx - interference(state[2]), rx - wanted(state[0])
         if preset == "xpic-2state":
             step(peers[0], real(main_part), lambda x: real(wanted(x[0])))
-            step(peers[1], real(cross_part), lambda x: real(leak(x[0])))
+            step(peers[1], real(cross_part), lambda x: real(interference(x[0])))
         elif preset == "xpic-4state":
-            step(peers[0], real(main_part, cross_part), lambda x: real(wanted(x[0]), leak(x[2])))
+            step(peers[0], real(main_part, cross_part), lambda x: real(wanted(x[0]), interference(x[2])))
         else:
-            step(peers[0], real(rx), lambda x: real(wanted(x[0]) + leak(x[2])))
+            step(peers[0], real(rx), lambda x: real(wanted(x[0]) + interference(x[2])))
 
 
 @pytest.mark.parametrize("preset", ["xpic-2state", "xpic-4state", "xpic-joint"])
@@ -105,6 +105,6 @@ def test_pll_reference_agrees_with_filterpys_g_h_filter():
     ):
         theta, phi = main.x + main.dx, cross.x + cross.dx
         assert [theta, main.dx, phi, cross.dx] == pytest.approx(state, abs=1e-9)
-        wanted, leak = sent * np.exp(1j * theta), reference * np.exp(1j * phi)
-        main.update(theta + (wanted.conjugate() * (rx - wanted - leak)).imag)
-        cross.update(phi + (leak.conjugate() * (rx - wanted - leak)).imag)
+        wanted, interference = sent * np.exp(1j * theta), reference * np.exp(1j * phi)
+        main.update(theta + (wanted.conjugate() * (rx - wanted - interference)).imag)
+        cross.update(phi + (interference.conjugate() * (rx - wanted - interference)).imag)

@@ -52,7 +52,7 @@ def kalman_gains(dp: Datapath, cross: Complex, loop_delay: int) -> tuple[Gains, 
             dp.status(name, gain)
             return gain
 
-        # A weak leak needs gains thousands of times the main carrier's, so each has formats of its own.
+        # A weak cross path needs thousands of times the main carrier's gains, so each has its own formats.
         main, other = (
             Gains(
                 held(f"unit_gain_{x}", q.unit_gain, unit, is_cross),

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from pydantic import Field
 
-from phasefix.base.schema import Table
+from phasefix.base.schema import DesignTable
 from phasefix.datapath.blocks import phasor
 from phasefix.datapath.recorder import Datapath
 from phasefix.datapath.values import Complex, Real
@@ -15,7 +15,7 @@ from phasefix.families.xpic.pipelined.supervisor import supervise
 from phasefix.families.xpic.receiver import CROSS, MAIN, Beat, carrier_states, decide, read_beat
 
 
-class Options(Table):
+class Options(DesignTable):
     loop_delay: int = Field(default=3, ge=1, le=64)
     """a symbol's error first moves the phase used for the symbol this much later; the paper has 1"""
     smoothing_symbols: int = Field(default=16, ge=2, le=512)
@@ -30,12 +30,12 @@ def pipelined(dp: Datapath, _: XpicLink, options: Options) -> None:
     q, beat, x = dp.q, read_beat(dp), carrier_states(dp)
     with dp.block("first_pass"):
         theta, relative = q.angle(x["theta"], "main_angle"), q.angle(x["phi"] - x["theta"], "relative_angle")
-        leak, soft, decision = _receive(dp, beat, theta, relative)
+        interference, soft, decision = _receive(dp, beat, theta, relative)
         residual = q.residual(soft - decision)
         # Im(conj(t) t) is zero, so the main detector need not wait for the residual.
         errors = (
             q.error_theta(soft.times_conjugate(decision).im),
-            q.error_phi(residual.times_conjugate(leak).im),
+            q.error_phi(residual.times_conjugate(interference).im),
         )
 
     gains = kalman_gains(dp, beat.cross, options.loop_delay)

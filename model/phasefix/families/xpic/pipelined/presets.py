@@ -81,7 +81,7 @@ _preset = partial(
     settings=settings,
     corrections=narrowed_search,
     reference=reference,
-    rival=TWO_STATE,
+    published=TWO_STATE,
 )
 PIPELINED_PRESETS = (
     _preset(

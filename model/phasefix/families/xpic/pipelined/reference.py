@@ -20,9 +20,11 @@ def reference(link: XpicLink, options: Options, snr_db: float, capture: Capture)
     assert capture.cross is not None
     assert capture.known is not None
     tuning, grid = settings(link, options, snr_db), link.qam.grid_scale**2
-    start, leak = gains.INITIAL_CROSS_ENERGY / grid, 2.0**-gains.ENERGY_SHIFT
-    recursion = np.r_[1, -1, np.zeros(gains.ENERGY_DELAY - 1), leak]
-    cross_energy = start + scipy.signal.lfilter([0, leak], recursion, np.abs(capture.cross) ** 2 - start)
+    start, interference = gains.INITIAL_CROSS_ENERGY / grid, 2.0**-gains.ENERGY_SHIFT
+    recursion = np.r_[1, -1, np.zeros(gains.ENERGY_DELAY - 1), interference]
+    cross_energy = start + scipy.signal.lfilter(
+        [0, interference], recursion, np.abs(capture.cross) ** 2 - start
+    )
     energies = np.array([np.ones(len(capture.rx)), cross_energy + tuning["energy_floor"] / grid])
 
     crowded, next_check = np.zeros(len(capture.rx)), 0.0

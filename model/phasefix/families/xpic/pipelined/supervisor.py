@@ -39,7 +39,7 @@ def supervise(
         checked, crowded = select(due, pilot, 0), select(due, 0, pilot)
         bad = outside(residual, dp.setting("pilot_tolerance", dp.q.tolerance))
         lock = watch_pilots(dp, checked, bad, VERDICT_DELAY)
-        # A preamble of corner points has nearly three times the mean energy, and would make the loop ring.
+        # A preamble of outermost points has nearly three times the mean energy, and would make the loop ring.
         tracking = zip(STATES, (main.phase, main.rate, cross.phase, cross.rate), strict=True)
         gains = {name: select(crowded, gain >> 1, gain) for name, gain in tracking}
         if not act:
@@ -63,7 +63,7 @@ def _check_is_due(dp: Datapath, pilot: Real) -> Real:
 
 
 def _search_gains(dp: Datapath, cross: Gains, phase_only: Real) -> dict[str, Real]:
-    """The cross carrier's follow its Kalman gain, since a pilot says little about a weak leak."""
+    """The cross carrier's follow its Kalman gain, since a pilot says little about a weak path."""
     q = dp.q
     boosted, half = cross.phase << CROSS_BOOST_SHIFT, cross.unit >> 1
     most = select(half < MOST_CROSS_GAIN, half, MOST_CROSS_GAIN)
