@@ -21,7 +21,6 @@ from phasefix.base.jobs import worker_count
 from phasefix.datapath.graph import Op
 from phasefix.engines import fxp
 from phasefix.engines.lanes import LANES, Lanes
-from phasefix.simulation.batch import input_names, link_beats
 
 PRESETS = {"xpic-2state": {"link.preamble_symbols": 10}, "mimo-2x2": {}}  # so that most symbols are data
 BATCH_SIZES = (1024, 4096, 16384, 65536)
@@ -36,8 +35,8 @@ def stimulus(design: Design, frames: int, symbols: int) -> Values:
     """Already on the ports' grids, so that every reading starts from the same words."""
     graph, snr_db = design.graph, design.link.operating_snr_db
     ports = list(graph.named(Op.INPUT).values())
-    lanes = Lanes(graph, design.settings(snr_db), ports, frames, inputs=input_names(design))
-    blocks = link_beats(design, snr_db, 0, range(frames), symbols)
+    lanes = Lanes(graph, design.settings(snr_db), ports, frames)
+    blocks = design.family.beats(design.tuned(snr_db), 0, range(frames), symbols)
     return np.concatenate([lanes.run(inputs) for inputs in blocks], axis=1)
 
 

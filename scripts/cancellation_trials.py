@@ -13,7 +13,7 @@ from phasefix.simulation.executor import one_blas_thread
 from phasefix_cli.terminal import say_table
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from support.self_interference import excess_db, lab_capture
+from support.self_interference import excess_db, lab_capture  # type: ignore[import-not-found]
 
 CAPTURES = 40  # of each kind
 DISTORTIONS = {"-10, -20": (0.3, 0.1), "-26, -30": (0.05, 0.03), "-40, -46": (0.01, 0.005)}

@@ -55,7 +55,7 @@ def stretch_errors(
 
 
 def settling_symbols(design: Design, errors: Counts, start: int = 0) -> Counts:
-    """For each run at 26 dB, from `start` to the end of the last stretch with over 12 errors. The mean is 1."""
+    """For each run at 26 dB, from `start` to the end of the last stretch with 12 times the mean errors."""
     bad_until = ((errors > 12) * np.arange(1, len(errors) + 1)[:, None]).max(axis=0) * STRETCH_SYMBOLS
     return np.maximum(bad_until - design.graph.look_ahead - start, 0)
 

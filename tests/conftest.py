@@ -1,5 +1,7 @@
+import json
 import os
 from pathlib import Path
+from types import SimpleNamespace
 from unittest.mock import patch
 
 import pytest
@@ -8,6 +10,7 @@ from phasefix import PhasefixError, load_design
 from phasefix.designs.register import load_trackers
 from phasefix.families.catalogue import TRACKERS
 from phasefix.simulation.executor import one_blas_thread
+from phasefix_cli.main import main
 from phasefix_tb.benches.simulators import require
 from support import tutorial
 
@@ -68,3 +71,17 @@ def _from_a_clean_slate(tmp_path, monkeypatch):
 def _one_blas_thread():
     with one_blas_thread():
         yield
+
+
+@pytest.fixture
+def cli(capsys):
+    """Runs a command in this process, and checks its exit status."""
+
+    def call(*arguments, status=0):
+        with pytest.raises(SystemExit) as stop:
+            main(list(map(str, arguments)))
+        out, err = capsys.readouterr()
+        assert stop.value.code == status, err
+        return SimpleNamespace(out=out, err=err, json=json.loads(out) if "--json" in arguments else None)
+
+    return call

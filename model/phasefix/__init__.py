@@ -10,8 +10,11 @@ __all__ = [
     "Baseline",
     "BerPoint",
     "Capture",
+    "Claim",
     "CornerLoss",
+    "Curve",
     "Design",
+    "Figure",
     "Format",
     "Loss",
     "PhasefixError",
@@ -21,6 +24,7 @@ __all__ = [
     "Recording",
     "RunResult",
     "Sensitivity",
+    "Study",
     "Sweep",
     "analyse_ranges",
     "ber_curve",
@@ -34,6 +38,7 @@ __all__ = [
     "run",
     "sensitivity",
     "simulate_capture",
+    "study",
     "sweep",
 ]
 

@@ -12,6 +12,8 @@ from phasefix.engines.ranges import Range
 from phasefix.metrics.ber_curve import BerPoint, ber_curve
 from phasefix.metrics.results import Baseline, Loss
 from phasefix.storage.writing import overwriting
+from phasefix.studies.findings import Claim, Curve, Figure
+from phasefix.studies.study import Study, study
 from phasefix.tracking.run import RunResult, probe, run, simulate_capture
 from phasefix.tuning.headroom import RangeAnalysis, analyse_ranges
 from phasefix.tuning.judge import CornerLoss

@@ -16,11 +16,6 @@ class PrintedTable(NamedTuple):
     text_columns: int = 0  # the first ones, which are set left
 
 
-def yardstick(design: Design) -> str:
-    """What its loss is measured by."""
-    return f"at BER {design.ber_link.target_ber:g}" if design.has_ber else "in SRINR"
-
-
 def loss_cells(loss: Loss) -> tuple[str, str]:
     if loss.floor_ber is not None:
         return "floor", f"at BER {loss.floor_ber:.1e}"
@@ -42,7 +37,7 @@ def _with_interval(loss_db: float | None, *ends_db: float | None) -> tuple[str, 
 def sweep_table(result: Sweep) -> PrintedTable:
     varied = result.option or (f"Bits of {result.signal}" if result.signal else "Bits")
     header = [varied, "Loss dB", "95% interval", "Saturations"]
-    header += ["SRINR dB"] * (not result.design.has_ber)
+    header += ["SRINR dB"] * (result.baseline.srinr_db is not None)
     header += ["Total loss dB", "95% interval"] * bool(result.rival)
     rows = [
         (

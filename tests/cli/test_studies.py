@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from matplotlib.image import imread
 
+from phasefix.simulation.executor import Executor
 from phasefix.studies import xpic
 from phasefix.studies.findings import Claim, Curve, Effort, Figure
 from phasefix.studies.mimo_receivers import DECIDED, KNOWN, TRUE, UNTRACKED, ber_curves
@@ -32,7 +33,10 @@ TABLE = {
 def test_float_mimo_receivers_give_the_table(modulation):
     """On the table's 10,000 frames, and within its own scatter."""
     table = TABLE[modulation]
-    found = ber_curves(Effort(False, 0, 1), 10_000, [10, 20], list(table), "mimo-2x2", modulation=modulation)
+    with Executor(1) as executor:
+        found = ber_curves(
+            Effort(False, 0, executor), 10_000, [10, 20], list(table), "mimo-2x2", modulation=modulation
+        )
     for receiver, (at_10, at_20) in table.items():
         assert list(found[receiver].y) == [pytest.approx(at_10, rel=0.1), pytest.approx(at_20, rel=0.25)], (
             receiver

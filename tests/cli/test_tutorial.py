@@ -55,7 +55,7 @@ def test_the_tutorial_runs_as_written(verilator, icarus):
     [
         (("q.error(", "q.eror("), "line 26: unknown quantiser 'eror'. Did you mean 'error'?"),
         (("select(pilot, known.re, nearest.re)", "known.re if pilot else nearest.re"), "Use select()"),
-        (('dp.output("phase", theta)', ""), "must output a complex `soft`"),
+        (('dp.output("phase", theta)', ""), "It lacks phase"),
         (('"pilot"', '"pilots"'), "unknown input 'pilots'"),
         (('"gain": gain', '"gian": gain'), "gives no value for 'gain'"),
         (('"carrier"', '"my carrier"'), "cannot be a name in Verilog"),

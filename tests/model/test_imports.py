@@ -34,7 +34,7 @@ def test_the_public_names_are_there_and_no_others(package):
 
 
 def test_kernels_work_with_nowhere_to_cache_them():
-    code = "from phasefix.engines.kernels import sine_of_turns as f; print(f(1 / 12), f.stats.cache_path)"
+    code = "from phasefix.base.sine import sine_of_turns as f; print(f(1 / 12), f.stats.cache_path)"
     Path("file").touch()  # even root cannot make a folder under this
     nowhere = {"NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator", "NUMBA_CACHE_DIR": "file/cache"}
     sine, cache = python(code, **nowhere).stdout.split()

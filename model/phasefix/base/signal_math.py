@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Samples = NDArray[np.complex128]
+Reals = NDArray[np.float64]
 
 
 def energy(samples: Samples) -> float:

@@ -1,26 +1,19 @@
 """A design: a tracker with its options, the link it is tuned for, its formats and its hardware."""
 
-import sys
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from types import MappingProxyType
 from typing import Literal
 
-import numpy as np
-from numpy.typing import NDArray
 from pydantic import Field
 
 from phasefix.base.errors import PhasefixError, unknown_name
 from phasefix.base.schema import DesignTable
-from phasefix.captures.capture import Capture
-from phasefix.captures.recording import Recording
 from phasefix.datapath.format import Format, Overflow
 from phasefix.datapath.graph import Graph
 from phasefix.datapath.recorder import Datapath
-from phasefix.engines.runner import Runner
-from phasefix.receiver.family import LoopFamily
+from phasefix.receiver.family import Family, TunedCore
 from phasefix.receiver.link import MAX_SNR_DB, MIN_SNR_DB, BerLink, Link
-from phasefix.receiver.stream import Stream
 from phasefix.receiver.tracker import Tracker
 
 Arith = Literal["fixed", "float"]
@@ -40,7 +33,7 @@ class Design:
     """Get one from `load_design`. Only `name`, `link`, `formats` and `with_bits` are public."""
 
     name: str
-    tracker: Tracker = field(repr=False)
+    tracker: Tracker[Link, DesignTable] = field(repr=False)
     options: DesignTable
     link: Link
     formats: Mapping[str, Format]
@@ -69,11 +62,8 @@ class Design:
 
     def baseline(self) -> "Design":
         """The design whose float reading differs from this one's fixed reading in word length alone."""
-        return (
-            replace(self, is_baseline=True)
-            if self.graph.has_constant_guards and not self.is_baseline
-            else self
-        )
+        differs = self.graph.has_constant_guards and not self.is_baseline
+        return replace(self, is_baseline=True) if differs else self
 
     def on(self, link: Link) -> "Design":
         return self if link == self.link else replace(self, link=link)
@@ -104,62 +94,41 @@ class Design:
             )
         return self.link.operating_snr_db if snr_db is None else snr_db
 
-    def settings(self, snr_db: float) -> dict[str, float]:
-        """The run-time inputs that tune the tracker to its link at `snr_db`."""
-        return self._settings_on(self.link, self.checked_snr_db(snr_db))
+    def settings(self, snr_db: float, link: Link | None = None) -> dict[str, float]:
+        """Gives the run-time inputs that tune the tracker for `snr_db`, on its own link or on `link`."""
+        link, correct = link or self.link, self.tracker.corrections
+        settings = self.tracker.settings(link, self.options, self.checked_snr_db(snr_db))
+        return {**settings, **(correct(link, settings) if correct else {})}
 
-    def reset_settings(self) -> dict[str, float]:
-        """What a core's registers hold after reset. These are as released, without any corrections."""
+    def reset_settings(self) -> Mapping[str, float]:
+        """Gives what a core's registers hold after reset. These are as released, without any corrections."""
         return self.tracker.settings(self.link, self.options, self.link.operating_snr_db)
 
-    def _settings_on(self, link: Link, snr_db: float) -> dict[str, float]:
-        settings = self.tracker.settings(link, self.options, snr_db)
-        return {**settings, **self.tracker.corrections(link, settings)}
-
-    def feed(
-        self, capture: Recording, snr_db: float | None, exact: bool = False, recording: bool = False
-    ) -> tuple[Stream, Runner]:
-        """`capture`, checked, and a core that is tuned for it."""
+    def tuned(self, snr_db: float | None, exact: bool = False) -> TunedCore[Link, DesignTable]:
+        """Gives the core as a family runs it, tuned for `snr_db` or by default for the link's own."""
         snr_db = self.checked_snr_db(snr_db)
-        stream = self.tracker.family.stream(self.link, self.options, capture, snr_db)
-        settings = self._settings_on(stream.link, snr_db) | dict(stream.measured)
-        return stream, Runner(self.graph, settings, exact, recording)
+        return TunedCore(self.link, self.options, self.graph, self.settings(snr_db), snr_db, exact)
 
-    def beat_blocks(
-        self, capture: Capture | Recording, snr_db: float | None, most: int | None = None
-    ) -> tuple[dict[str, float], Iterator[NDArray[np.float64]]]:
-        """The settings, and blocks of `[input, beat]`, that the fixed-point core gets to track `capture`."""
-        stream, runner = self.feed(Recording.of(capture), snr_db, recording=True)
+    @property
+    def departs_from_paper(self) -> bool:
+        """True if a loss has a total as well, against the published algorithm."""
+        return bool(self.tracker.published) or self.graph.has_constant_guards
 
-        def blocks(left: int) -> Iterator[NDArray[np.float64]]:
-            for _ in stream.track(runner):
-                yield (block := runner.recorded()[:, :left])
-                if not (left := left - block.shape[1]):
-                    return
+    @property
+    def family(self) -> Family[Link, DesignTable]:
+        return self.tracker.family
 
-        return dict(runner.settings), blocks(most or sys.maxsize)
-
-    def beats(
-        self, capture: Capture | Recording, snr_db: float | None, most: int | None = None
-    ) -> tuple[dict[str, float], NDArray[np.float64]]:
-        settings, blocks = self.beat_blocks(capture, snr_db, most)
-        return settings, np.hstack(list(blocks))
+    @property
+    def port_notes(self) -> Mapping[str, str]:
+        return {**self.family.ports, **self.tracker.ports}
 
     @property
     def frame_beats(self) -> int:
-        family, link = self.tracker.family, self.link
-        return (
-            family.frame_beats(link, self.options) if isinstance(family, LoopFamily) else link.frame_symbols
-        )
+        return self.family.frame_beats(self.link, self.options)
 
     @property
     def beats_per_symbol(self) -> float:
         return self.frame_beats / self.link.frame_symbols
-
-    @property
-    def has_ber(self) -> bool:
-        """False for a canceller, which is judged by its SRINR."""
-        return isinstance(self.link, BerLink)
 
     @property
     def ber_link(self) -> BerLink:

@@ -65,7 +65,7 @@ def load_design(source: str | PathLike[str], overrides: Mapping[str, Any] | None
         name=document.get("name", kind),
         tracker=tracker,
         options=_table("tracker", tracker.options, document["tracker"]),
-        link=_link(tracker.family.link, document["link"]),
+        link=_link(tracker.family.link_type, document["link"]),
         formats=_formats(_formats(defaults, document["formats"]), new_formats),
         hardware=_table("hardware", Hardware, document["hardware"]),
     )
@@ -91,16 +91,11 @@ def with_link(design: Design, changes: Mapping[str, Any]) -> Design:
     return design.on(link)
 
 
-def departs_from_paper(design: Design) -> bool:
-    """True if a loss has a total as well, against the published algorithm."""
-    return bool(design.tracker.published) or design.graph.has_constant_guards
-
-
 def published_design(design: Design) -> Design | None:
     """The published algorithm on the same link, if the design's tracker departs from it."""
     if published := design.tracker.published:
-        return load_design(published.name).on(design.link)
-    return design if departs_from_paper(design) else None
+        return load_design(published).on(design.link)
+    return design if design.departs_from_paper else None
 
 
 @cache

@@ -1,60 +1,73 @@
 """Adding a user's own tracker to the presets."""
 
+import inspect
 import re
 import runpy
 import traceback
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from phasefix.base.errors import PhasefixError, unknown_name
-from phasefix.base.schema import DesignTable
 from phasefix.datapath.graph import Op
 from phasefix.datapath.recorder import Datapath
 from phasefix.designs.loading import load_design
 from phasefix.families.catalogue import TRACKERS
-from phasefix.families.xpic import receiver
-from phasefix.families.xpic.link import XpicLink
-from phasefix.families.xpic.stimulus import INPUTS
+from phasefix.families.xpic import receiver as xpic
+from phasefix.receiver.link import LinkT
 from phasefix.receiver.tracker import Signal, Tracker
 from phasefix.storage.reading import read_bytes
 
 PRESETS = frozenset(TRACKERS)
-OUTPUTS = ("soft_re", "soft_im", "decision_re", "decision_im", "phase")
 _IDENTIFIER = r"[A-Za-z][A-Za-z0-9_]*"
 
 
 def register(
     name: str,
     summary: str,
-    datapath: Callable[[Datapath], None],
+    datapath: Callable[[Datapath], None] | Callable[[Datapath, LinkT], None],
     signals: Mapping[str, Signal],
-    settings: Callable[[XpicLink, float], Mapping[str, float]],
+    settings: Callable[[LinkT, float], Mapping[str, float]],
     *,
-    defaults: Mapping[str, Any] | None = None,
+    link: str = "xpic",
+    defaults: Mapping[str, object] | None = None,
     ports: Mapping[str, str] | None = None,
 ) -> None:
-    """Make `name` a design that every function and command accepts. It runs on the XPIC link.
+    """Adds a tracker of your own, as a design that every function and command accepts.
 
-    `datapath` records one symbol's update, and `signals` are its named quantisers. `settings` gives each
-    run-time setting from the link and the Es/N0 in dB. `defaults` are keys like `"link.modulation"`, and
-    `ports` says what each setting means, for the datasheet.
+    Args:
+        name: The design's name, of a-z, 0-9 and `-`. It may not be a preset's.
+        summary: One line about it, for `phasefix designs` and the datasheet.
+        datapath: A function that records the update for one beat. It is given the `Datapath`, and the link
+            as well if it requires a second argument.
+        signals: The named quantisers, each made by `signal` or `phase_signal`.
+        settings: A function that is given the link and the Es/N0 in dB, and gives the value of each
+            run-time setting by name.
+        link: The kind of link that the tracker runs on: "xpic", "mimo", "ofdm" or "self-interference".
+            That decides which inputs it may take and which outputs it must give.
+        defaults: Values for design keys like `"link.modulation"`, where the usual ones do not suit it.
+        ports: What each setting and state means, by name, for the datasheet.
     """
     if name in PRESETS or not re.fullmatch(r"[a-z][a-z0-9-]*", name):
         raise PhasefixError(f"cannot call a tracker {name!r}. Use a-z, 0-9 and -, and no preset's name.")
+    families = {tracker.family.title.lower(): tracker.family for tracker in TRACKERS.values()}
+    if link not in families:
+        raise PhasefixError(unknown_name("link", link, families))
+    record: Callable[..., None] = datapath
+    parameters = inspect.signature(datapath).parameters.values()
+    takes_link = sum(p.default is p.empty and p.kind <= p.POSITIONAL_OR_KEYWORD for p in parameters) == 2
     tracker = Tracker(
         name=name,
         summary=" ".join(summary.split()),
-        family=receiver.FAMILY,
-        options=DesignTable,
-        signals={
-            key: replace(signal, about=" ".join(signal.about.split())) for key, signal in signals.items()
+        family=families[link],
+        options=families[link].options_type,
+        signals={key: replace(x, about=" ".join(x.about.split())) for key, x in signals.items()},
+        ports=(xpic.PORTS if link == "xpic" else {}) | dict(ports or {}),
+        datapath=lambda dp, on, _: record(dp, on) if takes_link else record(dp),
+        settings=lambda on, _, snr_db: {
+            key: float(x) for key, x in settings(cast(LinkT, on), snr_db).items()
         },
-        ports=receiver.PORTS | dict(ports or {}),
-        datapath=lambda dp, _link, _options: datapath(dp),
-        settings=lambda link, _, snr_db: {key: float(value) for key, value in settings(link, snr_db).items()},
-        reference=None,
         source=_source_of(datapath),
     )
     earlier, TRACKERS[name] = dict(TRACKERS), tracker
@@ -93,15 +106,13 @@ def _check(name: str, defaults: Mapping[str, Any]) -> None:
     for word in words.union(*((node.name, *node.block) for node in graph.nodes)) - {""}:
         if not re.fullmatch(_IDENTIFIER, word):
             raise PhasefixError(f"{word!r} cannot be a name in Verilog. Use letters, digits and _.")
-    if unknown := graph.named(Op.INPUT).keys() - set(INPUTS):
-        raise PhasefixError(unknown_name("input", min(unknown), INPUTS))
-    scored = [output for output in graph.outputs if output.startswith(("soft", "decision"))]
-    if not graph.outputs.keys() >= set(OUTPUTS) or sorted(scored) != sorted(OUTPUTS[:4]):
-        raise PhasefixError(
-            f"{name} must output a complex `soft`, a complex `decision` and `phase`, and nothing else whose "
-            "name starts with soft or decision."
-        )
-    if graph.outputs["decision_re"].frac_bits != graph.outputs["decision_im"].frac_bits:
-        raise PhasefixError(f"the two parts of {name}'s `decision` must have the same binary point.")
+    inputs = design.family.input_names(design.link, design.options)
+    outputs = design.family.output_names(design.link)
+    if unknown := graph.named(Op.INPUT).keys() - set(inputs):
+        raise PhasefixError(unknown_name("input", min(unknown), inputs))
+    if absent := [output for output in outputs if output not in graph.outputs]:
+        raise PhasefixError(f"{name} must output {', '.join(outputs)}. It lacks {', '.join(absent)}.")
+    if len({graph.outputs[output].frac_bits for output in outputs if output.startswith("decision")}) > 1:
+        raise PhasefixError(f"all parts of {name}'s `decision` must have the same binary point.")
     if missing := graph.named(Op.SETTING).keys() - design.settings(design.link.operating_snr_db).keys():
         raise PhasefixError(f"the settings function of {name} gives no value for {min(missing)!r}.")

@@ -63,8 +63,8 @@ class Runner:
         return dict(zip(self._graph.outputs, outputs, strict=True))
 
     def outside(self, quantiser: str, samples: NDArray[np.complex128]) -> NDArray[np.complex128]:
-        """`samples[lane, ...]`, as one of the words outside the core holds them."""
-        if self._exact:
+        """`samples[lane, ...]`, as a word outside the core holds them, if the tracker has that word."""
+        if self._exact or quantiser not in self._graph.outside:
             return samples
         if quantiser not in self._words:
             word = _lone_word(quantiser, self._graph.outside[quantiser])
@@ -89,6 +89,11 @@ class Runner:
 
 def complex_signal(signals: Signals, name: str) -> NDArray[np.complex128]:
     return signals[f"{name}_re"] + 1j * signals[f"{name}_im"]
+
+
+def port_names(name: str, count: int) -> list[str]:
+    """Names the real ports of a vector of complex ones: `rx_0_re`, `rx_0_im`, `rx_1_re` and so on."""
+    return [f"{name}_{index}_{part}" for index in range(count) for part in ("re", "im")]
 
 
 def _real_parts(name: str, values: NDArray[Any]) -> dict[str, NDArray[Any]]:

@@ -1,17 +1,25 @@
-"""The presets, by name. Internal.
+"""The presets, by name.
 
-A tracker's table of signals sets each range and rounding mode, with bits to spare. The shorter words that
-its preset has are in `designs/frozen_defaults.toml`.
+A tracker's signals set each range and rounding mode, with bits to spare. The shorter words that a released
+preset has are in `designs/frozen_defaults.toml`.
 """
 
-from phasefix.families.mimo.presets import MIMO_PRESETS
-from phasefix.families.ofdm.presets import OFDM_FD
-from phasefix.families.self_interference.presets import SI_CASCADE
-from phasefix.families.xpic.ekf import FOUR_STATE, JOINT, TWO_STATE
-from phasefix.families.xpic.pipelined.presets import PIPELINED_PRESETS
-from phasefix.families.xpic.pll import PLL
+from importlib import import_module
 
-TRACKERS = {
-    tracker.name: tracker
-    for tracker in (TWO_STATE, FOUR_STATE, JOINT, PLL, *PIPELINED_PRESETS, *MIMO_PRESETS, OFDM_FD, SI_CASCADE)
-}
+from phasefix.base.schema import DesignTable
+from phasefix.receiver.link import Link
+from phasefix.receiver.tracker import Tracker
+
+# A design always makes its link and options from its own tracker's types, so the general ones serve here.
+TRACKERS: dict[str, Tracker[Link, DesignTable]] = {}
+
+
+def add_family(package: str) -> None:
+    """Adds the trackers in `PRESETS`, in the package's module `presets`."""
+    TRACKERS.update({tracker.name: tracker for tracker in import_module(f"{package}.presets").PRESETS})
+
+
+add_family("phasefix.families.xpic")
+add_family("phasefix.families.mimo")
+add_family("phasefix.families.ofdm")
+add_family("phasefix.families.self_interference")

@@ -11,7 +11,8 @@ from phasefix.base.jobs import Progress, no_progress
 from phasefix.designs.design import Arith, Design, frames_for
 from phasefix.engines.ranges import Range, total_saturations
 from phasefix.metrics.intervals import ber_interval
-from phasefix.simulation.batch import Tally, Trial
+from phasefix.receiver.tally import BIT_ERRORS, Tally
+from phasefix.simulation.batch import Trial
 from phasefix.simulation.executor import Executor, StorePath
 
 STOP_ERRORS = 2000
@@ -83,7 +84,7 @@ def ber_curve(
     points: list[BerPoint] = []
     with Executor(workers, scheduler, store) as executor:
         for trial in trials:
-            total = Tally(np.zeros(0, np.int64), ())
+            total = Tally({BIT_ERRORS: np.zeros(0, np.int64)}, ())
             with closing(executor.batches([trial], frames, seed)) as batches:
                 for (tally,) in batches:
                     total = Tally.join([total, tally])

@@ -1,7 +1,7 @@
 """The BER loss of fixed-point designs against their float reading, on one stimulus."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 from phasefix.base.errors import PhasefixError
@@ -9,8 +9,10 @@ from phasefix.designs.design import Design, frames_for
 from phasefix.engines.lanes import LANES
 from phasefix.metrics.ber_curve import BerPoint, measured_point
 from phasefix.metrics.crossing import Curve, loss_interval
-from phasefix.metrics.results import Baseline, Loss, Measure
-from phasefix.simulation.batch import Tally, Trial
+from phasefix.metrics.metric import Comparison, Losses, Measure, Metric
+from phasefix.metrics.results import Baseline, Loss
+from phasefix.receiver.tally import Tally
+from phasefix.simulation.batch import Trial
 
 DEFAULT_ERRORS = 10_000  # expected at the target, at each SNR
 FEWEST_ERRORS = 20
@@ -69,41 +71,22 @@ class _Search:
         return tuple(self.point(snr_db) for snr_db in sorted(self.survey | self.full))
 
 
-def ber_losses(
-    candidates: Sequence[Design],
-    published: Design | None,
-    parent: Design | None,
-    measure: Measure,
-    frames: int,
-    span_db: tuple[float, float] | None,
-) -> tuple[Baseline, Baseline | None, list[Loss]]:
-    design = parent or candidates[-1]
-    link = design.ber_link
-    floats = {other.options: other for other in ([parent] if parent else candidates)}
-    baselines = {options: _Search(other.baseline(), True) for options, other in floats.items()}
-    searches, versus = (
-        [_Search(candidate, False, span_db) for candidate in candidates],
-        _Search(published, True) if published else None,
-    )
-    everything = [*baselines.values(), *searches, *([versus] if versus else [])]
+def _complete(searches: Sequence[_Search], measure: Measure, frames: int) -> None:
+    """Runs all the searches side by side, so that each batch of stimulus serves them all."""
 
-    def tallied(wanted: list[tuple[_Search, float]], count: int, step: str) -> list[Tally]:
-        return measure([Trial(search.design, search.exact, snr) for search, snr in wanted], count, step)
+    def tallied(count: int, step: str) -> Iterator[tuple[tuple[_Search, float], Tally]]:
+        trials = [Trial(search.design, search.exact, snr_db) for search, snr_db in wanted]
+        return zip(wanted, measure(trials, count, step), strict=True)
 
-    wanted = [(s, float(snr_db)) for s in everything if not s.span_db for snr_db in link.survey_snrs_db]
+    wanted = [
+        (s, float(snr_db)) for s in searches if not s.span_db for snr_db in s.design.ber_link.survey_snrs_db
+    ]
     survey_frames = min(frames, max(SURVEY_FRAMES, frames // 8))
-    for (search, snr_db), tally in zip(
-        wanted, tallied(wanted, survey_frames, "Surveying the curves"), strict=True
-    ):
+    for (search, snr_db), tally in tallied(survey_frames, "Surveying the curves"):
         search.survey[snr_db] = tally
-    while wanted := [(search, snr_db) for search in everything for snr_db in search.next_snrs()]:
-        tallies = tallied(wanted, frames, "Measuring near the target")
-        for (search, snr_db), tally in zip(wanted, tallies, strict=True):
+    while wanted := [(search, snr_db) for search in searches for snr_db in search.next_snrs()]:
+        for (search, snr_db), tally in tallied(frames, "Measuring near the target"):
             search.full[snr_db] = tally
-
-    losses = [_loss(search, baselines[search.design.options], versus) for search in searches]
-    reached = versus and versus.passing(versus.full)
-    return _baseline(baselines[design.options]), _baseline(versus) if versus and reached else None, losses
 
 
 def _baseline(search: _Search) -> Baseline:
@@ -128,26 +111,47 @@ def _loss(search: _Search, own_float: _Search, published: _Search | None) -> Los
         return loss_db, *loss_interval(curve, reference, target)
 
     floor_ber = None if passing else point.ber
-    return Loss(
-        None,
-        *against(own_float),
-        floor_ber,
-        point.saturations,
-        point.ranges,
-        search.points(),
-        *against(published),
-    )
+    curve_figures = (point.saturations, point.ranges, search.points())
+    return Loss(None, *against(own_float), floor_ber, *curve_figures, *against(published))
 
 
-def ber_frames(design: Design, symbols: int | None) -> int:
-    link = design.ber_link
-    errors_per_frame = link.target_ber * link.bits_per_frame
-    if symbols is None:
-        return LANES * math.ceil(max(DEFAULT_ERRORS / errors_per_frame, link.SWEEP_FRAMES) / LANES)
-    frames = frames_for(symbols, design)
-    if frames * errors_per_frame < FEWEST_ERRORS:
-        needed = math.ceil(FEWEST_ERRORS / errors_per_frame) * link.frame_symbols
-        raise PhasefixError(
-            f"{symbols:,} symbols are too few to locate BER {link.target_ber:g}. Use at least {needed:,}."
-        )
-    return frames
+class BerMetric(Metric):
+    """A loss is the extra SNR that a design needs to reach `link.target_ber`."""
+
+    def frame_budget(self, design: Design, symbols: int | None) -> int:
+        link = design.ber_link
+        errors_per_frame = link.target_ber * link.bits_per_frame
+        if symbols is None:
+            return LANES * math.ceil(max(DEFAULT_ERRORS / errors_per_frame, link.SWEEP_FRAMES) / LANES)
+        frames = frames_for(symbols, design)
+        if frames * errors_per_frame < FEWEST_ERRORS:
+            needed = math.ceil(FEWEST_ERRORS / errors_per_frame) * link.frame_symbols
+            raise PhasefixError(
+                f"{symbols:,} symbols are too few to locate BER {link.target_ber:g}. Use at least {needed:,}."
+            )
+        return frames
+
+    def losses(self, comparison: Comparison, measure: Measure, frames: int) -> Losses:
+        baselines = {options: _Search(design, True) for options, design in comparison.baselines().items()}
+        searches = [_Search(candidate, False, comparison.span_db) for candidate in comparison.candidates]
+        published = _Search(comparison.published, True) if comparison.published else None
+        _complete([*baselines.values(), *searches, *([published] if published else [])], measure, frames)
+        losses = [_loss(search, baselines[search.design.options], published) for search in searches]
+        total_baseline = _baseline(published) if published and published.passing(published.full) else None
+        return _baseline(baselines[comparison.design.options]), total_baseline, losses
+
+    def label(self, design: Design) -> str:
+        return f"at BER {design.ber_link.target_ber:g}"
+
+    def describe(self, design: Design, baseline: Baseline, published: Baseline | None) -> list[str]:
+        target, offset_db = design.ber_link.target_ber, design.ber_link.snr_over_ebn0_db
+        sentences = [
+            f"In floating point, BER {target:g} takes an Eb/N0 of {baseline.snr_db - offset_db:.2f} dB."
+        ]
+        if published:
+            name = "the paper's float EKF" if design.departs_from_paper else "that"
+            sentences.append(f"Total loss is against {name}, at {published.snr_db - offset_db:.2f} dB.")
+        return sentences
+
+    def json_fields(self, design: Design) -> dict[str, float]:
+        return {"target_ber": design.ber_link.target_ber}

@@ -1,43 +1,30 @@
-"""The loss of fixed-point designs against their float reading, by BER or by SRINR."""
+"""The metrics by name, and measuring a loss by whichever one a design's family names."""
 
 from collections.abc import Sequence
 
 from phasefix.designs.design import Design
-from phasefix.metrics.ber_loss import ber_frames, ber_losses
-from phasefix.metrics.results import Baseline, Loss
-from phasefix.metrics.srinr_loss import srinr_frames, srinr_losses
-from phasefix.simulation.batch import Tally, Trial
+from phasefix.metrics.ber_loss import BerMetric
+from phasefix.metrics.metric import Comparison, Losses, Metric
+from phasefix.metrics.srinr_loss import SrinrMetric
+from phasefix.receiver.tally import Tally
+from phasefix.simulation.batch import Trial
 from phasefix.simulation.executor import Executor
+
+METRICS: dict[str, Metric] = {"ber": BerMetric(), "srinr": SrinrMetric()}
+
+
+def metric_of(design: Design) -> Metric:
+    return METRICS[design.family.metric]
 
 
 def measure_losses(
-    candidates: Sequence[Design],
-    published: Design | None,
-    symbols: int | None,
-    seed: int,
-    executor: Executor,
-    label: str = "",
-    parent: Design | None = None,
-    span_db: tuple[float, float] | None = None,
-) -> tuple[Baseline, Baseline | None, list[Loss]]:
-    """The float curves of the last candidate and of `rival`, and each candidate's losses, on one link.
-
-    `label` is the stage to report progress under, if this is part of a longer job. `twin` is a design
-    that differs from the candidates only in its formats: its float curve, which may be stored, is theirs.
-    `span_db` spares the candidates their survey. It is where they should cross, and the highest SNR of
-    interest; one that crosses above that looks like a floor.
-    """
-    design = parent or candidates[-1]
+    comparison: Comparison, symbols: int | None, seed: int, executor: Executor, label: str = ""
+) -> Losses:
+    """`label` is the stage to report progress under, if this is part of a longer job."""
+    design, metric = comparison.design, metric_of(comparison.design)
     design.link.check_fixed_point()
-    frames = frame_budget(design, symbols)
 
     def measure(trials: Sequence[Trial], count: int, step: str) -> list[Tally]:
         return executor.tallies(trials, count, seed, label or step)
 
-    if design.has_ber:
-        return ber_losses(candidates, published, parent, measure, frames, span_db)
-    return srinr_losses(candidates, published, parent, measure, frames)
-
-
-def frame_budget(design: Design, symbols: int | None) -> int:
-    return (ber_frames if design.has_ber else srinr_frames)(design, symbols)
+    return metric.losses(comparison, measure, metric.frame_budget(design, symbols))

@@ -1,13 +1,9 @@
 """What a measurement of loss gives."""
 
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from phasefix.engines.ranges import Range
 from phasefix.metrics.ber_curve import BerPoint
-from phasefix.simulation.batch import Tally, Trial
-
-Measure = Callable[[Sequence[Trial], int, str], list[Tally]]  # given the frames, and a label for progress
 
 
 @dataclass(frozen=True)

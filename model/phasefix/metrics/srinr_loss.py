@@ -1,7 +1,6 @@
 """The SRINR loss of fixed-point cancellers against their float reading, on one stimulus."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,44 +10,57 @@ from phasefix.designs.design import Design, frames_for
 from phasefix.engines.lanes import LANES
 from phasefix.engines.ranges import total_saturations
 from phasefix.metrics.intervals import mean_half_width
-from phasefix.metrics.results import Baseline, Loss, Measure
-from phasefix.simulation.batch import Tally, Trial
+from phasefix.metrics.metric import Comparison, Losses, Measure, Metric
+from phasefix.metrics.results import Baseline, Loss
+from phasefix.receiver.tally import RESIDUAL_POWER, Tally
+from phasefix.simulation.batch import Trial
 
 Residuals = NDArray[np.float64]  # for each frame, the power of residual and noise over the wanted signal's
 
 
-def srinr_losses(
-    candidates: Sequence[Design],
-    published: Design | None,
-    parent: Design | None,
-    measure: Measure,
-    frames: int,
-) -> tuple[Baseline, Baseline | None, list[Loss]]:
-    design = parent or candidates[-1]
-    snr_db = design.link.operating_snr_db
-    floats = {
-        other.options: other
-        for other in [*([published] if published else []), *([parent] if parent else candidates)]
-    }
-    trials = [Trial(other, True, snr_db) for other in floats.values()]
-    trials += [Trial(candidate, False, snr_db) for candidate in candidates]
-    tallies = measure(trials, frames, "Measuring the residual")
-    exact = {options: tally.frame_errors for options, tally in zip(floats, tallies, strict=False)}
+class SrinrMetric(Metric):
+    """A loss is how far a canceller's SRINR falls short of its float reading's, at the link's own SNR."""
 
-    def baseline(other: Design) -> Baseline:
-        return Baseline(snr_db, (), srinr_db(exact[other.options]))
+    def frame_budget(self, design: Design, symbols: int | None) -> int:
+        return LANES if symbols is None else frames_for(symbols, design)
 
-    def loss(candidate: Design, tally: Tally) -> Loss:
-        fixed, ranges = tally.frame_errors, tally.ranges
-        own = shortfall_db(fixed, exact[candidate.options])
-        found = Loss(None, *own, None, total_saturations(ranges), ranges, (), srinr_db=srinr_db(fixed))
-        if published is None:
-            return found
-        total_db, low_db, high_db = shortfall_db(fixed, exact[published.options])
-        return replace(found, total_loss_db=total_db, total_loss_low_db=low_db, total_loss_high_db=high_db)
+    def losses(self, comparison: Comparison, measure: Measure, frames: int) -> Losses:
+        design = comparison.design
+        published = comparison.published
+        snr_db = comparison.design.link.operating_snr_db
+        floats = ({published.options: published} if published else {}) | comparison.baselines()
+        trials = [Trial(other, True, snr_db) for other in floats.values()]
+        trials += [Trial(candidate, False, snr_db) for candidate in comparison.candidates]
+        tallies = measure(trials, frames, "Measuring the residual")
+        exact = dict(zip(floats, map(_residuals, tallies), strict=False))
 
-    losses = list(map(loss, candidates, tallies[len(floats) :]))
-    return baseline(design), baseline(published) if published else None, losses
+        def baseline(other: Design) -> Baseline:
+            return Baseline(snr_db, (), srinr_db(exact[other.options]))
+
+        def loss(candidate: Design, tally: Tally) -> Loss:
+            fixed, ranges = _residuals(tally), tally.ranges
+            own = shortfall_db(fixed, exact[candidate.options])
+            total = shortfall_db(fixed, exact[published.options]) if published else (None, None, None)
+            found = Loss(None, *own, None, total_saturations(ranges), ranges, (), *total)
+            return replace(found, srinr_db=srinr_db(fixed))
+
+        losses = list(map(loss, comparison.candidates, tallies[len(floats) :]))
+        return baseline(design), baseline(published) if published else None, losses
+
+    def label(self, design: Design) -> str:
+        return "in SRINR"
+
+    def describe(self, design: Design, baseline: Baseline, published: Baseline | None) -> list[str]:
+        assert baseline.srinr_db is not None
+        return [
+            f"In floating point, the SRINR is {baseline.srinr_db:.2f} dB at an SNR of {baseline.snr_db:g} "
+            f"dB: a rate of {rate_bits(baseline.srinr_db):.2f} bits a sample.",
+            *["Total loss is against that."] * bool(published),
+        ]
+
+
+def _residuals(tally: Tally) -> Residuals:
+    return np.asarray(tally.scores[RESIDUAL_POWER], np.float64)
 
 
 def srinr_db(residuals: Residuals) -> float:
@@ -68,7 +80,3 @@ def shortfall_db(residuals: Residuals, baseline: Residuals) -> tuple[float, floa
     pulls_db = 10 / math.log(10) * (residuals / residuals.mean() - baseline / baseline.mean())
     half_db = mean_half_width(pulls_db)
     return loss_db, loss_db - half_db, loss_db + half_db
-
-
-def srinr_frames(design: Design, symbols: int | None) -> int:
-    return LANES if symbols is None else frames_for(symbols, design)

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import brentq
 from scipy.special import ndtr
+
+from phasefix.modulation.constellation import Constellation
 
 
 @dataclass(frozen=True)
-class Qam:
-    """Symbols have unit mean power. A core works *on the grid*, where the constellation's cells fill +-1."""
+class Qam(Constellation):
+    """Each axis is Gray coded by itself. On the grid, its levels are odd multiples of 1 / `levels`."""
 
     bits_per_axis: int
     narrow: bool = False  # the quadrature axis has one bit fewer, as in BPSK and 8-QAM
@@ -26,8 +27,11 @@ class Qam:
 
     @property
     def grid_scale(self) -> float:
-        """Takes unit-power symbols to the grid."""
         return math.sqrt((self.levels**2 + (self.levels >> self.narrow) ** 2 - 2) / 3) / self.levels
+
+    @property
+    def least_distance(self) -> float:
+        return 2 / (self.levels * self.grid_scale)
 
     @property
     def amplitudes(self) -> NDArray[np.float64]:
@@ -58,20 +62,16 @@ class Qam:
         return np.bitwise_count(gray[:, None] ^ gray).astype(np.int64)
 
     def wrong_bits(self, sent: NDArray[np.complex128], decided: NDArray[np.complex128]) -> NDArray[np.int64]:
-        """In each symbol."""
         re, im = (
             self.bit_distances[self.level_index(part(sent)), self.level_index(part(decided))]
             for part in (np.real, np.imag)
         )
         return re + im
 
-    def bit_errors(self, sent: NDArray[np.complex128], decided: NDArray[np.complex128]) -> int:
-        return int(self.wrong_bits(sent, decided).sum())
-
     def awgn_ber(self, snr_db: float) -> float:
         """Exact BER with known phase: each wrong cell's probability times the bits it gets wrong."""
         sigma = math.sqrt(10 ** (-snr_db / 10) / 2)
-        half_cell = 1 / (self.levels * self.grid_scale)
+        half_cell = self.least_distance / 2
         errors = 0.0
         for axis in (self.amplitudes, self.quadrature_amplitudes):
             distance = np.abs(axis[:, None] - axis)
@@ -80,12 +80,3 @@ class Qam:
             probability = ndtr(-(distance - half_cell) / sigma) - beyond
             errors += (probability * self.bit_distances[: len(axis), : len(axis)]).sum() / len(axis)
         return float(errors / self.bits_per_symbol)
-
-    def awgn_snr_db(self, ber: float) -> float:
-        """The SNR at which `awgn_ber` is `ber`."""
-        return float(brentq(lambda snr_db: self.awgn_ber(snr_db) - ber, -30, 90))
-
-
-CONSTELLATIONS = {"bpsk": Qam(1, narrow=True), "qpsk": Qam(1), "qam8": Qam(2, narrow=True)} | {
-    f"qam{4**bits}": Qam(bits) for bits in range(1, 7)
-}

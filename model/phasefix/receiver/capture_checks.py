@@ -11,24 +11,15 @@ from numpy.typing import NDArray
 from phasefix.base.errors import PhasefixError, warn
 from phasefix.base.signal_math import Samples, energy
 from phasefix.captures.recording import Arrays, Recording
-from phasefix.modulation.qam import Qam
+from phasefix.modulation.constellation import Constellation
 from phasefix.receiver.link import BerLink
 
-_USERS = {"cross": "XPIC", "own": "full duplex", "wanted": "si-cascade"}
 CLIPPED_SHARE = 5e-4  # of the samples; a coarse converter's rarest codes can pile up by chance
 FEWEST_CLIPPED, COARSE_LEVELS = 8, 80  # 4096-QAM has 64 levels
 SAME_VALUE = 1e-9  # of the span
 MAX_CROSS_SHARE = 0.55  # of the power of `rx`; an XPD of 0 dB gives a half
 POWER_TOLERANCE = 0.15  # of symbols that fill their constellation
 SILENT = 1e-3  # the magnitude of an unused carrier or antenna
-
-
-def refuse_arrays(capture: Recording, *names: str) -> None:
-    for name in names:
-        if name in capture:
-            raise PhasefixError(
-                f"the capture has `{name}`, which is for {_USERS[name]}. Use such a design, or remove it."
-            )
 
 
 def check_columns(capture: Recording, columns: Callable[[str], tuple[str, int]]) -> None:
@@ -46,13 +37,13 @@ def check_symbols(
     link: BerLink, sent: Samples | None, known: Samples, start: int, place: str = "at sample"
 ) -> None:
     """The first axis counts samples or bursts, from `start`."""
-    qam, is_data = link.qam, np.isnan(known)
-    if sent is not None and (stray := is_data & _is_stray(qam, sent)).any():
+    constellation, is_data = link.constellation, np.isnan(known)
+    if sent is not None and (stray := is_data & _is_stray(constellation, sent)).any():
         raise PhasefixError(
             f"`sent` is {sent[stray][0]:.4f} {place} {start + np.argwhere(stray)[0, 0]}, which is no "
-            f"point of unit-power {link.modulation}. {_remedy_for_strays(qam, sent[is_data])}"
+            f"point of unit-power {link.modulation}. {_remedy_for_strays(constellation, sent[is_data])}"
         )
-    if (qam.grid_scale * np.abs([known[~is_data].real, known[~is_data].imag]) >= 1).any():
+    if (constellation.grid_scale * np.abs([known[~is_data].real, known[~is_data].imag]) >= 1).any():
         raise PhasefixError(
             f"known symbols lie outside {link.modulation}. Check link.modulation, or give --scale known=X."
         )
@@ -63,21 +54,21 @@ def check_symbols(
         )
 
 
-def _remedy_for_strays(qam: Qam, symbols: Samples) -> str:
+def _remedy_for_strays(constellation: Constellation, symbols: Samples) -> str:
     """Tries whether another scale, or else a turn, would put the symbols on the constellation."""
 
     def fits(turned: Samples) -> bool:
-        factor = constellation_scale(qam, turned)
-        return factor is not None and not _is_stray(qam, turned * factor).any()
+        factor = constellation_scale(constellation, turned)
+        return factor is not None and not _is_stray(constellation, turned * factor).any()
 
     if symbols.any():
         if fits(symbols):
             return "Its scale is wrong, which --scale auto mends."
         # A constellation that repeats n times in a turn has a mean nth power, which turns n times as far.
-        repeats = 2 if qam.narrow else 4
+        points = constellation.points
+        repeats = next((n for n in range(1, len(points)) if abs(np.mean(points**n)) > 1e-6), len(points))
         turn_rad = (
-            np.angle(np.sum((symbols / np.abs(symbols).max()) ** repeats) / np.sum(qam.points**repeats))
-            / repeats
+            np.angle(np.sum((symbols / np.abs(symbols).max()) ** repeats) / np.sum(points**repeats)) / repeats
         )
         if turn_rad < -0.999 * math.pi / repeats:  # halfway, either direction will do
             turn_rad += math.tau / repeats
@@ -89,19 +80,19 @@ def _remedy_for_strays(qam: Qam, symbols: Samples) -> str:
     return "Check link.modulation and the length of a frame."
 
 
-def constellation_scale(qam: Qam, symbols: Samples) -> float | None:
+def constellation_scale(constellation: Constellation, symbols: Samples) -> float | None:
     """Takes the largest part for the outermost level. None if their power then belies that."""
-    scaled = symbols * (factor := qam.amplitudes[-1] / np.abs(symbols.view(float)).max())
+    scaled = symbols * (factor := constellation.peak / np.abs(symbols.view(float)).max())
     if abs(energy(scaled) / len(scaled) - 1) > POWER_TOLERANCE:
         return None
-    return float(factor * np.vdot(scaled, qam.nearest(scaled)).real / energy(scaled))
+    return float(factor * np.vdot(scaled, constellation.nearest(scaled)).real / energy(scaled))
 
 
 def check_known_scale(link: BerLink, known: Samples) -> None:
     """With no `sent` to compare them with, they should be the constellation's points or have unit power."""
     symbols = known[np.abs(known) > SILENT]
     if (
-        _is_stray(link.qam, symbols).sum() > len(symbols) / 2
+        _is_stray(link.constellation, symbols).sum() > len(symbols) / 2
         and not 0.9 < energy(symbols) / len(symbols) < 1.1
     ):
         warn(
@@ -110,9 +101,9 @@ def check_known_scale(link: BerLink, known: Samples) -> None:
         )
 
 
-def _is_stray(qam: Qam, symbols: Samples) -> NDArray[np.bool_]:
+def _is_stray(constellation: Constellation, symbols: Samples) -> NDArray[np.bool_]:
     """Over a quarter of the way from a point to its cell's edge."""
-    return np.abs(symbols - qam.nearest(symbols)) * qam.grid_scale * qam.levels > 0.25
+    return np.abs(symbols - constellation.nearest(symbols)) > constellation.least_distance / 8
 
 
 @dataclass

@@ -1,62 +1,107 @@
-"""x"""
+"""The contract of a family: all that the trackers of one kind of link share.
 
-from collections.abc import Callable, Iterator, Sequence
+A family does not implement this directly. It builds on `DirectFamily` if its core is the whole receiver,
+or on `LoopFamily` if its core is one part of a receiver that is written in numpy.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from threading import Event
+from typing import ClassVar, Generic, NamedTuple, TypeVar
 
-import numpy as np
-from numpy.typing import NDArray
-
-from phasefix.base.signal_math import Samples
+from phasefix.base.schema import DesignTable
+from phasefix.base.signal_math import Reals
 from phasefix.captures.capture import Capture
 from phasefix.captures.recording import Recording
+from phasefix.datapath.graph import Graph
 from phasefix.engines.runner import Runner
-from phasefix.receiver.link import Link
+from phasefix.receiver.link import LinkT
 from phasefix.receiver.snr_estimator import SnrEstimator
 from phasefix.receiver.stream import Stream
+from phasefix.receiver.tally import Tally
 
-
-class Block(Protocol):
-    """The same stretch of several simulated frames."""
-
-    def inputs(self, snr_db: float) -> NDArray[np.float64]:
-        """`[input, symbol, frame]`."""
-
-    def bit_errors(self, decisions: NDArray[Any], lsb: float, late: int = 0) -> NDArray[np.int64]:
-        """For each frame, given the `decision` outputs in units of `lsb`, which are `late` symbols behind."""
-
-
-class Reception(NamedTuple):
-    """What a receiver made of several simulated frames. Arrays start with the frame."""
-
-    errors: NDArray[Any]  # bit errors, or the residual's power over the wanted signal's
-    soft: Samples  # the signal that the core has cleaned
-    ideal: Samples  # and what that should be
+# A family that accepts any options serves a tracker that has options of its own.
+OptionsT = TypeVar("OptionsT", bound=DesignTable, contravariant=True)
+SOFT_SYMBOLS, FEWEST_SOFT_FRAMES, MOST_SOFT_FRAMES = 400_000, 16, 256
 
 
 @dataclass(frozen=True)
-class Family:
-    """What the trackers of one kind of link share. Each function is given the link first."""
+class TunedCore(Generic[LinkT, OptionsT]):
+    """A tracker's graph, with the settings for one link and SNR. `exact` chooses the float reading."""
 
-    link: type[Link]
-    capture: Callable[[Any, float, int, int], Capture]  # SNR in dB, symbols, seed
-    stream: Callable[[Any, Any, Recording, float], Stream]  # the options, a capture, and the SNR in dB
-    gauge: SnrEstimator | None  # None if a capture may have any scale, and `stream` measures its noise
+    link: LinkT
+    options: OptionsT
+    graph: Graph
+    settings: Mapping[str, float]
+    snr_db: float
+    exact: bool
 
-
-@dataclass(frozen=True)
-class DirectFamily(Family):
-    """The core is the whole receiver, and takes one beat for each symbol."""
-
-    input_names: Callable[[Any], Sequence[str]]  # of a block's inputs
-    blocks: Callable[[Any, int, Sequence[int], int], Iterator[Block]]  # seed, frames, symbols of each
+    def runner(self, recording: bool = False) -> Runner:
+        return Runner(self.graph, self.settings, self.exact, recording)
 
 
-@dataclass(frozen=True)
-class LoopFamily(Family):
-    """The core is one part of a receiver, which works out its next beats from its results."""
+class SoftSignal(NamedTuple, Generic[LinkT, OptionsT]):
+    """The signal that a core cleans, on one fixed stimulus. Its arrays are `[real part, symbol, frame]`."""
 
-    frames: Callable[[Any, int, Sequence[int]], Any]  # seed, frames
-    receive: Callable[[Any, Any, Any, float, Runner], Reception]  # the options, those frames, the SNR in dB
-    frame_beats: Callable[[Any, Any], int]  # the options
-    usage: Callable[[Any, Any], str]  # the options; tells the datasheet how to drive the core
+    of: Callable[[TunedCore[LinkT, OptionsT]], Reals]  # runs a core on that stimulus
+    ideal: Reals  # what the signal should be
+
+
+class Family(ABC, Generic[LinkT, OptionsT]):
+    """Simulates one kind of link, tracks its captures and scores its trackers. It holds no state."""
+
+    title: ClassVar[str]  # for messages; in lower case, it is the `link` that `register` takes
+    link_type: type[LinkT]
+    options_type: type[DesignTable] = DesignTable  # the keys of `tracker` that the family itself reads
+    capture_arrays: ClassVar[tuple[str, ...]]  # a capture with any other is refused
+    ports: ClassVar[Mapping[str, str]]  # what each input and output means, for the datasheet
+    metric = "ber"  # the name of the metric by which a loss is measured
+    unit = "symbols"  # what a capture's length counts
+    whole_frames_only = False  # true if a capture may not end within a frame
+    snr_estimator: SnrEstimator[LinkT] | None  # None if any scale will do, and `stream` measures the noise
+
+    @abstractmethod
+    def input_names(self, link: LinkT, options: OptionsT) -> Sequence[str]:
+        """Names the real inputs that the family can feed. A tracker takes any of them."""
+
+    @abstractmethod
+    def output_names(self, link: LinkT) -> Sequence[str]:
+        """Names the real outputs that every tracker must give."""
+
+    @abstractmethod
+    def simulate_capture(self, link: LinkT, snr_db: float, symbols: int, seed: int) -> Capture:
+        """Simulates `symbols` of the link, with every array that a user's capture of it could have."""
+
+    @abstractmethod
+    def stream(self, link: LinkT, options: OptionsT, capture: Recording, snr_db: float) -> Stream:
+        """Checks the whole of a capture, and gives the way to track it."""
+
+    @abstractmethod
+    def score_batch(
+        self, cores: Sequence[TunedCore[LinkT, OptionsT]], seed: int, frames: range, abandoned: Event
+    ) -> list[Tally]:
+        """Runs cores that share a link on the same frames. It may give nothing once `abandoned` is set."""
+
+    @abstractmethod
+    def beats(
+        self, core: TunedCore[LinkT, OptionsT], seed: int, frames: range, count: int
+    ) -> Iterator[Reals]:
+        """Gives each frame's first `count` beats, in pieces of `[input of the graph, beat, frame]`."""
+
+    @abstractmethod
+    def soft_signal(self, core: TunedCore[LinkT, OptionsT], seed: int) -> SoftSignal[LinkT, OptionsT]:
+        """Makes a short stimulus, on which a core's variants can be compared without counting errors."""
+
+    @abstractmethod
+    def usage(self, link: LinkT, options: OptionsT) -> str:
+        """Tells the reader of the datasheet how to scale the core's input and drive it."""
+
+    def frame_beats(self, link: LinkT, options: OptionsT) -> int:
+        """Counts the beats that a core takes for one frame."""
+        return link.frame_symbols
+
+
+def soft_frames(symbols: int) -> range:
+    """Chooses the frames of a `SoftSignal`, if each has this many symbols."""
+    return range(min(max(SOFT_SYMBOLS // symbols // 8 * 8, FEWEST_SOFT_FRAMES), MOST_SOFT_FRAMES))

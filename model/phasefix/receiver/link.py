@@ -3,7 +3,7 @@
 import math
 from abc import abstractmethod
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Annotated, ClassVar
+from typing import TYPE_CHECKING, Annotated, ClassVar, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +11,9 @@ from pydantic import Field, field_validator
 
 from phasefix.base.errors import unknown_name
 from phasefix.base.schema import DesignTable
-from phasefix.modulation.qam import CONSTELLATIONS, Qam
+from phasefix.modulation.catalogue import CONSTELLATIONS
+from phasefix.modulation.constellation import Constellation
+from phasefix.modulation.qam import Qam
 
 MIN_SNR_DB, MAX_SNR_DB = -20, 100
 
@@ -50,7 +52,7 @@ class Link(DesignTable):
 
 
 class BerLink(Link):
-    """One that carries QAM, and is judged by its BER."""
+    """A link that carries bits on a constellation."""
 
     MODULATIONS: ClassVar[tuple[str, ...]]
     SNR_STEP_DB: ClassVar[float]  # between the points from which a sweep interpolates
@@ -67,13 +69,19 @@ class BerLink(Link):
         return name.lower()
 
     @property
-    def qam(self) -> Qam:
+    def constellation(self) -> Constellation:
         return CONSTELLATIONS[self.modulation]
+
+    @property
+    def qam(self) -> Qam:
+        """The same constellation, for code that needs the levels of a rectangular one."""
+        assert isinstance(self.constellation, Qam)
+        return self.constellation
 
     @property
     def snr_over_ebn0_db(self) -> float:
         """Pilot overhead is not counted."""
-        return 10 * math.log10(self.qam.bits_per_symbol)
+        return 10 * math.log10(self.constellation.bits_per_symbol)
 
     @property
     @abstractmethod
@@ -91,7 +99,7 @@ class BerLink(Link):
 
 
 class SingleCarrierLink(BerLink):
-    OFTEN_WRONG: ClassVar[bool] = False  # at the target BER, one wrong decision leads to more in most frames
+    """A link whose frames are a run of symbols with evenly spaced pilots."""
 
     frame_symbols: FrameSymbols
     pilot_spacing: PilotSpacing
@@ -104,3 +112,6 @@ class SingleCarrierLink(BerLink):
         """How many of a frame's symbols, from index `first` on, are not pilots."""
         end, spacing = self.frame_symbols, self.pilot_spacing
         return end - first - (len(range(first + -first % spacing, end, spacing)) if spacing else 0)
+
+
+LinkT = TypeVar("LinkT", bound=Link)

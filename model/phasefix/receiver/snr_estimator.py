@@ -4,15 +4,15 @@ The measurements leave out phase noise, which the tracker's tuning counts separa
 """
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from abc import ABC, abstractmethod
+from typing import Generic, NamedTuple
 
 import numpy as np
 
 from phasefix.base.signal_math import Samples, energy
 from phasefix.captures.recording import Arrays
-from phasefix.modulation.qam import Qam
+from phasefix.modulation.constellation import Constellation
+from phasefix.receiver.link import LinkT
 from phasefix.receiver.stream import Fields
 
 FEWEST_SYMBOLS = 100  # which give the noise to 0.6 dB
@@ -24,20 +24,24 @@ class Measurement(NamedTuple):
     gain: float | None = None  # of the wanted signal; None if its power is the best guide
 
 
-@dataclass(frozen=True)
-class SnrEstimator:
-    """How one kind of capture is measured. Each function is given the link, and a chunk from the start."""
+class SnrEstimator(ABC, Generic[LinkT]):
+    """How the captures of one family are measured, for `--scale auto` and `--snr-db auto`."""
 
-    data_symbols: Callable[[Any, Arrays, str], Samples]  # of that array: they lie on a constellation
-    measure: Callable[[Any, Arrays, Fields], Measurement]  # given the tracker's arrays
-    whole_frames: bool = True
-    gain_tolerance: float = math.inf  # a gain further from what the power shows is not believed
+    whole_frames = True  # the first chunk must end where a frame does
+    gain_tolerance = math.inf  # a gain further than this factor from what the power shows is not believed
+
+    @abstractmethod
+    def data_symbols(self, link: LinkT, chunk: Arrays, name: str) -> Samples:
+        """Picks from the first chunk's array `name` the symbols that should lie on the constellation."""
+
+    @abstractmethod
+    def measure(self, link: LinkT, chunk: Arrays, tracked: Fields) -> Measurement:
+        """Measures the first chunk, given what the tracker made of it."""
 
 
-def decisions_are_clear(qam: Qam, errors: Samples) -> bool:
+def decisions_are_clear(constellation: Constellation, errors: Samples) -> bool:
     """`errors` are the slicer's inputs less its decisions."""
-    half_cell = 1 / (qam.levels * qam.grid_scale)
-    return bool(np.mean(errors.real**2) < (half_cell / CLEAR_SIGMAS) ** 2)
+    return bool(np.mean(errors.real**2) < (constellation.least_distance / 2 / CLEAR_SIGMAS) ** 2)
 
 
 def wanted_gain(tracked: Fields, noise: float | None, transmitters: int) -> float | None:

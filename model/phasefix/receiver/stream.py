@@ -2,21 +2,44 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
+from numpy.typing import NDArray
 
 from phasefix.base.signal_math import Samples, decibels, energy
 from phasefix.engines.runner import Runner
-from phasefix.modulation.qam import Qam
+from phasefix.modulation.constellation import Constellation
 from phasefix.receiver.link import Link
 
-Fields = dict[str, Any]  # of a RunResult
+
+class Fields(TypedDict, total=False):
+    """The arrays and figures of a `RunResult` that a family can give. That class says what each means."""
+
+    soft: Samples
+    symbols: Samples
+    phase: NDArray[np.float64]
+    cross_phase: NDArray[np.float64]
+    locked: NDArray[np.bool_]
+    residual: Samples
+    samples: int
+    evm_db: float
+    errors: int
+    bits: int
+    ber: float
+    cancellation_db: float
+    srinr_db: float | None
+    delay_samples: int
+    overrides: Mapping[str, object]
 
 
 @dataclass(frozen=True)
 class Stream:
-    """`track` gives fields for one chunk after another. Arrays follow on; figures replace earlier ones."""
+    """A capture that has been checked, and the way to track it.
+
+    Given a runner, `track` yields the fields of one chunk after another. Each array follows on from the last
+    chunk's, and each figure replaces the last. Every chunk has `samples`, the number tracked so far.
+    """
 
     link: Link  # corrected where the capture knows better
     track: Callable[[Runner], Iterator[Fields]]
@@ -29,23 +52,23 @@ class Stream:
 class Score:
     """EVM and BER, a chunk at a time."""
 
-    qam: Qam
+    constellation: Constellation
     symbols: int = 0
     error_energy: float = 0.0
     errors: int = 0
 
-    def add(self, fields: Fields, known: Samples, sent: Samples | None) -> Fields:
-        """The figures so far, with `soft` and `symbols` counted wherever `known` is NaN."""
+    def add(self, soft: Samples, decided: Samples, known: Samples, sent: Samples | None) -> Fields:
+        """Counts the symbols at which `known` is NaN, and gives the figures so far."""
         data = np.isnan(known)
-        soft, decided = fields["soft"][data], fields["symbols"][data]
-        truth = decided if sent is None else self.qam.nearest(sent[data])
+        soft, decided = soft[data], decided[data]
+        truth = decided if sent is None else self.constellation.nearest(sent[data])
         self.symbols += len(truth)
         self.error_energy += energy(soft - truth)
         if not self.symbols:
             return {}
-        figures = {"evm_db": decibels(self.error_energy / self.symbols)}
+        figures: Fields = {"evm_db": decibels(self.error_energy / self.symbols)}
         if sent is None:
             return figures
-        self.errors += self.qam.bit_errors(truth, decided)
-        bits = self.symbols * self.qam.bits_per_symbol
+        self.errors += int(self.constellation.wrong_bits(truth, decided).sum())
+        bits = self.symbols * self.constellation.bits_per_symbol
         return figures | {"errors": self.errors, "bits": bits, "ber": self.errors / bits}

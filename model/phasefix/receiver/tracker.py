@@ -1,15 +1,14 @@
-"""Everything that one tracker's name leads to."""
+"""The contract of a tracker, and the named quantisers that it declares."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Generic
 
-from phasefix.base.schema import DesignTable
 from phasefix.datapath.format import Format
 from phasefix.datapath.recorder import Datapath
-from phasefix.receiver.family import Family
-from phasefix.receiver.link import Link
+from phasefix.receiver.family import Family, OptionsT
+from phasefix.receiver.link import LinkT
 
 
 @dataclass(frozen=True)
@@ -30,25 +29,28 @@ def phase_signal(bits: int, about: str) -> Signal:
     return Signal(Format.parse(f"fxp-s{bits}/{bits} wrap"), f"{about}, in turns", modular=True)
 
 
-def no_corrections(_link: Link, _settings: Mapping[str, float]) -> Mapping[str, float]:
-    return {}
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Tracker(Generic[LinkT, OptionsT]):
+    """One algorithm for one family's link. A design adds the link, the options, formats and hardware."""
 
-
-@dataclass(frozen=True, eq=False)
-class Tracker:
     name: str
     summary: str
-    family: Family
-    options: type[DesignTable]  # the design file's `tracker` table
+    family: Family[LinkT, OptionsT]
+    options: type[OptionsT]
+    """The model of the design file's `tracker` table."""
     signals: Mapping[str, Signal]
-    ports: Mapping[str, str]  # what each input, setting, output and state means
-    datapath: Callable[[Datapath, Any, Any], None]  # given the link and the options
-    settings: Callable[[Any, Any, float], dict[str, float]]  # given the same, and the SNR in dB
-    reference: Callable[..., Any] | None  # given the same, and a simulated capture
-    defaults: Mapping[str, Any] = field(default_factory=dict)  # like `link.receivers`, where a preset differs
-    published: "Tracker | None" = (
-        None  # the published algorithm, if this one departs from it for hardware's sake
-    )
-    # Given the link and `settings`, better values for some. A released core's reset values cannot take them.
-    corrections: Callable[[Any, Mapping[str, float]], Mapping[str, float]] = no_corrections
-    source: Path | None = None  # the file that registered a user's own tracker
+    """The named quantisers."""
+    datapath: Callable[[Datapath, LinkT, OptionsT], None]
+    """Records the update for one beat."""
+    settings: Callable[[LinkT, OptionsT, float], Mapping[str, float]]
+    """Gives the value of each run-time setting, at an SNR in dB."""
+    ports: Mapping[str, str] = field(default_factory=dict)
+    """What each setting, state and further port means, for the datasheet."""
+    defaults: Mapping[str, object] = field(default_factory=dict)
+    """Keys like `link.receivers`, where this tracker differs from the defaults in the code."""
+    published: str | None = None
+    """The preset that is the published algorithm, if this one departs from it for the sake of hardware."""
+    corrections: Callable[[LinkT, Mapping[str, float]], Mapping[str, float]] | None = None
+    """Gives better values for some of the settings, which a released core's reset values cannot take."""
+    source: Path | None = None
+    """The file that registered a user's own tracker."""

@@ -41,11 +41,9 @@ def receive(burst: Burst, model: Model) -> tuple[Array, Phases]:
 
     def estimate() -> list[Array]:
         """Eq. (25)."""
-        turn, y, wanted = (
-            np.diag(np.exp(1j * theta[:count].ravel())),
-            np.concatenate(burst.rx[:count]),
-            np.vstack(far),
-        )
+        turn = np.diag(np.exp(1j * theta[:count].ravel()))
+        y = np.concatenate(burst.rx[:count])
+        wanted = np.vstack(far)
         y, wanted = (y, turn @ wanted) if model.subtract_first else (turn.conj() @ y, wanted)
         return np.split(np.linalg.pinv(np.hstack([wanted, np.vstack(near[:count])])) @ y, 2)
 

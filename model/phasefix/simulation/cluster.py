@@ -6,7 +6,8 @@ from concurrent.futures import CancelledError
 from threading import Event
 
 from phasefix.base.errors import PhasefixError
-from phasefix.simulation.batch import Tally, Trial, run_batch
+from phasefix.receiver.tally import Tally
+from phasefix.simulation.batch import Trial, run_batch
 from phasefix.simulation.store import code_digest
 
 CONNECT_S, FIRST_WORKER_S = 10, 60

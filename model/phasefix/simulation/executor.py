@@ -14,7 +14,8 @@ from threadpoolctl import threadpool_limits
 
 from phasefix.base.jobs import Progress, check_seed, no_progress, worker_count
 from phasefix.engines.lanes import LANES
-from phasefix.simulation.batch import Tally, Trial, run_batch
+from phasefix.receiver.tally import Tally
+from phasefix.simulation.batch import Trial, run_batch, tally_from_json, tally_to_json
 from phasefix.simulation.cluster import Cluster
 from phasefix.simulation.store import Store, key_of
 
@@ -100,10 +101,10 @@ class Executor:
 
         def finish() -> list[Tally]:
             for share, result in running:
-                fresh = {key: tally.plain() for key, tally in zip(share, result(), strict=True)}
+                fresh = {key: tally_to_json(tally) for key, tally in zip(share, result(), strict=True)}
                 self.store.put(fresh)
                 found.update(fresh)
-            return [Tally.from_plain(found[key]) for key in keys]
+            return [tally_from_json(found[key]) for key in keys]
 
         return finish
 

@@ -1,19 +1,17 @@
 """The cancellers that the nonlinear self-interference paper compares, on the same runs."""
 
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from phasefix import Design, load_design
-from phasefix.base.jobs import worker_count
-from phasefix.designs.loading import with_option
+from phasefix.designs.design import Design
+from phasefix.designs.loading import load_design, with_option
 from phasefix.engines.runner import Runner
+from phasefix.families.self_interference.family import cancel_runs, reference_problem
 from phasefix.families.self_interference.link import SelfInterferenceLink
-from phasefix.families.self_interference.presets import cancel_runs, reference_problem
 from phasefix.families.self_interference.settings import Options, channel_power
 from phasefix.families.self_interference.stimulus import HOLD_SAMPLES, Runs, runs
 from phasefix.references import cascade
@@ -79,8 +77,7 @@ def compare(effort: Effort, labels: Sequence[str], keys: dict[str, Any]) -> dict
             _residual(made, track.error - made.wanted * (not options.decode)), _distances(made, track)
         )
 
-    with ThreadPoolExecutor(worker_count(effort.workers)) as pool:
-        return dict(zip(labels, pool.map(errors, labels), strict=True))
+    return dict(zip(labels, effort.executor.threads.map(errors, labels), strict=True))
 
 
 def _matched(design: Design) -> Design:

@@ -8,15 +8,18 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from phasefix.metrics.intervals import ber_interval
+from phasefix.simulation.executor import Executor
 
 Values = NDArray[np.float64]
 
 
 @dataclass(frozen=True)
 class Effort:
+    """How long a study runs, and where."""
+
     full: bool
     seed: int
-    workers: int | None
+    executor: Executor
 
     def frames(self, quick: int, full: int) -> int:
         return full if self.full else quick

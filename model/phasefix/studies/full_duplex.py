@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from phasefix import Design, run
-from phasefix.designs.design import Arith
+from phasefix.designs.design import Arith, Design
 from phasefix.families.mimo.options import Options
 from phasefix.families.mimo.stimulus import MimoStimulus, whole_frames
 from phasefix.references.full_duplex import trace_bound, ukf
@@ -23,6 +22,7 @@ from phasefix.studies.findings import (
     phase_error,
 )
 from phasefix.studies.mimo_receivers import DECIDED, ber_curves, design_for
+from phasefix.tracking.run import run
 
 SNR_DB = range(10, 51, 10)
 PACKET = {"frame_symbols": 44, "pilot_spacing": 0}
@@ -51,7 +51,7 @@ def _errors(
 ) -> dict[str, float]:
     """At the last symbol. The few packets that lose lock rule the mean, so medians stand beside it."""
     link, known = stretch.link, np.concatenate([stretch.known, stretch.own], axis=-1)
-    signals = Signals(stretch.rx(snr_db), known, link.transmitters, link.training, link.qam.points)
+    signals = Signals(stretch.rx(snr_db), known, link.transmitters, link.training, link.constellation.points)
     initial_variance = Options(initial_variance="auto").initial_variance_at(link, snr_db)
     track = algorithm(signals, Statistics(10 ** (-snr_db / 10), link.step_variance, initial_variance))
     errors = (phase_error(b[:, -1], stretch.channel[:, -1]) for b in (track.filtered, track.predicted))

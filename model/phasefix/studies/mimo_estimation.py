@@ -100,7 +100,9 @@ def _tracking_point(stretch: MimoStimulus, snr_db: float, name: str) -> dict[str
         "EKF": stretch.sent,
         **({"EKF with decisions": stretch.known} if name == "1e-4" else {}),
     }.items():
-        estimates[label] = ekf(Signals(rx, known, 2, 2, link.qam.points), statistics).predicted[:, -1]
+        estimates[label] = ekf(Signals(rx, known, 2, 2, link.constellation.points), statistics).predicted[
+            :, -1
+        ]
     values = {label: phase_error(estimate, channel) ** 2 for label, estimate in estimates.items()}
     values["CRLB"] = bounds(window, channel, True)[0]
     return {f"{label}, {name}": _mean(value, channel) for label, value in values.items()}

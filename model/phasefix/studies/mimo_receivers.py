@@ -1,14 +1,13 @@
 """The BER of the receivers that the MIMO papers compare, on the same frames and in floating point."""
 
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from phasefix import Design, load_design
-from phasefix.base.jobs import worker_count
+from phasefix.designs.design import Design
+from phasefix.designs.loading import load_design
 from phasefix.engines.lanes import LANES, Lanes
 from phasefix.families.mimo.link import MimoLink
 from phasefix.families.mimo.ports import input_names, port_values
@@ -43,8 +42,7 @@ def ber_curves(
         stretch = whole_frames(link, effort.seed, range(first, min(first + LANES, frames)))
         return [[_errors(design, stretch, receiver, snr_db) for snr_db in snrs_db] for receiver in receivers]
 
-    with ThreadPoolExecutor(worker_count(effort.workers)) as pool:
-        errors = np.concatenate(list(pool.map(batch, range(0, frames, LANES))), axis=-1)
+    errors = np.concatenate(list(effort.executor.threads.map(batch, range(0, frames, LANES))), axis=-1)
     return {name: Curve.of_errors(list(errors[i]), link.bits_per_frame) for i, name in enumerate(receivers)}
 
 

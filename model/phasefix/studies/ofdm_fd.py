@@ -7,14 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from phasefix import Design, PhasefixWarning, load_design
-from phasefix.engines.runner import Runner
+from phasefix.base.errors import PhasefixWarning
+from phasefix.designs.design import Design
+from phasefix.designs.loading import load_design
+from phasefix.families.ofdm.family import receive_bursts
 from phasefix.families.ofdm.link import OfdmLink
-from phasefix.families.ofdm.presets import receive_bursts
 from phasefix.families.ofdm.settings import Options
 from phasefix.families.ofdm.stimulus import bursts, without_prefix
+from phasefix.receiver.loop_family import LoopFamily
+from phasefix.receiver.tally import Tally
 from phasefix.simulation.batch import Trial
-from phasefix.simulation.executor import Executor
 from phasefix.studies.findings import Claim, Curve, Curves, Effort, Figure, Findings
 
 SNR_DB = range(0, 31, 5)
@@ -50,8 +52,7 @@ def _errors(effort: Effort, receiver: Receiver, snrs_db: Sequence[float]) -> tup
     trials = [
         Trial(design, True, snr_db, design.settings(snr_db) | dict(receiver.settings)) for snr_db in snrs_db
     ]
-    with Executor(effort.workers) as executor:
-        tallies = executor.tallies(trials, effort.frames(64, 4096), effort.seed)
+    tallies = effort.executor.tallies(trials, effort.frames(64, 4096), effort.seed)
     return [tally.frame_errors for tally in tallies], design.ber_link.bits_per_frame
 
 
@@ -75,9 +76,7 @@ def _phase(effort: Effort) -> Findings:
             assert isinstance(design.link, OfdmLink)
             assert isinstance(design.options, Options)
             made = bursts(design.link, effort.seed, range(effort.frames(32, 512)))
-            tracked = receive_bursts(
-                design.options, made, 20, Runner(design.graph, design.settings(20), True)
-            )
+            tracked = receive_bursts(design.options, made, 20, design.tuned(20, True).runner())
             true, estimate = (
                 x.reshape(len(x), -1) for x in (without_prefix(design.link, made.phase), tracked.phase)
             )
@@ -120,7 +119,11 @@ def _uncancelled(effort: Effort) -> Curve:
     made = replace(
         bursts(design.link, effort.seed, frames), own=bursts(design.link, effort.seed + 1, frames).own
     )
-    errors = [Trial(design, True, snr_db).receive(made)[0].errors for snr_db in SNR_DB]
+    assert isinstance(design.family, LoopFamily)
+    cores = [design.tuned(snr_db, exact=True) for snr_db in SNR_DB]
+    errors = [
+        Tally(design.family.receive(core, made, core.runner()).scores, ()).frame_errors for core in cores
+    ]
     return Curve.of_errors(errors, design.link.bits_per_frame)
 
 

@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from phasefix import Design, load_design, run, simulate_capture
 from phasefix.datapath.graph import Op
+from phasefix.designs.design import Design
+from phasefix.designs.loading import load_design
 from phasefix.engines.lanes import Lanes
 from phasefix.families.xpic import stimulus as xpic_stimulus
 from phasefix.families.xpic.link import XpicLink
 from phasefix.simulation.batch import Trial
-from phasefix.simulation.executor import Executor
 from phasefix.studies.findings import Claim, Curve, Effort, Figure, Findings
+from phasefix.tracking.run import run, simulate_capture
 
 EBN0_DB = range(22, 31)
 SNR_OVER_EBN0_DB = 10  # 1024-QAM
@@ -31,14 +32,15 @@ def _design(label: str, **link: Any) -> Design:
 
 def _ber(effort: Effort, design: Design, settings: dict[str, float] | None = None) -> Curve:
     trials = [Trial(design, True, ebn0_db + SNR_OVER_EBN0_DB, settings) for ebn0_db in EBN0_DB]
-    with Executor(effort.workers) as executor:
-        tallies = executor.tallies(trials, effort.frames(16, 256), effort.seed)
+    tallies = effort.executor.tallies(trials, effort.frames(16, 256), effort.seed)
     return Curve.of_errors([tally.frame_errors for tally in tallies], design.ber_link.bits_per_frame)
 
 
 def _tuned(effort: Effort) -> Findings:
     curves = {label: _ber(effort, _design(label)) for label in TRACKERS}
-    curves["known phase"] = Curve(np.array([XpicLink().qam.awgn_ber(x + SNR_OVER_EBN0_DB) for x in EBN0_DB]))
+    curves["known phase"] = Curve(
+        np.array([XpicLink().constellation.awgn_ber(x + SNR_OVER_EBN0_DB) for x in EBN0_DB])
+    )
     yield (figure := Figure(1, "Every tracker tuned to each point", "Eb/N0 (dB)", "BER", EBN0_DB, curves))
     ekf, pll = (figure.show(label, 24, 26, 28) for label in ("two-state", "PLL"))
     yield Claim(
@@ -100,7 +102,9 @@ def _bursts(effort: Effort) -> Findings:
             assert decided is not None
             for start in range(link.settle_symbols, len(decided) - WINDOW_SYMBOLS, WINDOW_SYMBOLS // 2):
                 window = slice(start, start + WINDOW_SYMBOLS)
-                counts[label].append(link.qam.bit_errors(capture.sent[window], decided[window]))
+                counts[label].append(
+                    int(link.constellation.wrong_bits(capture.sent[window], decided[window]).sum())
+                )
     x = range(121)
     curves = {label: Curve(np.mean(np.less_equal.outer(found, x), axis=0)) for label, found in counts.items()}
     yield Figure(

@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, cast
 
 import numpy as np
 from numpy.lib import format as npy
@@ -33,7 +33,7 @@ class Gathered:
             self._chunks[name].append(array)
 
     def arrays(self) -> Fields:
-        return {name: np.concatenate(chunks) for name, chunks in self._chunks.items()}
+        return cast(Fields, {name: np.concatenate(chunks) for name, chunks in self._chunks.items()})
 
 
 class Spilled:

@@ -19,7 +19,7 @@ from phasefix.designs.design import Arith, Design, frames_for
 from phasefix.designs.writing import design_toml
 from phasefix.engines.ranges import Range, total_saturations
 from phasefix.receiver.lock import LOCKED
-from phasefix.receiver.stream import Fields
+from phasefix.tracking.feed import capture_beats, feed
 from phasefix.tracking.results import Gathered, Spilled, result_file
 from phasefix.tracking.scaling import Scale, Setting, prepare
 
@@ -82,8 +82,8 @@ def run(
         sinks += [stored] if stored else []
         progress("Checking the capture", 0, None)
         capture, snr_db, scales = prepare(design, capture, scale, snr_db)
-        stream, runner = design.feed(capture, snr_db, exact)
-        figures: Fields = {"snr_db": snr_db, "scales": scales}
+        stream, runner = feed(design, capture, snr_db, exact)
+        figures: dict[str, Any] = {"snr_db": snr_db, "scales": scales}
         locked = 0
         for fields in stream.track(runner):
             for sink in sinks:
@@ -96,9 +96,10 @@ def run(
         if not locked and stream.pilots is not None and stream.pilots < LOCKED:
             figures["locked_share"] = None
         if stored:
-            stored.describe(design_toml(design), arith, figures["snr_db"], scales)
+            stored.describe(design_toml(design), arith, snr_db, scales)
     ranges = runner.ranges()
-    return RunResult(**figures | gathered.arrays(), ranges=ranges, saturations=total_saturations(ranges))
+    figures.update(gathered.arrays())
+    return RunResult(**figures, ranges=ranges, saturations=total_saturations(ranges))
 
 
 def probe(design: Design, capture: Capture | Recording, *, snr_db: float | None = None) -> dict[str, "Fxp"]:
@@ -110,7 +111,7 @@ def probe(design: Design, capture: Capture | Recording, *, snr_db: float | None 
     from phasefix.engines import fxp
 
     design.link.check_fixed_point()
-    (settings, inputs), graph = design.beats(capture, snr_db), design.graph
+    (settings, inputs), graph = capture_beats(design, capture, snr_db), design.graph
     paths = {node: path for node, path in graph.paths().items() if node.name}
     history = [
         [int(values[node].val) for node in paths] for values in fxp.evaluate(graph, settings, inputs.T)
@@ -124,6 +125,6 @@ def simulate_capture(design: Design, symbols: int, *, snr_db: float | None = Non
     frames_for(symbols, design)
     if symbols > MAX_LOADED_VALUES:
         raise PhasefixError(f"a capture in memory has at most {MAX_LOADED_VALUES:,} symbols. Ask for fewer.")
-    return design.tracker.family.capture(
+    return design.family.simulate_capture(
         design.link, design.checked_snr_db(snr_db), symbols, check_seed(seed)
     )

@@ -13,8 +13,9 @@ from phasefix.captures.capture import ARRAYS, Capture
 from phasefix.captures.recording import CHUNK_SAMPLES, Recording
 from phasefix.designs.design import Design
 from phasefix.receiver.capture_checks import constellation_scale
-from phasefix.receiver.link import MAX_SNR_DB, MIN_SNR_DB
+from phasefix.receiver.link import MAX_SNR_DB, MIN_SNR_DB, Link
 from phasefix.receiver.snr_estimator import SnrEstimator
+from phasefix.tracking.feed import feed
 from phasefix.tracking.results import Gathered
 
 AUTO: Literal["auto"] = "auto"
@@ -36,7 +37,7 @@ class _Estimate(NamedTuple):
 
 class Prepared(NamedTuple):
     capture: Recording  # scaled
-    snr_db: float
+    snr_db: float | None  # None if the family measures the noise itself
     scales: dict[str, float]  # what each array was multiplied by
 
 
@@ -44,7 +45,7 @@ def prepare(
     design: Design, capture: Capture | Recording, scale: Scale | None, snr_db: Setting | None
 ) -> Prepared:
     """Whatever is `"auto"` is estimated from the start of the capture."""
-    recording, estimator = Recording.of(capture), design.tracker.family.estimator
+    recording, estimator = Recording.of(capture), design.family.snr_estimator
     rate_hz, design_hz = recording.sample_rate_hz, design.link.symbol_rate
     if estimator and rate_hz and not math.isclose(rate_hz, design_hz, rel_tol=0.01):
         warn(
@@ -67,7 +68,7 @@ def prepare(
             _check(found, asked["rx"] == AUTO, snr_db == AUTO)
             scales |= {name: scales[name] * found.factor for name in RECEIVED if name in scales}
             tuned_db = found.snr_db
-    return Prepared(recording.scaled(scales), tuned_db, scales)
+    return Prepared(recording.scaled(scales), tuned_db if estimator else None, scales)
 
 
 def _by_array(scale: Scale | None, capture: Recording) -> dict[str, Setting]:
@@ -92,7 +93,7 @@ def _by_array(scale: Scale | None, capture: Recording) -> dict[str, Setting]:
 
 
 def _symbol_scales(
-    design: Design, estimator: SnrEstimator, head: Recording, asked: Mapping[str, Setting]
+    design: Design, estimator: SnrEstimator[Link], head: Recording, asked: Mapping[str, Setting]
 ) -> dict[str, float]:
     link, chunk, scales = design.ber_link, head.read(0, len(head)), {}
     for name in ("sent", "own"):
@@ -102,7 +103,7 @@ def _symbol_scales(
             and symbols.any()
         ):
             by_power = math.sqrt(symbols.size / energy(symbols)) if name == "own" else 1.0
-            scales[name] = constellation_scale(link.qam, symbols.ravel()) or by_power
+            scales[name] = constellation_scale(link.constellation, symbols.ravel()) or by_power
     if asked.get("known") == AUTO and "sent" in chunk and chunk["sent"].shape == chunk["known"].shape:
         is_known = ~np.isnan(chunk["known"])
         known, sent = chunk["known"][is_known], chunk["sent"][is_known] * scales.get("sent", 1)
@@ -122,9 +123,9 @@ def _estimate(
     def scaled() -> Recording:
         return head.scaled(dict.fromkeys(RECEIVED, factor))
 
-    factor = 1 / design.feed(head, snr_db, exact=True)[0].gain if finds_scale else 1.0
+    factor = 1 / feed(design, head, snr_db, exact=True)[0].gain if finds_scale else 1.0
     for _ in range(ROUNDS):
-        stream, runner = design.feed(scaled(), snr_db, exact=True)
+        stream, runner = feed(design, scaled(), snr_db, exact=True)
         tracked = Gathered()
         for fields in stream.track(runner):
             tracked.add(fields)

@@ -8,6 +8,7 @@ from phasefix.base.errors import PhasefixError
 from phasefix.designs.design import Design
 from phasefix.designs.loading import with_link
 from phasefix.metrics.loss import measure_losses
+from phasefix.metrics.metric import Comparison
 from phasefix.metrics.results import Baseline
 from phasefix.simulation.executor import Executor
 
@@ -31,7 +32,7 @@ def find_corners(
     for changes, there in designs:
         try:
             label = f"Finding the float curve on {describe(changes)}"
-            baseline, _, _ = measure_losses([], None, symbols, seed, executor, label, there)
+            baseline, _, _ = measure_losses(Comparison(there, []), symbols, seed, executor, label)
         except PhasefixError as error:
             raise PhasefixError(f"at corner {describe(changes)}: {error}" if changes else error) from None
         found.append(Corner(dict(changes), there, baseline))

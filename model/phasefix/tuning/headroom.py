@@ -10,7 +10,7 @@ from phasefix.base.jobs import Progress, no_progress
 from phasefix.datapath.format import Format
 from phasefix.designs.design import Design
 from phasefix.engines.ranges import Range, merge
-from phasefix.metrics.loss import frame_budget
+from phasefix.metrics.loss import metric_of
 from phasefix.simulation.batch import Trial
 from phasefix.simulation.executor import Executor, StorePath
 from phasefix.tuning.corners import Changes, Corner, describe, find_corners
@@ -71,7 +71,7 @@ def propose(
             snrs_db = [there.link.operating_snr_db, *(round(crossing_db, 1) + db for db in SNR_OFFSETS_DB)]
             trials = [Trial(there, False, snr_db) for snr_db in snrs_db]
             label = f"Recording ranges on {describe(corner.changes)}, round {number}"
-            for tally in executor.tallies(trials, frame_budget(there, symbols), seed, label):
+            for tally in executor.tallies(trials, metric_of(there).frame_budget(there, symbols), seed, label):
                 seen += tally.ranges
         return merge(seen)
 

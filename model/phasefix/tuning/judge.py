@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 from phasefix.designs.design import Design
 from phasefix.metrics.loss import measure_losses
+from phasefix.metrics.metric import Comparison
 from phasefix.metrics.results import Baseline, Loss
 from phasefix.receiver.link import Link
 from phasefix.simulation.executor import Executor
@@ -62,9 +63,8 @@ class Judge:
     ) -> CornerLoss:
         link = corner.design.link
         label += f", on {describe(corner.changes)}" if len(self.corners) > 1 else ""
-        baseline, _, (loss,) = measure_losses(
-            [design.on(link)], None, self.symbols, seed, self.executor, label, corner.design, span_db
-        )
+        comparison = Comparison(corner.design, [design.on(link)], span_db=span_db)
+        baseline, _, (loss,) = measure_losses(comparison, self.symbols, seed, self.executor, label)
         return CornerLoss(corner.changes, link, baseline, loss)
 
     def passes(self, losses: Sequence[CornerLoss], margins: int = 1) -> bool:

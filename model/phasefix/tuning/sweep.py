@@ -8,6 +8,7 @@ from phasefix.base.jobs import Progress, no_progress
 from phasefix.designs.design import Design
 from phasefix.designs.loading import published_design, with_option
 from phasefix.metrics.loss import measure_losses
+from phasefix.metrics.metric import Comparison
 from phasefix.metrics.results import Baseline, Loss
 from phasefix.simulation.executor import Executor, StorePath
 
@@ -55,13 +56,13 @@ def sweep(
     candidates = [design.with_bits(n, signal) for n in bits] + [
         with_option(design, str(option), n) for n in values
     ]
-    rival = published_design(design) or (design if option else None)
+    comparison = Comparison(
+        design, [*candidates, design], published_design(design) or (design if option else None)
+    )
     with Executor(workers, scheduler, store, progress) as executor:
-        baseline, versus, (*rows, as_designed) = measure_losses(
-            [*candidates, design], rival, symbols, seed, executor
-        )
+        baseline, published, (*rows, as_designed) = measure_losses(comparison, symbols, seed, executor)
     rows = [
         replace(row, value=n) if option else replace(row, bits=n)
         for row, n in zip(rows, bits + values, strict=True)
     ]
-    return Sweep(design, signal, baseline, tuple(rows), as_designed, option, versus)
+    return Sweep(design, signal, baseline, tuple(rows), as_designed, option, published)

@@ -47,7 +47,7 @@ def settings_to_rewrite(design: Design, core: Core) -> dict[str, int]:
 def _faster_preset(design: Design) -> str:
     """Names the first preset that keeps up with the same link, and needs no change of shape for it."""
     for name, tracker in TRACKERS.items():
-        if tracker.family is design.tracker.family and tracker is not design.tracker:
+        if tracker.family is design.family and tracker is not design.tracker:
             with suppress(PhasefixError):
                 preset = load_design(name)
                 other = preset.on(design.link)

@@ -5,7 +5,6 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from phasefix import Design
 from phasefix.datapath.graph import Op
-from phasefix.receiver.family import LoopFamily
 from phasefix.receiver.link import BerLink
 from phasefix_rtl.buses.layout import Layout, port_table
 from phasefix_rtl.export.cautions import cautions, line_rate_mhz, settings_to_rewrite
@@ -29,7 +28,7 @@ _STATUS_NOTES = {
 
 
 def datasheet(design: Design, core: Core, top: str) -> str:
-    link, notes, interface, cycles = design.link, design.tracker.ports, core.interface, core.schedule.cycles
+    link, notes, interface, cycles = design.link, design.port_notes, core.interface, core.schedule.cycles
     rom_bits = [len(node.table) * node.word_bits for node in core.schedule.slots if node.op is Op.LOOKUP]
     state_notes = {**notes, **{name: signal.about for name, signal in design.tracker.signals.items()}}
     signal = f"{link.modulation} at an Es/N0" if isinstance(link, BerLink) else "an SNR"
@@ -57,7 +56,7 @@ def datasheet(design: Design, core: Core, top: str) -> str:
 | Multipliers, before synthesis | {core.schedule.multipliers} |
 | ROMs | {len(rom_bits)}, of {sum(rom_bits):,} bits in all |
 
-{warnings}{_usage(design)}
+{warnings}{design.family.usage(link, design.options)}
 
 ## Ports
 
@@ -93,22 +92,8 @@ What each state and delay line was given by the step that made the beat on `m_ax
 """
 
 
-def _usage(design: Design) -> str:
-    if isinstance(family := design.tracker.family, LoopFamily):
-        return (
-            f"On this page a symbol is one beat. The link needs {design.beats_per_symbol:.3g} of them for "
-            "each sample. The clock above allows no time between passes, which wait for your logic."
-            f"\n\n{family.usage(design.link, design.options)}"
-        )
-    link = design.ber_link
-    return (
-        f"Samples are *on the grid*: for {link.modulation}, {link.qam.grid_scale:.6f} times a signal of unit "
-        f"mean power.\nThat puts the levels at odd multiples of 1/{link.qam.levels}, between -1 and 1."
-    )
-
-
 def _registers(design: Design, core: Core) -> Iterable[Sequence[object]]:
-    values, notes, rewrites = design.reset_settings(), design.tracker.ports, settings_to_rewrite(design, core)
+    values, notes, rewrites = design.reset_settings(), design.port_notes, settings_to_rewrite(design, core)
     for register in core.registers:
         name, node, after_reset = register.name, register.node, ""
         dtype = f"fxp-{'s' if register.signed else 'u'}{register.bits}/{register.frac_bits}"

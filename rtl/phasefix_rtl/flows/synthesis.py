@@ -212,10 +212,8 @@ def _compile_once(tool: str, folder: Path) -> None:
 def _run(
     tool: str, arguments: Sequence[str], folder: Path, label: str, poll: Callable[[], None] = lambda: None
 ) -> None:
-    log, launch = (
-        folder / f"{label}.log",
-        f"import sys, yowasp_{tool} as p; sys.exit(p.run_{tool}(sys.argv[1:]))",
-    )
+    log = folder / f"{label}.log"
+    launch = f"import sys, yowasp_{tool} as p; sys.exit(p.run_{tool}(sys.argv[1:]))"
     environment = {**os.environ, "TMPDIR": str(folder)}  # a tool that is killed leaves its own /tmp behind
     if status := run_tool(
         [sys.executable, "-P", "-c", launch, *arguments], environment, folder, log, poll=poll

@@ -23,12 +23,10 @@ QUEUE_BEATS = 4  # one on the output, and three that may be on their way when `s
 def pipeline(
     m: Module, ports: Ports, graph: Graph, plan: PipelineSchedule, setting: Callable[[Node], Value]
 ) -> Monitor:
-    rst, interface, accept, idle = (
-        ports["rst"],
-        Interface.of(graph),
-        Signal(name="accept"),
-        Signal(name="idle"),
-    )
+    rst = ports["rst"]
+    interface = Interface.of(graph)
+    accept = Signal(name="accept")
+    idle = Signal(name="idle")
     beat = Beat(m, rst, accept, plan.cycles)
     logic = _MovingLogic(m, graph, plan, beat)
 

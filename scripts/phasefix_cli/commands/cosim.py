@@ -64,7 +64,7 @@ def cosim(
         check_request(design, sim, symbols, verilog, stalls, seed, in_memory=False)  # estimates take time
         opened = recording_from(capture, names, datatype, channels)
         recording, tuning, factors = prepare(design, opened, scales_from(scales), tuning)
-        tuned = {"snr_db": tuning if design.has_ber else None, "scales": factors}
+        tuned = {"snr_db": tuning, "scales": factors}
     elif names or datatype or channels != 1 or scales or tuning == AUTO:
         raise PhasefixError("--map, --datatype, --channels, --scale and --snr-db auto need a --capture.")
     with progress_bar() as progress:
@@ -88,7 +88,8 @@ def cosim(
     else:
         if tuned:
             say(
-                f"Capture: {scales_text(factors)}" + f"; tuned for an Es/N0 of {tuning:g} dB" * design.has_ber
+                f"Capture: {scales_text(factors)}"
+                + ("" if tuning is None else f"; tuned for an Es/N0 of {tuning:g} dB")
             )
         say_cosim(result, sim)
     if not result.passed:

@@ -5,7 +5,6 @@ import typer
 
 import phasefix
 from phasefix import RunResult
-from phasefix.simulation.batch import in_a_loop
 from phasefix_cli import capture_options, options
 from phasefix_cli.capture_options import recording_from, scales_from, scales_text, snr_from
 from phasefix_cli.options import ArithChoice, design_from
@@ -59,8 +58,7 @@ def run(
         how = "an estimated" if tuning == "auto" else "an"
         tuned = "" if result.snr_db is None else f", tuned for {how} Es/N0 of {result.snr_db:g} dB"
         say(f"{one_line(design.name)} in {arith} point{tuned}")
-        unit = "Samples" if in_a_loop(design) else "Symbols"
-        say(f"{unit}: {result.samples:,}, of {scales_text(result.scales)}")
+        say(f"{design.family.unit.capitalize()}: {result.samples:,}, of {scales_text(result.scales)}")
         _say_figures(result, has_lock="locked" in design.graph.outputs)
         if out:
             say(f"Wrote {out}")

@@ -1,4 +1,4 @@
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
 
@@ -6,8 +6,7 @@ import typer
 
 import phasefix
 from phasefix import Baseline, Loss, PhasefixError, Sweep, design_toml
-from phasefix.designs.loading import departs_from_paper
-from phasefix.metrics.srinr_loss import rate_bits
+from phasefix.metrics.loss import metric_of
 from phasefix.simulation.executor import Executor
 from phasefix.storage.writing import check_outputs, write_bytes, write_text, writing_together
 from phasefix.tuning.corners import Corner
@@ -98,8 +97,9 @@ def sweep_record(result: Sweep, seed: int) -> Record:
     return heading(result.design) | {
         "seed": seed,
         "signal": result.signal,
-        "metric": "ber" if result.design.has_ber else "srinr",
-        "target_ber": result.design.ber_link.target_ber if result.design.has_ber else None,
+        "metric": result.design.family.metric,
+        "target_ber": None,
+        **metric_of(result.design).json_fields(result.design),
         "option": result.option,
         "float": curve(result.baseline),
         "rival": result.rival and curve(result.rival),
@@ -124,7 +124,7 @@ def write_sweep(result: Sweep, seed: int, folder: Path) -> list[Path]:
         write_csv(folder / "sweep.csv", [loss_record(loss) for loss in result.rows or losses]),
         *([write_csv(folder / "ranges.csv", ranges)] if ranges else []),
         write_text(folder / "swept_design.toml", design_toml(result.design)),
-        *([write_bytes(folder / "curves.png", plot_sweep_curves(result))] if result.design.has_ber else []),
+        *([write_bytes(folder / "curves.png", plot_sweep_curves(result))] if result.baseline.points else []),
         *([write_bytes(folder / "loss.png", plot_loss(result))] if result.rows else []),
     ]
 
@@ -148,20 +148,5 @@ def say_sweep(result: Sweep) -> None:
     say_table(*sweep_table(result))
 
 
-def _float_sentences(result: Sweep) -> Iterator[str]:
-    if (srinr_db := result.baseline.srinr_db) is not None:
-        yield (
-            f"In floating point, the SRINR is {srinr_db:.2f} dB at an SNR of {result.baseline.snr_db:g} dB: "
-            f"a rate of {rate_bits(srinr_db):.2f} bits a sample."
-            + " Total loss is against that."
-            * bool(result.rival)
-        )
-        return
-    link = result.design.ber_link
-    yield (
-        f"In floating point, BER {link.target_ber:g} takes an Eb/N0 of "
-        f"{result.baseline.snr_db - link.snr_over_ebn0_db:.2f} dB."
-    )
-    if result.rival:
-        name = "the paper's float EKF" if departs_from_paper(result.design) else "that"
-        yield f"Total loss is against {name}, at {result.rival.snr_db - link.snr_over_ebn0_db:.2f} dB."
+def _float_sentences(result: Sweep) -> list[str]:
+    return metric_of(result.design).describe(result.design, result.baseline, result.rival)

@@ -10,11 +10,10 @@ from matplotlib.collections import LineCollection
 from matplotlib.typing import ColorType
 
 from phasefix import BerPoint, Design, Loss, Sweep
-from phasefix.designs.loading import departs_from_paper
+from phasefix.metrics.loss import metric_of
 from phasefix.studies import findings
 from phasefix_cli.plots.canvas import new_axes, png
 from phasefix_cli.records import row_label
-from phasefix_cli.tables import yardstick
 
 LINEAR_LOSS_DB = 0.01  # the loss axis is linear up to here, so that zero and small gains show
 
@@ -32,7 +31,7 @@ def plot_sweep_curves(result: Sweep) -> bytes:
     for row, color in zip(rows, colormaps["turbo"](np.linspace(0.92, 0.08, len(rows))), strict=True):
         _draw_curve(axes, row_label(row) + " bits" * bool(row.bits), row.points, color)
     _draw_curve(axes, "float", baseline, "black")
-    if result.rival and departs_from_paper(result.design):
+    if result.rival and result.design.departs_from_paper:
         _draw_curve(axes, "paper's float EKF", result.rival.points, "grey")
     axes.axhline(target, color="grey", linewidth=1, label="target")
     axes.set_ylim(bottom=max(axes.get_ylim()[0], target / 3000))
@@ -41,7 +40,7 @@ def plot_sweep_curves(result: Sweep) -> bytes:
 
 def plot_loss(result: Sweep) -> bytes:
     design, rows = result.design, sorted(result.rows, key=lambda row: int(row_label(row)))
-    axes = new_axes(f"{design.name}: loss against floating point {yardstick(design)}")
+    axes = new_axes(f"{design.name}: loss against floating point {metric_of(design).label(design)}")
     axes.set_xlabel(result.option or f"word length of {result.signal or 'every quantiser'} (bits)")
     axes.set_ylabel("loss (dB)")
     if not result.option:

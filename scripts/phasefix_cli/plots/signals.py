@@ -9,11 +9,12 @@ from phasefix import RunResult
 from phasefix_cli.plots.canvas import new_axes, png
 
 
-def plot_constellation(fixed: RunResult, first: int) -> bytes:
+def plot_constellation(fixed: RunResult, snr_db: float, settling_share: float) -> bytes:
+    """Leaves out that share of the symbols at the start, in which the tracker settles."""
     assert fixed.soft is not None
     assert fixed.symbols is not None
-    soft = fixed.soft[first:].ravel()
-    axes = new_axes(f"Slicer input in fixed point, at an Es/N0 of {fixed.snr_db:.1f} dB", 6)
+    soft = fixed.soft[round(settling_share * len(fixed.soft)) :].ravel()
+    axes = new_axes(f"Slicer input in fixed point, at an Es/N0 of {snr_db:.1f} dB", 6)
     axes.plot(soft.real, soft.imag, ".", markersize=max(1.2, 200 / len(soft) ** 0.5), markeredgewidth=0)
     reach = 1.15 * np.abs([fixed.symbols.real, fixed.symbols.imag]).max()
     axes.set(xlabel="I", ylabel="Q", aspect="equal", xlim=(-reach, reach), ylim=(-reach, reach))

@@ -21,7 +21,7 @@ def write_optimum_report(path: Path, result: Optimum, command: str, seed: int) -
             Sweep(best.design.on(there.link), None, there.baseline, (), there.loss)
         )
         for there in best.losses
-        if given.has_ber
+        if there.baseline.points
     }
     cost_note = (
         "Cost is estimated area on ECP5, in LUTs. A DSP or a block RAM counts as the same share of the "

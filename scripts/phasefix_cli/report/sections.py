@@ -1,12 +1,14 @@
 """The parts that every report has."""
 
 from collections.abc import Sequence
+from functools import singledispatch
 
 import numpy as np
 
 from phasefix import Design, Range, Sensitivity, __version__, design_toml, run, simulate_capture
 from phasefix.families.self_interference.link import SelfInterferenceLink
-from phasefix.simulation.batch import Trial, in_a_loop, link_frames
+from phasefix.receiver.link import BerLink, Link
+from phasefix.receiver.loop_family import LoopFamily
 from phasefix_cli.plots.formats import plot_sensitivity
 from phasefix_cli.plots.signals import plot_constellation, plot_convergence, plot_phase_track
 from phasefix_cli.report.page import Section
@@ -37,38 +39,47 @@ def ranges_section(note: str, ranges: Sequence[Range]) -> Section:
 
 
 def signal_sections(design: Design, snr_db: float, seed: int) -> list[Section]:
-    if not design.has_ber:
-        return [_convergence_section(design, snr_db, seed)]
-    link = design.ber_link
-    symbols = link.first_counted + max(SAMPLES_PER_POINT * len(link.qam.points), FEWEST_SAMPLES)
-    if link.frame_symbols < symbols or in_a_loop(design):  # a capture may not end just anywhere in a frame
+    """Shows a design at work, in whichever way its kind of link allows."""
+    return _signal_sections(design.link, design, snr_db, seed)
+
+
+@singledispatch
+def _signal_sections(link: Link, design: Design, snr_db: float, seed: int) -> list[Section]:
+    return []
+
+
+@_signal_sections.register
+def _constellation_and_phase(link: BerLink, design: Design, snr_db: float, seed: int) -> list[Section]:
+    symbols = link.first_counted + max(SAMPLES_PER_POINT * len(link.constellation.points), FEWEST_SAMPLES)
+    if link.frame_symbols < symbols or design.family.whole_frames_only:
         symbols += -symbols % link.frame_symbols
     if getattr(design.options, "is_ideal", False):  # which no capture can feed
         return []
     capture = simulate_capture(design, symbols, snr_db=snr_db, seed=seed)
     fixed, exact = run(design, capture, snr_db=snr_db), run(design, capture, snr_db=snr_db, arith="float")
     note = f"Over {symbols:,} symbols, EVM is {fixed.evm_db:.2f} dB. In float it is {exact.evm_db:.2f} dB."
-    track = plot_phase_track(fixed, exact, min(TRACK_SYMBOLS, link.frame_symbols))
-    constellation = plot_constellation(fixed, 0 if in_a_loop(design) else link.first_counted)
-    return [
-        Section("Constellation", [note], {"Slicer input": constellation}),
-        Section("Phase track", ["The same samples, from reset."], {"Phase in fixed point and float": track}),
-    ]
+    constellation = plot_constellation(fixed, snr_db, link.first_counted / symbols)
+    sections = [Section("Constellation", [note], {"Slicer input": constellation})]
+    if fixed.phase is not None:
+        track = {
+            "Phase in fixed point and float": plot_phase_track(
+                fixed, exact, min(TRACK_SYMBOLS, link.frame_symbols)
+            )
+        }
+        sections.append(Section("Phase track", ["The same samples, from reset."], track))
+    return sections
 
 
-def _convergence_section(design: Design, snr_db: float, seed: int) -> Section:
-    assert isinstance(design.link, SelfInterferenceLink)
-    from_reset = design.on(design.link.model_copy(update={"settle_symbols": 0}))
-    frames, missed = link_frames(from_reset, seed, range(CONVERGENCE_FRAMES)), {}
-    for label, exact in (("float", True), ("fixed", False)):
-        reception, _ = Trial(from_reset, exact, snr_db).receive(frames)
-        missed[label] = (
-            np.mean(np.abs(reception.soft - reception.ideal) ** 2, axis=0) / design.link.wanted_power
-        )
-    note = f"The mean of {CONVERGENCE_FRAMES} runs, from reset."
-    return Section(
-        "Convergence", [note], {"SRINR against time": plot_convergence(missed, design.link.first_counted)}
-    )
+@_signal_sections.register
+def _convergence(link: SelfInterferenceLink, design: Design, snr_db: float, seed: int) -> list[Section]:
+    from_reset, missed = design.on(link.model_copy(update={"settle_symbols": 0})), {}
+    assert isinstance(design.family, LoopFamily)
+    made = design.family.simulate(link, seed, range(CONVERGENCE_FRAMES))
+    for label, core in (("float", from_reset.tuned(snr_db, exact=True)), ("fixed", from_reset.tuned(snr_db))):
+        _, soft, ideal = design.family.receive(core, made, core.runner())
+        missed[label] = np.mean(np.abs(soft - ideal) ** 2, axis=0) / link.wanted_power
+    plots = {"SRINR against time": plot_convergence(missed, link.first_counted)}
+    return [Section("Convergence", [f"The mean of {CONVERGENCE_FRAMES} runs, from reset."], plots)]
 
 
 def reproduce_section(command: str, seed: int, design: Design) -> Section:

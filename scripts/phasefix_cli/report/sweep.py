@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from phasefix import Sensitivity, Sweep
+from phasefix.metrics.loss import metric_of
 from phasefix_cli.plots.curves import plot_loss, plot_sweep_curves
 from phasefix_cli.report import sections
 from phasefix_cli.report.page import Section, write_page
-from phasefix_cli.tables import loss_words, sweep_table, yardstick
+from phasefix_cli.tables import loss_words, sweep_table
 
 SMALL_LOSS_DB = 0.1
 
@@ -16,16 +17,13 @@ def write_sweep_report(
     path: Path, result: Sweep, alone: Sequence[Sensitivity], notes: Sequence[str], command: str, seed: int
 ) -> Path:
     design, own = result.design, result.as_designed
-    answer = [f"As designed it {loss_words(own)} against floating point, {yardstick(design)}."]
+    answer = [f"As designed it {loss_words(own)} against floating point, {metric_of(design).label(design)}."]
     if any(row.bits for row in result.rows):
         answer.insert(0, _shortest(result))
     loss_plot = {"Loss against word length": plot_loss(result)} if result.rows else {}
+    curves = {"BER against Eb/N0": plot_sweep_curves(result)} if result.baseline.points else {}
     parts = [
-        *(
-            [Section("BER curves", images={"BER against Eb/N0": plot_sweep_curves(result)})]
-            if design.has_ber
-            else []
-        ),
+        *([Section("BER curves", images=curves)] if curves else []),
         Section(f"Loss against {result.option or 'bits'}", [], loss_plot, [sweep_table(result)]),
         *([sections.sensitivity_section(design, alone)] if alone else []),
         sections.ranges_section("As designed, where the loss is measured.", own.ranges),

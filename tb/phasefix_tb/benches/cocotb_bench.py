@@ -136,10 +136,8 @@ class Bench:
             if ready and offering:
                 sent, offering = sent + 1, False
             if valid:  # compared on every clock, as a stalled beat must not change
-                shown, wrong = (
-                    True,
-                    wrong or self.differs(beats[received], _ends_packet(received, len(beats))),
-                )
+                shown = True
+                wrong = wrong or self.differs(beats[received], _ends_packet(received, len(beats)))
                 report.stalled_clocks += not taking
                 report.full_clocks += offering and not ready and waited > self.job.cycles_per_symbol
                 waited = 0 if taking else waited + 1

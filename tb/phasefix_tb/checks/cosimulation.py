@@ -16,6 +16,7 @@ from phasefix.designs.design import frames_for
 from phasefix.designs.writing import design_toml
 from phasefix.storage.reading import read_text
 from phasefix.storage.writing import atomic_writer, write_text, writing_together
+from phasefix.tracking.feed import capture_beats
 from phasefix_rtl.buses.layout import Interface
 from phasefix_rtl.export.verilog import top_name, verilog_text
 from phasefix_rtl.hdl.core import Core
@@ -172,7 +173,7 @@ def _stimulus(
     if capture is not None:
         if soak or min(len(capture), symbols or len(capture)) > LONGEST_IN_MEMORY:
             return CaptureSoak(design, capture, symbols, snr_db)
-        return model_vectors(design.graph, [Segment(*design.beats(capture, snr_db, symbols))])
+        return model_vectors(design.graph, [Segment(*capture_beats(design, capture, snr_db, symbols))])
     total = symbols or (SOAK_SYMBOLS if soak else DEFAULT_SYMBOLS)
     usual = min(total, DEFAULT_SYMBOLS) if soak else total
     vectors = model_vectors(design.graph, stress_segments(design, usual, snr_db, seed))

@@ -22,10 +22,8 @@ def try_mutants(design: Design, each: int, seed: int, symbols: int = DEFAULT_SYM
     """Only the bench's own report of a mismatch is a kill. A failed build or a crash ends the trial."""
     core, top = Core.of(design), top_name(design)
     source = verilog_text(core, top)
-    mutants, vectors = (
-        draw(source, each, seed),
-        model_vectors(design.graph, stress_segments(design, symbols, None, 0)),
-    )
+    mutants = draw(source, each, seed)
+    vectors = model_vectors(design.graph, stress_segments(design, symbols, None, 0))
     changes = {"bench": "phasefix_tb.mutation.bench", "mutants": len(mutants), "stop_at_first": True}
     job = make_job("verilator", core, top, vectors, "both", 0).model_copy(update=changes)
     with simulation(job, with_selector(source, top, mutants).encode(), vectors, lambda _: None) as control:

@@ -6,15 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from phasefix import Capture, Design, simulate_capture
+from phasefix import Capture, Design
 from phasefix.datapath.graph import Graph, Node, Op
 from phasefix.engines.lanes import Lanes
-from phasefix.simulation.batch import in_a_loop, link_beats
+from phasefix.tracking.feed import capture_beats
 from phasefix_rtl.buses.layout import Interface, pack
 from phasefix_tb.exchange.vectors import Beat, Vectors
 from phasefix_tb.stimulus.edge_search import STRETCH_SYMBOLS, edge_case_stretches
 
 PLAIN_SYMBOLS = 3000  # before any go to edge cases; enough for two whole MIMO frames
+LONGEST_TRAINING = 128  # a link cannot make less of a frame than its training
 MOST_EDGE_CASES = 256  # stretches; the search holds all that it tries in memory
 
 
@@ -27,7 +28,7 @@ class Segment:
 
 
 def capture_segment(design: Design, capture: Capture, snr_db: float | None) -> Segment:
-    return Segment(*design.beats(capture, snr_db))
+    return Segment(*capture_beats(design, capture, snr_db))
 
 
 def stress_segments(design: Design, symbols: int, snr_db: float | None, seed: int) -> list[Segment]:
@@ -54,17 +55,11 @@ def stress_segments(design: Design, symbols: int, snr_db: float | None, seed: in
 
 
 def _link_segment(design: Design, symbols: int, snr_db: float | None, seed: int) -> Segment:
-    if in_a_loop(design):
-        snr_db, frames = design.checked_snr_db(snr_db), range(symbols // design.frame_beats + 1)
-        (beats,) = link_beats(design, snr_db, seed, frames, design.frame_beats)
-        return Segment(design.settings(snr_db), beats.mT.reshape(len(beats), -1)[:, :symbols])
-    # A capture may not end inside its training, so this makes a longer one and cuts the stream.
-    length = design.link.frame_symbols
-    capture = simulate_capture(
-        design, min(symbols + length - symbols % length, symbols + 128), snr_db=snr_db, seed=seed
-    )
-    whole = capture_segment(design, capture, snr_db)
-    return Segment(whole.settings, whole.inputs[:, :symbols])
+    """Gives the first `symbols` beats of the link's frames, one frame after another."""
+    core, frames = design.tuned(snr_db), range(symbols // design.frame_beats + 1)
+    length = min(design.frame_beats, symbols + LONGEST_TRAINING)
+    beats = np.concatenate(list(design.family.beats(core, seed, frames, length)), axis=1)
+    return Segment(core.settings, beats.mT.reshape(len(beats), -1)[:, :symbols])
 
 
 def uniform(ports: Sequence[Node], count: int, rng: np.random.Generator) -> NDArray[np.float64]:
@@ -90,10 +85,8 @@ def model_vectors(graph: Graph, segments: Sequence[Segment]) -> Vectors:
     interface, beats = Interface.of(graph), []
     buses = interface.inputs, interface.outputs, interface.states
     for segment in segments:
-        lanes, settings = (
-            Lanes(graph, segment.settings, compared_nodes(graph)),
-            packed_settings(graph, segment.settings),
-        )
+        lanes = Lanes(graph, segment.settings, compared_nodes(graph))
+        settings = packed_settings(graph, segment.settings)
         flushed = np.pad(segment.inputs, [(0, 0), (0, graph.look_ahead)])
         raws = lanes.run_raw(flushed[:, :, None])[:, :, 0]
         inputs, *results = np.split(raws, np.cumsum([len(bus) for bus in buses[:-1]]))

@@ -6,11 +6,12 @@ from itertools import chain
 import numpy as np
 
 from phasefix import Capture, Design, PhasefixError, Recording
+from phasefix.datapath.graph import Op
 from phasefix.engines.lanes import LANES, Lanes
-from phasefix.simulation.batch import input_names, link_beats
+from phasefix.tracking.feed import beat_chunks, capture_beats
 from phasefix_tb.exchange.vectors import Vectors
 from phasefix_tb.stimulus.records import Packer, Records
-from phasefix_tb.stimulus.segments import Segment, compared_nodes, model_vectors
+from phasefix_tb.stimulus.segments import LONGEST_TRAINING, Segment, compared_nodes, model_vectors
 
 BATCH_SYMBOLS, LONGEST_STRETCH = 1 << 19, 1 << 16
 LONGEST_IN_MEMORY = 100_000  # of a capture's symbols, for the cocotb bench
@@ -30,8 +31,8 @@ class LinkSoak:
         lanes = min(BATCH_SYMBOLS // length, LANES)
         for first in range(0, whole, lanes):
             yield from self._frames(range(first, min(first + lanes, whole)), length)
-        if rest:  # a link needs its whole training, so this makes at least that much
-            yield from self._frames(range(whole, whole + 1), min(rest + 128, length), rest)
+        if rest:
+            yield from self._frames(range(whole, whole + 1), min(rest + LONGEST_TRAINING, length), rest)
 
     def around(self, symbol: int) -> Vectors:
         """The stretch that holds `symbol`."""
@@ -43,11 +44,11 @@ class LinkSoak:
 
     def _frames(self, frames: range, length: int, used: int | None = None) -> Iterable[Records]:
         design, graph, used = self._design, self._design.graph, used or length
-        settings, names = design.settings(self._snr_db), input_names(design)
-        lanes = Lanes(graph, settings, compared_nodes(graph), len(frames), inputs=names)
-        records, start = self._packer.blank(settings, len(frames), used), 0
-        chunks = link_beats(design, self._snr_db, self._seed, frames, length)
-        for inputs in chain(chunks, [np.zeros((len(names), graph.look_ahead, len(frames)))]):
+        core = design.tuned(self._snr_db)
+        lanes = Lanes(graph, core.settings, compared_nodes(graph), len(frames))
+        records, start = self._packer.blank(core.settings, len(frames), used), 0
+        flush = np.zeros((len(graph.named(Op.INPUT)), graph.look_ahead, len(frames)))
+        for inputs in chain(design.family.beats(core, self._seed, frames, length), [flush]):
             inputs[:, max(used - start, 0) :] = 0  # what the bench flushes the core with
             self._packer.fill(records, start, lanes.run_raw(inputs))
             start += inputs.shape[1]
@@ -62,16 +63,13 @@ class CaptureSoak:
     ) -> None:
         self._design, self._capture, self._snr_db = design, capture, snr_db
         # A core in a loop takes more beats than there are samples, and the bench must be told how many.
-        self.symbols = sum(chunk.shape[1] for chunk in design.beat_blocks(capture, snr_db, most)[1])
+        self.symbols = sum(chunk.shape[1] for chunk in beat_chunks(design, capture, snr_db, most)[1])
 
     def records(self) -> Iterator[Records]:
         graph = self._design.graph
-        settings, chunks = self._design.beat_blocks(self._capture, self._snr_db, self.symbols)
+        settings, chunks = beat_chunks(self._design, self._capture, self._snr_db, self.symbols)
         packer, lanes = Packer(graph), Lanes(graph, settings, compared_nodes(graph))
-        waiting, done = (
-            packer.blank(settings, 1, 0),
-            0,
-        )  # those whose results a core that looks ahead still owes
+        waiting, done = packer.blank(settings, 1, 0), 0  # a core that looks ahead still owes these results
         for inputs in chunks:
             records = np.hstack([waiting, packer.blank(settings, 1, inputs.shape[1], resets=not done)])
             packer.fill(records, waiting.shape[1], lanes.run_raw(inputs[..., None]))
@@ -87,5 +85,5 @@ class CaptureSoak:
             raise PhasefixError("the mismatch is too far into the capture. Try a stretch of it from there.")
         count = min(symbol + 1 + self._design.graph.look_ahead, self.symbols)
         return model_vectors(
-            self._design.graph, [Segment(*self._design.beats(self._capture, self._snr_db, count))]
+            self._design.graph, [Segment(*capture_beats(self._design, self._capture, self._snr_db, count))]
         )

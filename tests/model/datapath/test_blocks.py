@@ -7,7 +7,7 @@ from phasefix import Format
 from phasefix.datapath import blocks
 from phasefix.datapath.recorder import Datapath
 from phasefix.engines.lanes import Lanes
-from phasefix.modulation.qam import CONSTELLATIONS
+from phasefix.modulation.catalogue import CONSTELLATIONS
 
 
 def evaluate(dp, result, *inputs, exact=False, **settings):

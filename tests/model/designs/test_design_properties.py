@@ -44,7 +44,7 @@ values = st.one_of(
 
 def keys_of(preset):
     tracker = TRACKERS[preset]
-    tables = {"link": tracker.family.link, "tracker": tracker.options, "hardware": Hardware}
+    tables = {"link": tracker.family.link_type, "tracker": tracker.options, "hardware": Hardware}
     return [
         *((table, key) for table, model in tables.items() for key in model.model_fields),
         ("formats", "rx"),

@@ -5,7 +5,8 @@ from scipy.stats import binomtest
 from phasefix import PhasefixError, ber_curve, load_design, run, simulate_capture
 from phasefix.families.xpic import stimulus as xpic_stimulus
 from phasefix.metrics.intervals import ber_interval
-from phasefix.simulation.batch import Tally, Trial
+from phasefix.receiver.tally import Tally
+from phasefix.simulation.batch import Trial
 from phasefix.simulation.executor import Executor
 from support.slips import SLIP_ERRORS, SLIP_SHARE, with_slips
 

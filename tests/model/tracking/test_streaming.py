@@ -11,6 +11,7 @@ from phasefix import Capture, PhasefixError, load_design, open_capture, run, sim
 from phasefix.captures import recording
 from phasefix.families.self_interference import activity
 from phasefix.families.self_interference import capture as cascade_capture
+from phasefix.tracking.feed import capture_beats
 from support.capture_files import WRITERS
 from support.captures import QAM16, qam16_arrays
 
@@ -40,12 +41,12 @@ def test_the_block_size_changes_nothing(monkeypatch, preset, samples, block):
     capture = simulate_capture(design, samples)
     if preset.startswith("xpic"):  # its pilots are then placed by the sample's index
         capture = replace(capture, known=None)
-    whole, beats = run(design, capture), design.beats(capture, None)[1]
+    whole, beats = run(design, capture), capture_beats(design, capture, None)[1]
     set_block(monkeypatch, block)
     done = []
     parts = run(design, capture, out="tracked.npz", progress=lambda _, count, __: done.append(count))
     assert len(done) > 2
-    assert np.array_equal(design.beats(capture, None)[1], beats)
+    assert np.array_equal(capture_beats(design, capture, None)[1], beats)
     with np.load("tracked.npz") as saved:
         provenance = {"format", "version", "design_toml", "arith", "snr_db", "scales"}
         assert set(saved) == {*provenance, *arrays_of(whole)}

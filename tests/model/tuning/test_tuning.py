@@ -46,7 +46,7 @@ def test_a_saturated_signal_does_not_hide_the_one_behind_it(first_order):
 
 
 def test_the_estimate_for_a_core_in_a_loop_agrees_with_its_srinr(monkeypatch):
-    monkeypatch.setattr("phasefix.tuning.estimate.TOTAL_SYMBOLS", 1)
+    monkeypatch.setattr("phasefix.receiver.family.SOFT_SYMBOLS", 1)
     design = load_design("si-cascade", {"link.frame_symbols": 2240, "link.settle_symbols": 1120})
     measured = sweep(design, [10], signal="rx", symbols=16 * 2240)
     with Executor() as executor:

@@ -9,7 +9,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from phasefix import PhasefixError
-from phasefix.storage import writing as files
+from phasefix.storage import reading
 from phasefix_rtl.buses.layout import Field, Interface
 from phasefix_tb.exchange.vectors import Beat, Vectors, read_vectors, vectors_text, write_vectors
 
@@ -107,6 +107,6 @@ def test_a_message_names_the_line_and_the_cause(old, new, message):
 
 
 def test_no_file_is_written_that_would_be_too_long_to_read(monkeypatch):
-    monkeypatch.setitem(files.MAX_FILE_MIB, "vector file", 0)
+    monkeypatch.setitem(reading.MAX_FILE_MIB, "vector file", 0)
     with pytest.raises(PhasefixError, match="over the limit"):
         write_vectors(PATH, SAMPLE)

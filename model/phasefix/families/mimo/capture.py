@@ -13,14 +13,12 @@ from phasefix.captures.recording import Recording
 from phasefix.engines.lanes import LANES
 from phasefix.engines.runner import Runner, complex_signal
 from phasefix.families.mimo.link import MimoLink
-from phasefix.families.mimo.options import Options
 from phasefix.families.mimo.ports import estimate_channel, input_names, port_values
 from phasefix.receiver.capture_checks import (
     Levels,
     check_columns,
     check_known_scale,
     check_symbols,
-    refuse_arrays,
 )
 from phasefix.receiver.lock import LOCKED
 from phasefix.receiver.stream import Fields, Score, Stream
@@ -39,13 +37,16 @@ class Frames:
     sent: Samples | None
 
 
-def stream(link: MimoLink, options: Options, capture: Recording, snr_db: float) -> Stream:
+def stream(link: MimoLink, capture: Recording, snr_db: float, lowers_lock: bool) -> Stream:
+    """With `lowers_lock`, the core is one whose flag stays up in silence, and the result corrects that."""
     _check_arrays(link, capture)
     levels, pilots = Levels(), 0
     for frames in _batches(link, capture):
         _check_training(link, frames)
         known = frames.known.copy()
-        known[:, : link.training] = link.qam.points[0]  # it may be silent on some antennas; no core sees it
+        known[:, : link.training] = link.constellation.points[
+            0
+        ]  # it may be silent on some antennas; no core sees it
         sent = None if frames.sent is None else np.concatenate(frames.sent)
         check_symbols(link, sent, np.concatenate(known), frames.start)
         if sent is None:
@@ -58,19 +59,16 @@ def stream(link: MimoLink, options: Options, capture: Recording, snr_db: float) 
     gain = levels.gain(expected_power, tolerance=10, full_duplex=link.full_duplex)
 
     def track(runner: Runner) -> Iterator[Fields]:
-        score = Score(link.qam)
+        score = Score(link.constellation)
         for frames in _batches(link, capture):
-            framed = _track(link, snr_db, frames, runner)
-            if not options.strict_lock:
-                framed["locked"] = _lowered_in_silence(link, frames, framed)
-            fields = {name: np.concatenate(array) for name, array in framed.items()}
-            figures = score.add(framed, frames.known, frames.sent)
-            yield fields | figures | {"samples": frames.start + len(fields["soft"])}
+            yield _track(link, snr_db, frames, runner, score, lowers_lock)
 
     return Stream(link, track, gain, pilots=pilots)
 
 
-def _track(link: MimoLink, snr_db: float, frames: Frames, runner: Runner) -> Fields:
+def _track(
+    link: MimoLink, snr_db: float, frames: Frames, runner: Runner, score: Score, lowers_lock: bool
+) -> Fields:
     """No state outlives a frame, so frames run side by side."""
     given = frames.rx, frames.known, frames.own
     runner.reset(len(frames.rx))
@@ -79,24 +77,26 @@ def _track(link: MimoLink, snr_db: float, frames: Frames, runner: Runner) -> Fie
 
     def vector(name: str, during_training: Samples) -> Samples:
         parts = [complex_signal(outputs, f"{name}_{i}") for i in range(during_training.shape[-1])]
-        return np.where(is_tracked[:, None], np.stack(parts, axis=-1) / link.qam.grid_scale, during_training)
+        return np.where(
+            is_tracked[:, None], np.stack(parts, axis=-1) / link.constellation.grid_scale, during_training
+        )
 
     shape = link.receivers, link.columns
     turns = np.stack(
         [outputs[f"phase_{k}_{column}"] * is_tracked for k, column in np.ndindex(shape)], axis=-1
     )
     drift = np.unwrap(math.tau * turns, axis=1).reshape(*turns.shape[:2], *shape)
-    fields = {
-        "soft": vector("soft", frames.known),
-        "symbols": vector("decision", frames.known),
-        "phase": np.angle(estimate)[:, None] + drift,
-        "locked": (outputs["locked"] > 0) & is_tracked,
-    }
+    soft, decided = vector("soft", frames.known), vector("decision", frames.known)
+    fields = Fields(soft=np.concatenate(soft), symbols=np.concatenate(decided))
+    fields["phase"] = np.concatenate(np.angle(estimate)[:, None] + drift)
+    fields["samples"] = frames.start + len(fields["soft"])
+    if "locked" in outputs:
+        flag = (outputs["locked"] > 0) & is_tracked
+        fields["locked"] = (_lowered_in_silence(link, frames, soft, flag) if lowers_lock else flag).ravel()
     if link.full_duplex:
-        fields["residual"] = vector(
-            "residual", frames.rx - frames.own @ estimate[..., link.transmitters :].mT
-        )
-    return fields
+        cancelled = frames.rx - frames.own @ estimate[..., link.transmitters :].mT
+        fields["residual"] = np.concatenate(vector("residual", cancelled))
+    return fields | score.add(soft, decided, frames.known, frames.sent)
 
 
 def _is_pilot(link: MimoLink, frames: Frames) -> NDArray[np.bool_]:
@@ -104,20 +104,22 @@ def _is_pilot(link: MimoLink, frames: Frames) -> NDArray[np.bool_]:
     return ~np.isnan(frames.known).all(axis=-1) & (np.arange(frames.rx.shape[1]) >= link.training)
 
 
-def _lowered_in_silence(link: MimoLink, frames: Frames, fields: Fields) -> NDArray[np.bool_]:
+def _lowered_in_silence(
+    link: MimoLink, frames: Frames, soft: Samples, flag: NDArray[np.bool_]
+) -> NDArray[np.bool_]:
     """The lock flag, but down wherever two of the last eight pilots arrived as zero.
 
     Without `tracker.strict_lock` a core takes those for good pilots, as they do not have the wrong sign.
     """
-    soft, known = fields["soft"], np.nan_to_num(frames.known)
+    known = np.nan_to_num(frames.known)
     is_zero = ((soft.real == 0) & (known.real != 0)) | ((soft.imag == 0) & (known.imag != 0))
-    is_pilot, locked = _is_pilot(link, frames), fields["locked"].copy()
+    is_pilot, locked = _is_pilot(link, frames), flag.copy()
     for frame in np.flatnonzero(is_zero.any(axis=(1, 2))):
         zeros = is_zero[frame, is_pilot[frame]].any(axis=-1)
         recent = np.convolve(np.r_[0, zeros], np.ones(LOCKED))
         pilots_before = np.cumsum(is_pilot[frame]) - is_pilot[frame]
         locked[frame] &= recent[pilots_before] < 2
-    if (locked != fields["locked"]).any():
+    if (locked != flag).any():
         warn(
             "some pilots are too weak to reach the slicer. `locked` is given as 0 there, but this core's own "
             "flag stays up. For one that falls, set tracker.strict_lock=true."
@@ -140,7 +142,6 @@ def _batches(link: MimoLink, capture: Recording) -> Iterator[Frames]:
 
 
 def _check_arrays(link: MimoLink, capture: Recording) -> None:
-    refuse_arrays(capture, "cross", "wanted")
     if link.full_duplex and "own" not in capture:
         raise PhasefixError("full duplex needs the node's own transmitted symbols. Save them as `own`.")
     if "own" in capture and not link.full_duplex:

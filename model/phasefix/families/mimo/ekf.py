@@ -25,11 +25,9 @@ MARGIN_BITS = 9
 
 
 def mimo_ekf(dp: Datapath, link: MimoLink, options: Options, reduced: bool) -> None:
-    q, states, beat = (
-        dp.q,
-        States(link.receivers, link.columns, reduced),
-        read_beat(dp, link, options.strict_lock),
-    )
+    q = dp.q
+    states = States(link.receivers, link.columns, reduced)
+    beat = read_beat(dp, link, options.strict_lock)
     x = [dp.state(name, q.beta) for name in states.names]
     for name, phase in zip(states.names, x, strict=True):
         dp.status(name, phase)

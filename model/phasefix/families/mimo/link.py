@@ -25,7 +25,6 @@ class MimoLink(SingleCarrierLink):
     MODULATIONS = ("bpsk", "qpsk", "qam4", "qam8", "qam16", "qam64")
     SNR_STEP_DB = 1.0
     SWEEP_FRAMES = 8192  # a few bad channels make most of the errors
-    OFTEN_WRONG = True
 
     modulation: str = "qpsk"
     """bpsk, qpsk, qam8 (4 by 2), qam16 or qam64; Gray coded"""
@@ -117,7 +116,7 @@ class MimoLink(SingleCarrierLink):
 
     @property
     def bits_per_frame(self) -> int:
-        return self.data_symbols_from(self.training) * self.transmitters * self.qam.bits_per_symbol
+        return self.data_symbols_from(self.training) * self.transmitters * self.constellation.bits_per_symbol
 
     @property
     def operating_snr_db(self) -> float:

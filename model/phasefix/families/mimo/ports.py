@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from phasefix.base.signal_math import Samples
+from phasefix.engines.runner import port_names
 from phasefix.families.mimo.link import MimoLink
 
 
@@ -15,9 +16,7 @@ def input_names(link: MimoLink) -> list[str]:
     """For every kind of core; each uses some."""
     counts = {"rx": link.receivers, "known": link.transmitters, "own": link.columns - link.transmitters}
     counts |= {"channel": link.receivers, "weight": link.receivers}
-    vectors = [
-        f"{name}_{i}_{part}" for name, count in counts.items() for i in range(count) for part in ("re", "im")
-    ]
+    vectors = [port for name, count in counts.items() for port in port_names(name, count)]
     return [*vectors, *(f"pilot_{i}" for i in range(link.transmitters)), "load"]
 
 
@@ -37,7 +36,7 @@ def port_values(
     *samples, _, _, flags = _ports(link, values)
     is_data = np.isnan(known)
     for rows, given in zip(samples, (rx, np.where(is_data, 0, known), own), strict=True):
-        rows[:] = axes(given * link.qam.grid_scale)
+        rows[:] = axes(given * link.constellation.grid_scale)
     flags[:-1] = ~is_data.T
     if from_start:
         write_load_beats(link, snr_db, estimate_channel(link, rx, known, own), values)

@@ -2,23 +2,11 @@
 
 from functools import partial
 
-import numpy as np
-
-from phasefix.captures.capture import Capture
-from phasefix.families.mimo import snr_estimator as gauges
-from phasefix.families.mimo import stimulus as mimo_stimulus
-from phasefix.families.mimo.capture import stream
 from phasefix.families.mimo.ekf import mimo_ekf
+from phasefix.families.mimo.family import FAMILY
 from phasefix.families.mimo.link import MimoLink
 from phasefix.families.mimo.options import Options
-from phasefix.families.mimo.ports import input_names
-from phasefix.receiver.family import DirectFamily
 from phasefix.receiver.tracker import Tracker, phase_signal, signal
-from phasefix.references import mimo as references
-
-FAMILY = DirectFamily(
-    MimoLink, mimo_stimulus.capture, stream, gauges.MIMO, input_names, mimo_stimulus.stretches
-)
 
 _SIGNALS = {
     "rx": signal("fxp-s16/11", "received sample"),
@@ -56,26 +44,15 @@ _BY_OSCILLATOR = {
     "path_sum": signal("fxp-s17/12", "all paths to one receiver"),
 }
 _PORTS = {
-    "rx": "sample at one receiver, on the grid; zero on a load beat",
-    "known": "one stream's symbol, on the grid; read only when its `pilot` is 1; zero on a load beat",
-    "own": "one of the node's own symbols, on the grid; zero on a load beat",
-    "pilot": "1 if that stream's symbol is known, and on a load beat",
-    "load": "1 shifts `channel` and any `weight` in, and restarts the filter; the beat's result is void",
-    "channel": "one column of the channel estimate; a frame's last load beats hold them all, in order",
-    "weight": "one row of the MMSE matrix; a frame's last load beats hold them all, in order",
     "bits_per_symbol": "1 for BPSK, 2 for QPSK, 3, 4 or 6 for 8-, 16- or 64-QAM",
     "inverse_snr": "variance of the complex noise at unit symbol power, for MMSE detection",
     "noise_variance": "variance of the complex noise on the grid",
     "phase_variance": "variance of one oscillator's phase step, in rad^2",
     "initial_variance": "variance of each phase after a load, in rad^2",
-    "soft": "one stream's slicer input, on the grid",
-    "decision": "its decided symbol on the grid, or `known` at a pilot",
     "locked": "1 after eight pilots in a row in the right quadrant on every stream; 0 after two that are not",
     "confidence": "the lock detector's count",
     "was_locked": "`locked`, for its register",
     "beta": "drift of the path to receiver k from column l, in turns",
-    "residual": "sample less the estimated self-interference, on the grid",
-    "phase": "drift of the path to receiver k from column l that was used for this symbol, in turns",
     "beta_rx": "drift of a receiver's phase and the first transmitter's, in turns",
     "beta_tx": "drift of a transmitter's phase against the first's, in turns",
     "p": "covariance of two phases, in rad^2, numbered in the order of the `beta` words",
@@ -84,28 +61,12 @@ _PORTS = {
 
 def _settings(link: MimoLink, options: Options, snr_db: float) -> dict[str, float]:
     return {
-        "bits_per_symbol": link.qam.bits_per_symbol,
+        "bits_per_symbol": link.constellation.bits_per_symbol,
         "inverse_snr": 10 ** (-snr_db / 10),
-        "noise_variance": 10 ** (-snr_db / 10) * link.qam.grid_scale**2,
+        "noise_variance": 10 ** (-snr_db / 10) * link.constellation.grid_scale**2,
         "phase_variance": link.step_variance,
         "initial_variance": options.initial_variance_at(link, snr_db),
     }
-
-
-def _reference(
-    link: MimoLink, options: Options, snr_db: float, capture: Capture, reduced: bool
-) -> references.Track:
-    """For a capture of whole frames."""
-    arrays = {
-        name: x.reshape(len(x) // link.frame_symbols, link.frame_symbols, -1)
-        for name, x in capture.arrays().items()
-    }
-    known = np.concatenate([arrays[name] for name in ("known", "own") if name in arrays], axis=-1)
-    signals = references.Signals(arrays["rx"], known, link.transmitters, link.training, link.qam.points)
-    statistics = references.Statistics(
-        10 ** (-snr_db / 10), link.step_variance, options.initial_variance_at(link, snr_db)
-    )
-    return references.ekf(signals, statistics, reduced)
 
 
 def _preset(
@@ -127,12 +88,11 @@ def _preset(
         ports=_PORTS,
         datapath=partial(mimo_ekf, reduced=reduced),
         settings=_settings,
-        reference=partial(_reference, reduced=reduced),
         defaults=link | {"hardware.multipliers": multipliers, "hardware.logic_depth": logic_depth},
     )
 
 
-MIMO_PRESETS = (
+PRESETS = (
     _preset("mimo-2x2", "MIMO: an EKF on the phases of all 4 paths", 2, multipliers=16, logic_depth=4),
     _preset("mimo-4x4", "MIMO: an EKF on the phases of all 16 paths", 4, multipliers=16),
     _preset(

@@ -68,7 +68,7 @@ class MimoStimulus:
         link, values, (noiseless, noise) = self.link, self._ports, self._rx_ports
         rx = np.multiply(noise, 10 ** (-snr_db / 20), out=values[: len(noise)])
         rx += noiseless
-        rx *= link.qam.grid_scale
+        rx *= link.constellation.grid_scale
         if self.start == 0:
             estimate = estimate_channel(link, self.rx(snr_db, link.training), self.known, self.own)
             write_load_beats(link, snr_db, estimate, values)
@@ -101,7 +101,7 @@ def stretches(
 ) -> Iterator[MimoStimulus]:
     """The first `symbols` of each of `frames`. A frame depends only on the seed and its number."""
     sources = RandomStreams(seed, frames)
-    receivers, points, step = link.receivers, link.qam.points, stretch_symbols or STRETCH_SYMBOLS
+    receivers, points, step = link.receivers, link.constellation.points, stretch_symbols or STRETCH_SYMBOLS
     turns = np.array([rng.random(receivers + link.columns) for rng in sources.noise])
     fading = _Fading(link, sources.noise)
     for start in range(0, symbols, step):

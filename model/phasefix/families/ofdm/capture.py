@@ -18,7 +18,6 @@ from phasefix.receiver.capture_checks import (
     check_columns,
     check_known_scale,
     check_symbols,
-    refuse_arrays,
 )
 from phasefix.receiver.convolution import delayed
 from phasefix.receiver.stream import Fields, Score, Stream
@@ -42,14 +41,15 @@ def stream(link: OfdmLink, options: Options, capture: Recording, snr_db: float) 
     gain = levels.gain(expected_power, tolerance=10, full_duplex=True)
 
     def track(runner: Runner) -> Iterator[Fields]:
-        score = Score(link.qam)
+        score = Score(link.constellation)
         for start, bursts in _batches(link, capture):
             rx, pilots = bursts["rx"], _pilots(link, bursts)
             found = receive(link, options, runner, rx, bursts["own"], pilots)
-            data = {"soft": _soft(found), "symbols": found.symbols}
-            fields = score.add(data, np.full_like(found.symbols, np.nan), _sent_data(link, bursts))
-            for name, symbols in data.items():
-                fields[name] = np.concatenate(np.concatenate([carriers(link, pilots), symbols], axis=1))
+            data = _soft(found), found.symbols
+            fields = score.add(*data, np.full_like(found.symbols, np.nan), _sent_data(link, bursts))
+            fields["soft"], fields["symbols"] = (
+                np.concatenate(np.hstack([carriers(link, pilots), x])) for x in data
+            )
             phase = np.pad(found.phase, [(0, 0), (0, 0), (link.prefix, 0)], "edge").ravel()
             residual = np.concatenate(rx - found.interference)
             yield fields | {"phase": phase, "residual": residual, "samples": start + len(residual)}
@@ -58,7 +58,6 @@ def stream(link: OfdmLink, options: Options, capture: Recording, snr_db: float) 
 
 
 def _check_arrays(link: OfdmLink, options: Options, capture: Recording) -> None:
-    refuse_arrays(capture, "cross", "wanted")
     if options.is_ideal:
         raise PhasefixError("a capture does not hold its true phase. Set tracker.observation=measured.")
     if "own" not in capture:

@@ -83,7 +83,7 @@ class OfdmLink(BerLink):
 
     @property
     def bits_per_frame(self) -> int:
-        return self.data_symbols * self.carriers * ANTENNAS * self.qam.bits_per_symbol
+        return self.data_symbols * self.carriers * ANTENNAS * self.constellation.bits_per_symbol
 
     @property
     def operating_snr_db(self) -> float:

@@ -1,16 +1,8 @@
 """The `ofdm-fd` preset."""
 
-import numpy as np
-
-from phasefix.engines.runner import Runner
-from phasefix.families.ofdm.capture import stream
+from phasefix.families.ofdm.family import FAMILY
 from phasefix.families.ofdm.kalman import track_phase
-from phasefix.families.ofdm.link import OfdmLink
-from phasefix.families.ofdm.receiver import Received, receive, through
-from phasefix.families.ofdm.settings import Options, frame_beats, settings
-from phasefix.families.ofdm.snr_estimator import GAUGE
-from phasefix.families.ofdm.stimulus import Bursts, bursts, capture
-from phasefix.receiver.family import LoopFamily, Reception
+from phasefix.families.ofdm.settings import Options, settings
 from phasefix.receiver.tracker import Tracker, phase_signal, signal
 
 _SIGNALS = {
@@ -34,57 +26,24 @@ _SIGNALS = {
     "derotated": signal("fxp-s14/10", "sample for the FFT"),
 }
 _PORTS = {
-    "rx": "sample at one receiver; no prefix is sent in",
-    "leak": "the self-interference in it: the node's own samples through their estimated channel",
-    "reference": "the wanted signal in it, without phase noise; zero where there are no decisions yet",
-    "observed": "the ideal case only: the true phase in noise, in turns",
-    "first": "1 on the first sample of an OFDM symbol",
-    "rewind": "1 with `first` to track the same symbol again, from the state in which it began",
-    "restart": "1 on the first sample of each pass over the pilots",
     "noise_variance": "half the power of noise and errors in `reference`; or the variance of `observed`",
     "step_variance": "variance of the phase's step in one sample, in rad^2",
     "gap_variance": "the same across the prefix and one sample",
     "initial_variance": "variance of the phase after `restart`, in rad^2",
-    "derotated": "the sample, less the self-interference and the phase noise",
-    "phase": "the phase that was removed, in turns",
     "marked_theta": "`theta` at the start of the symbol",
     "marked_variance": "`variance` at the start of the symbol",
 }
 
 
-def receive_bursts(options: Options, made: Bursts, snr_db: float, runner: Runner) -> Received:
-    pilots = made.sent[:, : made.link.first_counted]
-    observed = made.observed_phase(snr_db) if options.is_ideal else None
-    return receive(made.link, options, runner, made.rx(snr_db), made.own, pilots, observed)
-
-
-def _reception(link: OfdmLink, options: Options, made: Bursts, snr_db: float, runner: Runner) -> Reception:
-    found, sent = receive_bursts(options, made, snr_db, runner), made.symbols[:, link.pilot_symbols :]
-    errors = np.sum(link.qam.wrong_bits(sent, found.symbols), axis=(1, 2, 3))
-    return Reception(errors, found.derotated, through(found.response[:, None], sent))
-
-
-def _usage(link: OfdmLink, options: Options) -> str:
-    pilot_passes, data_passes = options.passes
-    return (
-        "Samples are scaled so that one stream has unit mean power at one antenna. The core tracks and "
-        "derotates. The channel estimates, the FFTs and the detector are outside it.\n\n"
-        f"For each burst, send the {link.pilot_symbols} pilot symbols with `restart`, and fit "
-        f"the channels to `phase`; there are {pilot_passes} such passes. Then send each data symbol in "
-        f"{data_passes} passes: first "
-        "with a zero `reference`, and then with `rewind` and the reference from the last decisions."
-    )
-
-
 OFDM_FD = Tracker(
     name="ofdm-fd",
     summary="Full-duplex 2x2 OFDM: a Kalman filter on the common phase, and the derotator",
-    family=LoopFamily(OfdmLink, capture, stream, GAUGE, bursts, _reception, frame_beats, _usage),
+    family=FAMILY,
     options=Options,
     signals=_SIGNALS,
     ports=_PORTS,
     datapath=track_phase,
     settings=settings,
-    reference=None,
     defaults={"hardware.logic_depth": 3},
 )
+PRESETS = (OFDM_FD,)

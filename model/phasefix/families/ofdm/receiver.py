@@ -16,7 +16,7 @@ from phasefix.engines.runner import Runner, complex_signal
 from phasefix.families.ofdm.link import ANTENNAS, OfdmLink
 from phasefix.families.ofdm.settings import Options
 from phasefix.families.ofdm.stimulus import without_prefix
-from phasefix.modulation.qam import Qam
+from phasefix.modulation.constellation import Constellation
 from phasefix.receiver.convolution import delayed
 
 RIDGE = 1e-10  # very short random pilots can be linearly dependent
@@ -81,7 +81,7 @@ def receive(
         here, reference = without_prefix(link, interference)[:, symbol], np.zeros_like(rx[:, symbol])
         for number in range(data_passes):
             derotated, phase = track(slice(symbol, symbol + 1), here, reference, rewind=number > 0)
-            decided = detect(np.fft.fft(derotated, axis=1, norm="ortho"), response, link.qam)
+            decided = detect(np.fft.fft(derotated, axis=1, norm="ortho"), response, link.constellation)
             reference = through(response, decided)
         results.append((decided, derotated))
         phases.append(phase)
@@ -97,16 +97,16 @@ def through(response: Samples, symbols: Samples) -> Samples:
     return np.fft.ifft(carriers, axis=-2, norm="ortho")
 
 
-def detect(carriers: Samples, response: Samples, qam: Qam) -> Samples:
+def detect(carriers: Samples, response: Samples, constellation: Constellation) -> Samples:
     """Eq. (29), exactly: for each value of the first stream, slicing gives the best of the second."""
     first, second = response[..., 0], response[..., 1]
     energy = np.maximum(_dot(second, second).real, np.finfo(float).tiny)
     coupling, first_energy = _dot(second, first), _dot(first, first).real
     first_match, second_match = _dot(first, carriers), _dot(second, carriers)
     least, best = np.full(energy.shape, np.inf), np.zeros_like(carriers)
-    for point in qam.points:
+    for point in constellation.points:
         rest = second_match - coupling * point
-        other = qam.nearest(rest / energy)
+        other = constellation.nearest(rest / energy)
         # |y - H x|^2, less |y|^2
         distance = first_energy * abs(point) ** 2 - 2 * (first_match * point.conjugate()).real
         distance += energy * np.abs(other) ** 2 - 2 * (rest * other.conj()).real

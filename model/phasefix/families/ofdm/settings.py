@@ -45,8 +45,3 @@ def settings(link: OfdmLink, options: Options, snr_db: float) -> dict[str, float
         "gap_variance": link.step_variance * (link.prefix + 1),
         "initial_variance": options.initial_variance,
     }
-
-
-def frame_beats(link: OfdmLink, options: Options) -> int:
-    pilot_passes, data_passes = options.passes
-    return (pilot_passes * link.pilot_symbols + data_passes * link.data_symbols) * link.carriers

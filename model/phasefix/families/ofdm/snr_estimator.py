@@ -18,28 +18,6 @@ def _bursts(link: OfdmLink, samples: Samples) -> Samples:
     return samples[: whole * link.frame_symbols].reshape(whole, link.frame_symbols, samples.shape[1])
 
 
-def _data_symbols(link: OfdmLink, chunk: Arrays, name: str) -> Samples:
-    bursts = _bursts(link, chunk[name])
-    return carriers(link, bursts)[:, link.pilot_symbols :] if len(bursts) else bursts
-
-
-def _measure(link: OfdmLink, chunk: Arrays, tracked: Fields) -> Measurement:
-    """The median over the bursts. Without `sent` only the pilots serve, as wrong ML decisions look clear."""
-    used = slice(None if "sent" in chunk else link.first_counted)
-    arrays = (
-        chunk["rx"],
-        chunk["sent" if "sent" in chunk else "known"],
-        chunk["own"],
-        np.exp(1j * tracked["phase"])[:, None],
-    )
-    powers = [
-        _noise(rx, delayed(far, link.taps), delayed(own, link.taps), turn)
-        for rx, far, own, turn in zip(*(_bursts(link, array)[:, used] for array in arrays), strict=True)
-    ]
-    noise = float(np.median(powers)) if np.isfinite(powers).all() else None
-    return Measurement(noise, wanted_gain(tracked, noise, ANTENNAS))
-
-
 def _noise(rx: Samples, far: Samples, near: Samples, turn: Samples) -> float:
     """The power left by fitting both channels and the phase of every sample, in turn."""
     for _ in range(PASSES):
@@ -50,4 +28,23 @@ def _noise(rx: Samples, far: Samples, near: Samples, turn: Samples) -> float:
     return energy(cleaned - wanted * turn) / freedom if freedom >= FEWEST_FREEDOMS else np.nan
 
 
-GAUGE = SnrEstimator(_data_symbols, _measure)
+class OfdmSnrEstimator(SnrEstimator[OfdmLink]):
+    def data_symbols(self, link: OfdmLink, chunk: Arrays, name: str) -> Samples:
+        bursts = _bursts(link, chunk[name])
+        return carriers(link, bursts)[:, link.pilot_symbols :] if len(bursts) else bursts
+
+    def measure(self, link: OfdmLink, chunk: Arrays, tracked: Fields) -> Measurement:
+        """Takes the bursts' median. Without `sent` only pilots serve, as wrong ML decisions look clear."""
+        used = slice(None if "sent" in chunk else link.first_counted)
+        arrays = (
+            chunk["rx"],
+            chunk["sent" if "sent" in chunk else "known"],
+            chunk["own"],
+            np.exp(1j * tracked["phase"])[:, None],
+        )
+        powers = [
+            _noise(rx, delayed(far, link.taps), delayed(own, link.taps), turn)
+            for rx, far, own, turn in zip(*(_bursts(link, array)[:, used] for array in arrays), strict=True)
+        ]
+        noise = float(np.median(powers)) if np.isfinite(powers).all() else None
+        return Measurement(noise, wanted_gain(tracked, noise, ANTENNAS))

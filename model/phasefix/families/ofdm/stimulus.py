@@ -37,7 +37,7 @@ class Bursts:
 
 def bursts(link: OfdmLink, seed: int, frames: Sequence[int]) -> Bursts:
     """A burst depends only on the seed and its number."""
-    sources, points, length = RandomStreams(seed, frames), link.qam.points, link.frame_symbols
+    sources, points, length = RandomStreams(seed, frames), link.constellation.points, link.frame_symbols
     words = sources.words(2, link.burst_symbols, link.carriers, ANTENNAS).view(np.int64)
     symbols = points[words & (len(points) - 1)]
     sent, own = modulate(link, symbols[:, 0]), modulate(link, symbols[:, 1])
@@ -62,10 +62,10 @@ def without_prefix(link: OfdmLink, samples: NDArray[Any]) -> NDArray[Any]:
     return samples.reshape(len(samples), -1, link.symbol_samples, *samples.shape[2:])[:, :, link.prefix :]
 
 
-def capture(link: OfdmLink, snr_db: float, samples: int, seed: int) -> Capture:
-    """A run of bursts, cut to `samples`."""
-    made = bursts(link, seed, range(-(-samples // link.frame_symbols)))
+def capture(link: OfdmLink, snr_db: float, symbols: int, seed: int) -> Capture:
+    """A run of bursts, cut to `symbols`."""
+    made = bursts(link, seed, range(-(-symbols // link.frame_symbols)))
     known = made.sent.copy()
     known[:, link.first_counted :] = np.nan
     rx, known, sent, own = map(np.concatenate, (made.rx(snr_db), known, made.sent, made.own))
-    return Capture(rx, None, known, sent, own).first(samples)
+    return Capture(rx, None, known, sent, own).first(symbols)

@@ -17,7 +17,7 @@ from phasefix.families.self_interference.calibration import Calibration, calibra
 from phasefix.families.self_interference.canceller import cancel
 from phasefix.families.self_interference.link import SelfInterferenceLink
 from phasefix.families.self_interference.settings import CAPTURE_KEYS, Options, Plan, planned_settings
-from phasefix.receiver.capture_checks import Levels, check_columns, refuse_arrays
+from phasefix.receiver.capture_checks import Levels, check_columns
 from phasefix.receiver.stream import Fields, Stream
 
 PREDICTOR_TAPS, PREDICTOR_SAMPLES = 24, 1024
@@ -27,7 +27,7 @@ WANTED_TOLERANCE = 0.3  # on the share of `wanted` that the residual holds
 SHORTFALL_DB = 3  # against least squares on the calibration's stretch, beyond which `run` warns
 
 
-def stream(link: SelfInterferenceLink, options: Options, capture: Recording, _snr_db: float) -> Stream:
+def stream(link: SelfInterferenceLink, options: Options, capture: Recording) -> Stream:
     _check(options, capture)
     rx, own = capture.arrays["rx"], capture.arrays["own"]
     nothing = Rows(len(rx), 1, lambda rows: np.zeros((rows.stop - rows.start, 1), complex))
@@ -54,13 +54,12 @@ def stream(link: SelfInterferenceLink, options: Options, capture: Recording, _sn
             end.add(start, signals | {"unexplained": residual - removed, "unwanted": residual - arriving})
             yield {"residual": residual[0] * found.rx_rms, "samples": stop}
         overrides = {f"tracker.{key}": getattr(plan, key) for key in CAPTURE_KEYS}
-        yield end.figures() | {"snr_db": None, "delay_samples": found.strongest_lag, "overrides": overrides}
+        yield end.figures() | {"delay_samples": found.strongest_lag, "overrides": overrides}
 
     return Stream(link, track, measured=planned_settings(link, options, plan, power=1))
 
 
 def _check(options: Options, capture: Recording) -> None:
-    refuse_arrays(capture, "cross")
     check_columns(capture, lambda _: ("the number of antennas", 1))
     if "own" not in capture:
         raise PhasefixError("a canceller needs the node's own transmitted samples. Save them as `own`.")

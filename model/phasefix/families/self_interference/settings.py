@@ -121,7 +121,3 @@ def planned_settings(
         "coefficient_decay": 1 - transition(link.coefficient_coherence, plan.shift),
         "coefficient_power": options.coefficient_variance,
     }
-
-
-def frame_beats(link: SelfInterferenceLink, options: Options) -> int:
-    return -(-link.frame_symbols // options.for_link(link).shift) * 2 * options.window

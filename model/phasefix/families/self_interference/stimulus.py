@@ -67,7 +67,7 @@ def _wander(start: Samples, draws: Samples, coherence_samples: float) -> Samples
     return path
 
 
-def capture(link: SelfInterferenceLink, snr_db: float, samples: int, seed: int) -> Capture:
+def capture(link: SelfInterferenceLink, snr_db: float, symbols: int, seed: int) -> Capture:
     """One run."""
-    made = runs(link, seed, [0], samples)
+    made = runs(link, seed, [0], symbols)
     return Capture(made.rx(snr_db)[0], own=made.own[0], wanted=made.wanted[0])

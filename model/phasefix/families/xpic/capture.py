@@ -4,20 +4,19 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from phasefix.base.errors import PhasefixError, warn
-from phasefix.base.schema import DesignTable
 from phasefix.base.signal_math import Samples
 from phasefix.captures.recording import Arrays, Recording
 from phasefix.engines.runner import Runner, complex_signal
 from phasefix.families.xpic.link import XpicLink
 from phasefix.families.xpic.stimulus import INPUTS
-from phasefix.receiver.capture_checks import Levels, check_known_scale, check_symbols, refuse_arrays
+from phasefix.receiver.capture_checks import Levels, check_known_scale, check_symbols
 from phasefix.receiver.stream import Fields, Score, Stream
 
 
-def stream(link: XpicLink, _options: DesignTable, capture: Recording, snr_db: float) -> Stream:
-    refuse_arrays(capture, "own", "wanted")
+def stream(link: XpicLink, capture: Recording, snr_db: float) -> Stream:
     for name, rows in capture.arrays.items():
         if rows.columns > 1:
             raise PhasefixError(
@@ -50,30 +49,32 @@ def stream(link: XpicLink, _options: DesignTable, capture: Recording, snr_db: fl
 
 def _track(link: XpicLink, capture: Recording, runner: Runner) -> Iterator[Fields]:
     runner.reset(1)
-    scale, score, done = link.qam.grid_scale, Score(link.qam), 0
-    phases: Fields = {}  # the last of each, to unwrap from
+    scale, score, done = link.constellation.grid_scale, Score(link.constellation), 0
+    last_phases: dict[str, NDArray[np.float64]] = {}
+
+    def unwrapped(name: str) -> NDArray[np.float64]:
+        before = last_phases.get(name, np.zeros(0))
+        joined = np.unwrap(np.r_[before, math.tau * outputs[name]])
+        last_phases[name] = joined[-1:]
+        return joined[len(before) :]
+
     for start, chunk in capture.chunks():
         rx, known = chunk["rx"], known_symbols(link, chunk, start)
         on_grid = np.hstack([rx, chunk.get("cross", np.zeros_like(rx)), np.where(np.isnan(known), 0, known)])
         inputs = [*(on_grid * scale).view(float).T, ~np.isnan(known[:, 0])]
         lanes = runner(dict(zip(INPUTS, inputs, strict=True)), more=start + len(rx) < len(capture))
         outputs = {name: values[0] for name, values in lanes.items()}
-        fields: Fields = {
-            "soft": complex_signal(outputs, "soft") / scale,
-            "symbols": complex_signal(outputs, "decision") / scale,
-        }
-        for name in sorted(outputs.keys() & {"phase", "cross_phase"}):
-            before = phases.get(name, np.zeros(0))
-            unwrapped = np.unwrap(np.r_[before, math.tau * outputs[name]])
-            fields[name], phases[name] = unwrapped[len(before) :], unwrapped[-1:]
+        soft, decided = (complex_signal(outputs, name) / scale for name in ("soft", "decision"))
+        fields = Fields(soft=soft, symbols=decided, phase=unwrapped("phase"), samples=done + len(soft))
+        if "cross_phase" in outputs:
+            fields["cross_phase"] = unwrapped("cross_phase")
         if "locked" in outputs:
             fields["locked"] = outputs["locked"] > 0
         # The outputs of a core that looks ahead lag behind the chunk.
-        answered = capture.read(done, done + len(fields["soft"]))
+        answered = capture.read(done, done + len(soft))
         sent = answered["sent"][:, 0] if "sent" in answered else None
-        fields |= score.add(fields, known_symbols(link, answered, done)[:, 0], sent)
-        done += len(fields["soft"])
-        yield fields | {"samples": done}
+        yield fields | score.add(soft, decided, known_symbols(link, answered, done)[:, 0], sent)
+        done += len(soft)
 
 
 def known_symbols(link: XpicLink, chunk: Arrays, start: int) -> Samples:

@@ -1,16 +1,12 @@
 """The three XPIC Kalman trackers."""
 
-from collections.abc import Callable
 from functools import partial
 
-import numpy as np
-
-from phasefix.captures.capture import Capture
 from phasefix.datapath.recorder import Datapath
 from phasefix.datapath.values import Real
 from phasefix.families.xpic import ekf_signals as signals
+from phasefix.families.xpic.family import FAMILY
 from phasefix.families.xpic.kalman import (
-    INITIAL_VARIANCE,
     Pair,
     dot,
     observe_phase,
@@ -21,7 +17,6 @@ from phasefix.families.xpic.kalman import (
 from phasefix.families.xpic.link import XpicLink, noise_variance
 from phasefix.families.xpic.receiver import (
     CROSS,
-    FAMILY,
     MAIN,
     STATES,
     Options,
@@ -29,11 +24,9 @@ from phasefix.families.xpic.receiver import (
     carrier_states,
     detect,
     narrowed_tolerance,
-    reference_signals,
     shared_settings,
 )
 from phasefix.receiver.tracker import Tracker
-from phasefix.references import xpic as references
 
 
 def two_state(dp: Datapath, _link: XpicLink, options: Options) -> None:
@@ -98,7 +91,7 @@ def _process_noise(dp: Datapath, correlated: bool) -> tuple[dict[Pair, Real], Re
 
 
 def _grid_noise_variance(link: XpicLink, snr_db: float) -> float:
-    return noise_variance(snr_db) * link.qam.grid_scale**2
+    return noise_variance(snr_db) * link.constellation.grid_scale**2
 
 
 def _settings(link: XpicLink, _: Options, snr_db: float) -> dict[str, float]:
@@ -110,23 +103,6 @@ def _settings(link: XpicLink, _: Options, snr_db: float) -> dict[str, float]:
         "shared_rate_noise": link.correlation * rate_noise,
         "cross_enable": link.cross_gain > 0,
     }
-
-
-def statistics(link: XpicLink, snr_db: float) -> references.Statistics:
-    shared = np.array([[1, link.correlation], [link.correlation, 1]])
-    process = np.kron(shared, np.diag(link.step_variances)).astype(np.float64)
-    initial = np.diag([INITIAL_VARIANCE[state] for state in STATES]) * _grid_noise_variance(link, snr_db)
-    return references.Statistics(noise_variance(snr_db), process, initial)
-
-
-def _reference(
-    algorithm: Callable[[references.Signals, references.Statistics], references.Track],
-    link: XpicLink,
-    options: Options,
-    snr_db: float,
-    capture: Capture,
-) -> references.Track:
-    return algorithm(reference_signals(link, options, capture), statistics(link, snr_db))
 
 
 _ekf = partial(
@@ -142,19 +118,16 @@ TWO_STATE = _ekf(
     summary="XPIC: a two-state EKF for each carrier",
     signals=signals.TWO_STATE,
     datapath=two_state,
-    reference=partial(_reference, references.two_state),
 )
 FOUR_STATE = _ekf(
     name="xpic-4state",
     summary="XPIC: the four-state EKF with its full 4x4 covariance",
     signals=signals.FOUR_STATE,
     datapath=four_state,
-    reference=partial(_reference, references.four_state),
 )
 JOINT = _ekf(
     name="xpic-joint",
     summary="XPIC: a four-state EKF with both phases in one observation",
     signals=signals.JOINT,
     datapath=joint,
-    reference=partial(_reference, references.joint),
 )

@@ -72,11 +72,15 @@ class XpicLink(SingleCarrierLink):
 
     @property
     def operating_snr_db(self) -> float:
-        return round(self.qam.awgn_snr_db(self.target_ber), 1) if self.snr_db is None else self.snr_db
+        return (
+            round(self.constellation.awgn_snr_db(self.target_ber), 1) if self.snr_db is None else self.snr_db
+        )
 
     @property
     def survey_snrs_db(self) -> Sequence[float]:
-        start_db = round(self.qam.awgn_snr_db(self.target_ber) / self.SNR_STEP_DB) * self.SNR_STEP_DB
+        start_db = (
+            round(self.constellation.awgn_snr_db(self.target_ber) / self.SNR_STEP_DB) * self.SNR_STEP_DB
+        )
         return [start_db + offset_db for offset_db in (-2, -1, 0, 1, 2, 3, 4, 6, 8, 10)]
 
     @property
@@ -85,7 +89,7 @@ class XpicLink(SingleCarrierLink):
 
     @property
     def bits_per_frame(self) -> int:
-        return self.data_symbols_from(self.first_counted) * self.qam.bits_per_symbol
+        return self.data_symbols_from(self.first_counted) * self.constellation.bits_per_symbol
 
     def is_known(self, start: int, stop: int) -> NDArray[np.bool_]:
         """Which of the symbols `start..stop-1` are preamble or pilots."""
@@ -95,7 +99,7 @@ class XpicLink(SingleCarrierLink):
         return misfit_cautions(self.oscillator, self.phase_noise, "20 to 40 dB a decade")
 
     def known_phase_ber(self, snr_db: float) -> float:
-        return self.qam.awgn_ber(snr_db)
+        return self.constellation.awgn_ber(snr_db)
 
 
 def noise_variance(snr_db: float) -> float:

@@ -40,7 +40,7 @@ def acquisition_gains(link: XpicLink, snr_db: float, symbols: int) -> NDArray[np
 
 def _energies(link: XpicLink) -> list[tuple[float, float]]:
     """For each path, the mean of |z|^2, and the mean of its square over the square of its mean."""
-    energy = np.abs(link.qam.points) ** 2
+    energy = np.abs(link.constellation.points) ** 2
     share = 1 / link.pilot_spacing if link.pilot_spacing else 0
     mean, square = ((1 - share) * np.mean(energy**n) + share * energy.max() ** n for n in (1, 2))
     return [(mean, square / mean**2), (link.cross_gain**2, float(np.mean(energy**2)))]

@@ -2,15 +2,14 @@
 
 from pydantic import Field
 
-from phasefix.captures.capture import Capture
 from phasefix.datapath.recorder import Datapath
 from phasefix.datapath.values import select
 from phasefix.families.xpic import receiver
+from phasefix.families.xpic.family import FAMILY
 from phasefix.families.xpic.link import XpicLink
 from phasefix.families.xpic.loop_gains import acquisition_gains, tracking_gains
 from phasefix.families.xpic.receiver import CROSS, MAIN, STATES
 from phasefix.receiver.tracker import Tracker, signal
-from phasefix.references import xpic as references
 
 _COUNTER = "fxp-u16/0"
 
@@ -39,19 +38,13 @@ def pll(dp: Datapath, _: XpicLink, options: Options) -> None:
 
 
 def _settings(link: XpicLink, options: Options, snr_db: float) -> dict[str, float]:
-    narrow = tracking_gains(link, snr_db) / link.qam.grid_scale**2
-    wide = acquisition_gains(link, snr_db, options.acquisition_symbols) / link.qam.grid_scale**2
+    narrow = tracking_gains(link, snr_db) / link.constellation.grid_scale**2
+    wide = acquisition_gains(link, snr_db, options.acquisition_symbols) / link.constellation.grid_scale**2
     return receiver.shared_settings(link, snr_db) | {
         "acquisition_symbols": options.acquisition_symbols,
         **{f"gain_{name}": float(gain) for name, gain in zip(STATES, narrow, strict=True)},
         **{f"acquisition_gain_{name}": float(gain) for name, gain in zip(STATES, wide, strict=True)},
     }
-
-
-def _reference(link: XpicLink, options: Options, snr_db: float, capture: Capture) -> references.Track:
-    narrow, wide = tracking_gains(link, snr_db), acquisition_gains(link, snr_db, options.acquisition_symbols)
-    signals = receiver.reference_signals(link, options, capture)
-    return references.pll(signals, lambda symbol: wide if symbol < options.acquisition_symbols else narrow)
 
 
 _GAINS = {
@@ -63,7 +56,7 @@ _GAINS = {
 PLL = Tracker(
     name="xpic-pll",
     summary="XPIC: two second-order loops with the best constant gains",
-    family=receiver.FAMILY,
+    family=FAMILY,
     options=Options,
     signals=receiver.SIGNALS | receiver.DETECTOR_SIGNALS | _GAINS,
     ports=receiver.PORTS
@@ -73,5 +66,4 @@ PLL = Tracker(
     datapath=pll,
     settings=_settings,
     corrections=receiver.narrowed_tolerance,
-    reference=_reference,
 )

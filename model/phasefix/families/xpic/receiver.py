@@ -6,28 +6,14 @@ from dataclasses import dataclass
 from typing import Literal
 
 from phasefix.base.schema import DesignTable
-from phasefix.captures.capture import Capture
 from phasefix.datapath.blocks import angle, phasor
 from phasefix.datapath.recorder import Datapath
 from phasefix.datapath.values import Complex, Real, select
-from phasefix.families.xpic import snr_estimator as gauges
-from phasefix.families.xpic import stimulus as xpic_stimulus
-from phasefix.families.xpic.capture import stream
 from phasefix.families.xpic.link import XpicLink, noise_variance
 from phasefix.modulation.slicer import slicer
-from phasefix.receiver.family import DirectFamily
 from phasefix.receiver.lock import outside, watch_pilots
 from phasefix.receiver.tracker import phase_signal, signal
-from phasefix.references.xpic import Signals
 
-FAMILY = DirectFamily(
-    XpicLink,
-    xpic_stimulus.capture,
-    stream,
-    gauges.XPIC,
-    lambda _: xpic_stimulus.INPUTS,
-    xpic_stimulus.stretches,
-)
 MAIN, CROSS = ("theta", "dtheta"), ("phi", "dphi")
 STATES = MAIN + CROSS
 RATE_OF = dict((MAIN, CROSS))
@@ -56,19 +42,11 @@ DETECTOR_SIGNALS = {
     "error_phi": signal("fxp-s16/17", "cross phase detector"),
 }
 PORTS = {
-    "rx": "received sample, on the grid",
-    "cross": "cross-polar reference g*t1, on the grid; zero for a single polarisation",
-    "known": "the transmitted symbol, on the grid; read only when `pilot` is 1",
-    "pilot": "1 for a preamble or pilot symbol",
     "bits_per_axis": "1 for QPSK up to 6 for 4096-QAM; 0 acts as 1 and 7 as 6",
     "pilot_tolerance": "a pilot further than this from its point on either axis, on the grid, is bad",
     "confidence": "the lock detector's count",
     "was_locked": "`locked`, for its register",
-    "locked": "1 after eight good pilots in a row; 0 after two bad ones",
-    "soft": "slicer input, on the grid",
-    "decision": "decided symbol on the grid, or `known` at a pilot",
-    "phase": "main phase used for this symbol, in turns",
-    "cross_phase": "cross phase used for this symbol, in turns",
+    "locked": "1 after eight good pilots in a row, or six from reset; 0 after two bad ones",
 }
 
 
@@ -149,7 +127,9 @@ def detect(dp: Datapath, x: Mapping[str, Real]) -> Detection:
 def pilot_tolerance(link: XpicLink, snr_db: float, interval: int) -> float:
     """On the grid. It allows for the noise, and for a phase that has only pilots to go by."""
     drift_variance = link.step_variances[0] * interval
-    return TOLERANCE_SIGMAS * math.sqrt(noise_variance(snr_db) * link.qam.grid_scale**2 + drift_variance / 2)
+    return TOLERANCE_SIGMAS * math.sqrt(
+        noise_variance(snr_db) * link.constellation.grid_scale**2 + drift_variance / 2
+    )
 
 
 def narrowed_tolerance(link: XpicLink, settings: Mapping[str, float]) -> dict[str, float]:
@@ -176,9 +156,3 @@ def advance(
     for phase, rate in RATE_OF.items():
         dp.store(states[phase], x[phase] + x[rate])
         dp.store(states[rate], x[rate])
-
-
-def reference_signals(link: XpicLink, options: Options, capture: Capture) -> Signals:
-    assert capture.cross is not None
-    assert capture.known is not None
-    return Signals(capture.rx, capture.cross, capture.known, link.qam.points, options.pilots == "force")

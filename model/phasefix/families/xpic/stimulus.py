@@ -22,7 +22,7 @@ MAX_LOOK_AHEAD = 1024
 class XpicStimulus:
     """The same stretch of several frames. Arrays end in `[symbol, lane]`; samples are on the grid.
 
-    One stretch is refilled along the frames: fresh arrays would cost more in page faults than the tracker does.
+    One of these is refilled along the frames, as fresh arrays would cost more than the tracker does.
     """
 
     def __init__(self, link: XpicLink, symbols: int, carriers: NDArray[np.float64]) -> None:
@@ -39,12 +39,14 @@ class XpicStimulus:
     def inputs(self, snr_db: float) -> NDArray[np.float64]:
         """Every one of INPUTS. The next call overwrites the result."""
         link, inputs = self.link, self.ports
-        np.multiply(self.noise, math.sqrt(noise_variance(snr_db)) * link.qam.grid_scale, out=inputs[:2])
+        np.multiply(
+            self.noise, math.sqrt(noise_variance(snr_db)) * link.constellation.grid_scale, out=inputs[:2]
+        )
         inputs[:2] += self.noiseless[:2]
         inputs[2:4] = self.noiseless[2:]
         if link.adc_bits:
             top = 2 ** (link.adc_bits - 1)
-            lsb = link.adc_full_scale * link.qam.grid_scale / top
+            lsb = link.adc_full_scale * link.constellation.grid_scale / top
             inputs[:4] = np.clip(np.rint(inputs[:4] / lsb), -top, top - 1) * lsb
         return inputs
 
@@ -104,7 +106,7 @@ def capture(link: XpicLink, snr_db: float, symbols: int, seed: int) -> Capture:
         for stretch in stretches(link, seed, [0], symbols)
     ]
     inputs, levels = (np.concatenate(arrays, axis=1) for arrays in zip(*parts, strict=True))
-    rx, cross = (inputs[0:4:2] + 1j * inputs[1:4:2]) / link.qam.grid_scale
+    rx, cross = (inputs[0:4:2] + 1j * inputs[1:4:2]) / link.constellation.grid_scale
     sent = link.qam.amplitudes[levels[0]] + 1j * link.qam.amplitudes[levels[1]]
     known = np.where(link.is_known(0, symbols), sent, np.nan)
     return Capture(rx, cross if link.cross_gain else None, known, sent)
@@ -157,10 +159,8 @@ def _modulate(
         for n in range(lanes):
             main_re, main_im = (sent[0, t, n] + 0.5) * spacing - 1, (sent[1, t, n] + 0.5) * spacing - 1
             cosine, sine = sine_of_turns(turns[0, t, n] + 0.25), sine_of_turns(turns[0, t, n])
-            inputs[0, t, n], inputs[1, t, n] = (
-                main_re * cosine - main_im * sine,
-                main_re * sine + main_im * cosine,
-            )
+            inputs[0, t, n] = main_re * cosine - main_im * sine
+            inputs[1, t, n] = main_re * sine + main_im * cosine
         for n in range(lanes):
             cosine, sine = sine_of_turns(turns[1, t, n] + 0.25), sine_of_turns(turns[1, t, n])
             inputs[0, t, n] += inputs[2, t, n] * cosine - inputs[3, t, n] * sine

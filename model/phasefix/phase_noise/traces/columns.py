@@ -92,7 +92,7 @@ def _numbers(table: DelimitedTable) -> dict[int, NDArray[np.float64]]:
             f"{table.source} has over {MAX_COLUMNS} columns. Save it with a point in each row."
         )
     indices = [n for n in range(table.width) if n not in table.layout.text_columns]
-    values = np.concatenate(list(table.blocks(indices)))
+    values = np.concatenate(list(table.chunks(indices)))
     if values.imag.any():
         raise PhasefixError(f"{table.source} holds complex numbers. Give offsets in Hz and levels in dBc/Hz.")
     return dict(zip(indices, np.where(np.isin(values, NO_READING), np.nan, values.real).T, strict=True))

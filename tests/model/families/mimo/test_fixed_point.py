@@ -6,6 +6,7 @@ import pytest
 from phasefix import Capture, ber_curve, load_design, run, simulate_capture, sweep
 from phasefix.datapath.graph import Op
 from phasefix.engines.lanes import Lanes
+from phasefix.families.mimo.ports import input_names
 from phasefix.families.mimo.stimulus import whole_frames
 from phasefix.references.mimo import least_squares
 from phasefix.studies.findings import Effort
@@ -80,7 +81,7 @@ def stays_semi_definite(design, snr_db, blocks, lanes):
     """True if, at every symbol, no eigenvalue of the stored covariance is below -1 LSB."""
     graph = design.graph
     words = [graph.next_state[node] for name, node in graph.named(Op.STATE).items() if name.startswith("p_")]
-    size, names = int(np.sqrt(2 * len(words))), design.tracker.family.input_names(design.link)
+    size, names = int(np.sqrt(2 * len(words))), input_names(design.link)
     runner = Lanes(graph, design.settings(snr_db), words, lanes, inputs=names)
     for inputs in blocks:
         triangles = runner.run_raw(inputs).reshape(len(words), -1)
@@ -94,7 +95,7 @@ def stays_semi_definite(design, snr_db, blocks, lanes):
 
 
 def link_inputs(design, snr_db, frames):
-    blocks = design.tracker.family.blocks(design.link, 0, range(frames), design.link.frame_symbols)
+    blocks = design.family.stretches(design.link, 0, range(frames), design.link.frame_symbols)
     return (block.inputs(snr_db) for block in blocks)
 
 
@@ -116,7 +117,7 @@ def test_covariance_survives_the_first_updates(preset, changes, snr_db):
 
 def test_covariance_survives_silence():
     design = load_design("mimo-2x2")
-    silence = np.zeros((len(design.tracker.family.input_names(design.link)), 10_000, 1))
+    silence = np.zeros((len(input_names(design.link)), 10_000, 1))
     assert stays_semi_definite(design, 20, [silence], 1)
 
 
@@ -145,6 +146,6 @@ def test_fxpmath_equals_the_lanes(preset):
 
 def test_default_formats_leave_no_more_self_interference_than_floating_point():
     """At 50 dB, where BER no longer shows it. The median packet, as a few that lose lock rule the mean."""
-    design, block = packets(Effort(full=False, seed=0, workers=1), modulation="qam64", sir_db=15)
+    design, block = packets(Effort(full=False, seed=0, executor=None), modulation="qam64", sir_db=15)
     fixed, exact = (np.median(residual_power(design, block, 50, arith)) for arith in ("fixed", "float"))
     assert 10 * np.log10(fixed / exact) < 0.5

@@ -13,6 +13,7 @@ from phasefix.references.full_duplex import trace_bound, ukf
 from phasefix.references.mimo import Signals, Statistics, ekf, least_squares
 from phasefix.references.mimo_bounds import Window, bounds, fisher, wls
 from support.presets import MIMO_PRESETS
+from support.references import reference_track
 
 CASES = [
     *((preset, {}) for preset in MIMO_PRESETS),
@@ -30,7 +31,7 @@ def test_float_reading_equals_the_reference(preset, link):
     )
     length, training = design.link.frame_symbols, design.link.training
     capture = simulate_capture(design, 3 * length, snr_db=15)
-    track = design.tracker.reference(design.link, design.options, 15, capture)
+    track = reference_track(design, 15, capture)
     result = run(design, capture, snr_db=15, arith="float")
     pairs = [(result.soft, track.soft), (result.symbols, track.symbols), (result.phase, track.predicted)]
     for found, expected in [*pairs, *[(result.residual, track.cleaned)] * design.link.full_duplex]:

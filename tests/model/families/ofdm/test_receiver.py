@@ -7,7 +7,7 @@ import pytest
 
 from phasefix import PhasefixError, PhasefixWarning, ber_curve, load_design, sweep
 from phasefix.engines.runner import Runner
-from phasefix.families.ofdm.presets import receive_bursts
+from phasefix.families.ofdm.family import receive_bursts
 from phasefix.families.ofdm.stimulus import bursts, without_prefix
 from phasefix.references import ofdm as reference
 

@@ -7,6 +7,7 @@ import pytest
 from scipy.signal import lfilter
 
 from phasefix import Capture, PhasefixError, PhasefixWarning, load_design, run, simulate_capture
+from phasefix.tracking.feed import capture_beats
 from support.self_interference import excess_db, lab_capture, normals
 
 
@@ -101,7 +102,7 @@ def test_cancellation_leaves_out_a_silent_end(design):
 def test_the_overrides_give_the_canceller_that_ran(design):
     capture = simulate_capture(design, 3000)
     exported = load_design("si-cascade", run(design, capture).overrides)
-    ran = design.beats(capture, None)[0]
+    ran = capture_beats(design, capture, None)[0]
     assert exported.settings(20) | {"channel_power": 1} == ran != design.settings(20) | {"channel_power": 1}
 
 

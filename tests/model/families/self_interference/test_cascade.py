@@ -6,7 +6,7 @@ import pytest
 from phasefix import PhasefixError, ber_curve, load_design, sweep
 from phasefix.engines.runner import Runner
 from phasefix.families.self_interference.basis import expand, gaussian_gram, orthonormaliser
-from phasefix.families.self_interference.presets import cancel_runs, reference_problem
+from phasefix.families.self_interference.family import cancel_runs, reference_problem
 from phasefix.families.self_interference.stimulus import runs
 from phasefix.metrics.srinr_loss import shortfall_db
 from phasefix.references.cascade import approximated

@@ -7,7 +7,7 @@ import pytest
 from scipy.linalg import circulant, toeplitz
 
 from phasefix import load_design
-from phasefix.families.self_interference.presets import reference_problem
+from phasefix.families.self_interference.family import reference_problem
 from phasefix.families.self_interference.stimulus import runs
 from phasefix.references import cascade
 from phasefix.references import parallel_cancellers as parallel

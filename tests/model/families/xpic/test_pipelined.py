@@ -13,6 +13,7 @@ from phasefix_rtl.hdl.core import Core
 from phasefix_tb.stimulus.segments import capture_segment
 from support.presets import LONG_TESTS, PIPELINED_PRESETS
 from support.readings import on_fxpmath, on_lanes
+from support.references import reference_track
 
 trials = SimpleNamespace(**runpy.run_path(Path(__file__).parents[4] / "scripts" / "lock_trials.py"))
 every_preset = pytest.mark.parametrize("preset", PIPELINED_PRESETS)
@@ -28,7 +29,7 @@ def test_the_float_reading_equals_the_reference(loop_delay, length, cross_length
     capture = simulate_capture(design, 1500, snr_db=38)
     found, expected = (
         run(design, capture, snr_db=38, arith="float"),
-        design.tracker.reference(design.link, design.options, 38, capture),
+        reference_track(design, 38, capture),
     )
     pairs = (
         (found.soft, expected.soft),
@@ -57,7 +58,7 @@ def test_ber_and_run_count_the_same_symbols():
         run(design, capture, snr_db=31).symbols,
         np.isnan(capture.known) & (np.arange(4000) < 3210),
     )
-    assert point.errors == design.link.qam.bit_errors(capture.sent[data], decided[data]) > 100
+    assert point.errors == design.link.qam.wrong_bits(capture.sent[data], decided[data]).sum() > 100
 
 
 @every_preset
@@ -150,7 +151,7 @@ def test_it_locks_again_after_a_long_loss_of_signal():
     rx[10_000:30_000] *= np.exp(2j * np.pi * rng.random(20_000))
     result = run(design, Capture(rx, clean.cross, clean.known, clean.sent), snr_db=38)
     assert result.locked[[9000, 20_000, 45_000]].tolist() == [True, False, True]
-    assert design.link.qam.bit_errors(clean.sent[45_000:], result.symbols[45_000:]) < 10
+    assert design.link.qam.wrong_bits(clean.sent[45_000:], result.symbols[45_000:]).sum() < 10
 
 
 @every_preset

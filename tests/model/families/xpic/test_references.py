@@ -6,9 +6,9 @@ from filterpy.gh import GHFilter
 from filterpy.kalman import ExtendedKalmanFilter
 
 from phasefix import load_design, run, simulate_capture
-from phasefix.families.xpic.ekf import statistics
 from phasefix.families.xpic.loop_gains import tracking_gains
 from support.presets import XPIC_PRESETS
+from support.references import reference_track, statistics
 
 SNR_DB = 35
 LINKS = {
@@ -21,7 +21,7 @@ LINKS = {
 def reference_run(preset, changes, symbols=2500):
     design = load_design(preset, changes)
     capture = simulate_capture(design, symbols, snr_db=SNR_DB, seed=5)
-    return design, capture, design.tracker.reference(design.link, design.options, SNR_DB, capture)
+    return design, capture, reference_track(design, SNR_DB, capture)
 
 
 @pytest.mark.parametrize("link", LINKS)

@@ -4,9 +4,8 @@ from functools import partial
 
 from phasefix.datapath.format import Format
 from phasefix.families.xpic import ekf_signals, receiver
-from phasefix.families.xpic.ekf import TWO_STATE
+from phasefix.families.xpic.family import FAMILY
 from phasefix.families.xpic.pipelined.passes import Options, pipelined
-from phasefix.families.xpic.pipelined.reference import reference
 from phasefix.families.xpic.pipelined.settings import narrowed_search, settings
 from phasefix.receiver.tracker import Signal, Tracker, signal
 
@@ -73,15 +72,14 @@ _PORTS = ekf_signals.PORTS | {
 
 _preset = partial(
     Tracker,
-    family=receiver.FAMILY,
+    family=FAMILY,
     options=Options,
     signals=_SIGNALS,
     ports=_PORTS,
     datapath=pipelined,
     settings=settings,
     corrections=narrowed_search,
-    reference=reference,
-    published=TWO_STATE,
+    published="xpic-2state",
 )
 PIPELINED_PRESETS = (
     _preset(

@@ -15,15 +15,13 @@ SHORTEST_CHECK_INTERVAL = 32
 
 def check_interval(link: XpicLink, options: Options) -> int:
     """The first multiple of the pilot spacing that leaves a correction time to act."""
-    least, spacing = (
-        max(SHORTEST_CHECK_INTERVAL, 2 * options.loop_delay, VERDICT_DELAY),
-        link.pilot_spacing or 1,
-    )
+    least = max(SHORTEST_CHECK_INTERVAL, 2 * options.loop_delay, VERDICT_DELAY)
+    spacing = link.pilot_spacing or 1
     return -(-least // spacing) * spacing
 
 
 def settings(link: XpicLink, options: Options, snr_db: float) -> dict[str, float]:
-    energy, interval = link.qam.grid_scale**2, check_interval(link, options)
+    energy, interval = link.constellation.grid_scale**2, check_interval(link, options)
     noise, pilot_energy = noise_variance(snr_db) * energy, 2 * (1 - 1 / link.qam.levels) ** 2
     return {
         "bits_per_axis": link.qam.bits_per_axis,

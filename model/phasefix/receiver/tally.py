@@ -1,0 +1,33 @@
+"""What one core scored on a batch of simulated frames."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phasefix.engines.ranges import Range, merge
+
+BIT_ERRORS = "bit_errors"
+RESIDUAL_POWER = "residual_power"  # with the noise, over the power of the wanted signal
+
+Scores = Mapping[str, NDArray[np.number]]  # for each name, one value a frame
+
+
+@dataclass(frozen=True)
+class Tally:
+    """A family gives the scores, and a metric reads those that it needs."""
+
+    scores: Scores
+    ranges: tuple[Range, ...]
+
+    @property
+    def frame_errors(self) -> NDArray[np.int64]:
+        return np.asarray(self.scores[BIT_ERRORS], np.int64)
+
+    @classmethod
+    def join(cls, parts: Sequence["Tally"]) -> "Tally":
+        scores: Scores = {
+            name: np.concatenate([part.scores[name] for part in parts]) for name in parts[0].scores
+        }
+        return cls(scores, merge(seen for part in parts for seen in part.ranges))
