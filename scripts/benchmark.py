@@ -13,11 +13,11 @@ from functools import partial
 
 import apytypes
 import numpy as np
-from numpy.typing import NDArray
 
 import benchmark_apytypes
 from phasefix import Design, load_design, sweep
 from phasefix.base.jobs import worker_count
+from phasefix.base.signal_math import Integers, Reals
 from phasefix.datapath.graph import Op
 from phasefix.engines import fxp
 from phasefix.engines.lanes import LANES, Lanes
@@ -27,11 +27,9 @@ BATCH_SIZES = (1024, 4096, 16384, 65536)
 SYMBOLS, ROUNDS = 20, 3
 MIN_OVER_APYTYPES, MIN_OVER_FXPMATH, MAX_MEMORY_GROWTH = 20, 1000, 1.02
 MIN_TWO_WORKER_GAIN, MAX_TENFOLD_TIME, SWEEP_BITS, SWEEP_SYMBOLS = 1.7, 11, (12, 14), 256 * 65536
-Values = NDArray[np.float64]
-Words = NDArray[np.int64]
 
 
-def stimulus(design: Design, frames: int, symbols: int) -> Values:
+def stimulus(design: Design, frames: int, symbols: int) -> Reals:
     """Already on the ports' grids, so that every reading starts from the same words."""
     graph, snr_db = design.graph, design.link.operating_snr_db
     ports = list(graph.named(Op.INPUT).values())
@@ -40,7 +38,7 @@ def stimulus(design: Design, frames: int, symbols: int) -> Values:
     return np.concatenate([lanes.run(inputs) for inputs in blocks], axis=1)
 
 
-def lanes_seconds(design: Design, blocks: list[Values]) -> float:
+def lanes_seconds(design: Design, blocks: list[Reals]) -> float:
     """For one symbol of one frame, from reset and a block at a time, as in a sweep."""
     graph, settings = design.graph, design.settings(design.link.operating_snr_db)
     lanes, start_s = Lanes(graph, settings, list(graph.outputs.values()), LANES), time.perf_counter()
@@ -56,11 +54,11 @@ def speed_ratios(design: Design) -> tuple[float, float]:
     lsbs = np.array([node.declared.lsb for node in graph.named(Op.INPUT).values()])
     words = (inputs / lsbs[:, None, None]).astype(np.int64)
 
-    def on_fxpmath() -> Words:
+    def on_fxpmath() -> Integers:
         history = fxp.evaluate(graph, settings, inputs[..., 0].T)
         return np.array([[int(values[node].val) for node in outputs] for values in history]).T[..., None]
 
-    peers: dict[str, Callable[[], Words]] = {
+    peers: dict[str, Callable[[], Integers]] = {
         f"APyTypes, {size} frames at once": partial(
             benchmark_apytypes.run, graph, settings, words[..., :size]
         )

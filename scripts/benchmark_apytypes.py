@@ -7,6 +7,7 @@ import numpy as np
 from apytypes import APyFixedArray, OverflowMode, QuantizationMode
 from numpy.typing import NDArray
 
+from phasefix.base.signal_math import Integers
 from phasefix.datapath.format import Overflow, Rounding
 from phasefix.datapath.graph import Graph, Node, Op
 
@@ -19,7 +20,7 @@ _ROUNDING = {
 }
 
 
-def run(graph: Graph, settings: Mapping[str, float], inputs: NDArray[np.int64]) -> NDArray[np.int64]:
+def run(graph: Graph, settings: Mapping[str, float], inputs: Integers) -> Integers:
     """Stored integers, from `[input, symbol, frame]` to `[output, symbol, frame]`."""
     nodes, ports, frames = graph.needed(graph.outputs.values()), graph.named(Op.INPUT), inputs.shape[2]
     tables = {node: np.array(node.table) for node in nodes if node.op is Op.LOOKUP}

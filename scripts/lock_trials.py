@@ -9,30 +9,29 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
-from numpy.typing import NDArray
 
 from phasefix import Design, load_design
 from phasefix.base.jobs import worker_count
+from phasefix.base.signal_math import Integers, Reals
 from phasefix.engines.lanes import LANES, Lanes
 from phasefix.families.xpic.link import XpicLink
 from phasefix.families.xpic.stimulus import INPUTS, STRETCH_SYMBOLS, stretches
 
 STEP_SYMBOL = 5000
-Counts = NDArray[np.int64]
 # From a column of symbol indices and a row of runs, to the turns added to the main and to the cross carrier.
-Disturbance = Callable[[Counts, Counts], tuple[NDArray[np.float64], NDArray[np.float64]]]
+Disturbance = Callable[[Integers, Integers], tuple[Reals, Reals]]
 
 
 def stretch_errors(
     design: Design, ebn0_db: float, runs: int, symbols: int, disturb: Disturbance | None = None, seed: int = 0
-) -> tuple[Counts, Counts]:
+) -> tuple[Integers, Integers]:
     """`[stretch, run]`: bit errors, and symbols with the lock flag down, in each 500 symbols."""
     link, graph, snr_db = design.link, design.graph, ebn0_db + design.ber_link.snr_over_ebn0_db
     assert isinstance(link, XpicLink)
     link = link.model_copy(update={"settle_symbols": 0, "frame_symbols": symbols})
     watched = [graph.outputs[name] for name in ("decision_re", "decision_im", "locked")]
 
-    def batch(frames: range) -> Counts:
+    def batch(frames: range) -> Integers:
         lanes, counts = Lanes(graph, design.settings(snr_db), watched, len(frames), inputs=INPUTS), []
         for stretch in stretches(link, seed, frames, symbols):
             inputs = stretch.inputs(snr_db)
@@ -54,20 +53,20 @@ def stretch_errors(
     return counts[:, 0], counts[:, 1]
 
 
-def settling_symbols(design: Design, errors: Counts, start: int = 0) -> Counts:
+def settling_symbols(design: Design, errors: Integers, start: int = 0) -> Integers:
     """For each run at 26 dB, from `start` to the end of the last stretch with 12 times the mean errors."""
     bad_until = ((errors > 12) * np.arange(1, len(errors) + 1)[:, None]).max(axis=0) * STRETCH_SYMBOLS
     return np.maximum(bad_until - design.graph.look_ahead - start, 0)
 
 
-def acquisition(design: Design, runs: int, offset_hz: float = 50e3) -> tuple[Counts, Counts]:
+def acquisition(design: Design, runs: int, offset_hz: float = 50e3) -> tuple[Integers, Integers]:
     """From random phases on both carriers, and a random offset within +-offset_hz on the main one."""
     main, cross, share = np.random.default_rng(1).uniform(-1, 1, (3, runs))
     rate = share * offset_hz / design.link.symbol_rate
     return stretch_errors(design, 26, runs, 25_000, lambda n, run: (main[run] + rate[run] * n, cross[run]))
 
 
-def phase_step(design: Design, runs: int, carriers: str) -> tuple[Counts, Counts]:
+def phase_step(design: Design, runs: int, carriers: str) -> tuple[Integers, Integers]:
     """Steps spread evenly over a turn, on the `main` or `cross` carrier, or on `both`."""
     size = np.arange(runs) / runs
     main, cross = size * (carriers != "cross"), size * (carriers != "main")
@@ -80,7 +79,7 @@ def phase_step(design: Design, runs: int, carriers: str) -> tuple[Counts, Counts
     )
 
 
-def report(label: str, symbols: Counts) -> None:
+def report(label: str, symbols: Integers) -> None:
     median, most = np.quantile(symbols, [0.5, 0.99], method="higher")
     print(f"  {label}: median {median:,}, 99% {most:,}, longest {symbols.max():,} symbols")
 

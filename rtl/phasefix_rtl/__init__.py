@@ -4,15 +4,7 @@ from typing import TYPE_CHECKING
 
 from phasefix.base.lazy import on_first_use
 
-__all__ = [
-    "Area",
-    "Candidate",
-    "Optimum",
-    "Synthesis",
-    "estimate_area",
-    "optimize",
-    "synth",
-]
+__all__ = ["Area", "Candidate", "Optimum", "Synthesis", "estimate_area", "optimize", "synth"]
 
 if TYPE_CHECKING:
     from phasefix_rtl._public import *

@@ -68,9 +68,7 @@ def _top(
     trackers: Annotated[
         list[Path] | None,
         typer.Option(
-            metavar="FILE.py",
-            envvar=TRACKERS_VARIABLE,
-            help="Run this file, which registers your trackers.",
+            metavar="FILE.py", envvar=TRACKERS_VARIABLE, help="Run this file, which registers your trackers."
         ),
     ] = None,
 ) -> None:

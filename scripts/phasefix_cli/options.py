@@ -4,16 +4,20 @@ import os
 import re
 import shlex
 import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from decimal import Decimal, InvalidOperation
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TypedDict
 
 import typer
 
 from phasefix import Design, PhasefixError, load_design
+from phasefix.base.jobs import Progress
 from phasefix.designs.design import Arith
 from phasefix.storage.writing import keeping_inputs, overwriting
+from phasefix_cli.terminal import progress_bar
 
 MAX_LIST_LENGTH = 1000
 STORE_NAME, TRACKERS_VARIABLE = "resume.sqlite", "PHASEFIX_TRACKERS"
@@ -123,3 +127,22 @@ def _range(first: Decimal, last: Decimal | None = None, step: Decimal | None = N
     if abs(last - first) >= MAX_LIST_LENGTH * abs(step):
         raise ValueError(f"a range has at most {MAX_LIST_LENGTH} numbers")
     return [first + index * step for index in range(int((last - first) / step) + 1)]
+
+
+class JobArguments(TypedDict):
+    """The keywords that every simulating function takes, but for `scheduler`."""
+
+    symbols: int | None
+    seed: int
+    workers: int | None
+    store: Path | None
+    progress: Progress
+
+
+@contextmanager
+def job(out: Path | None, symbols: int | None, seed: int, workers: int | None) -> Iterator[JobArguments]:
+    """Gives those keywords, with a progress bar and with partial results kept in the folder `out`."""
+    with progress_bar() as progress:
+        yield JobArguments(
+            symbols=symbols, seed=seed, workers=workers, store=out and out / STORE_NAME, progress=progress
+        )

@@ -8,9 +8,9 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from phasefix.base.jit import compiled
+from phasefix.base.signal_math import Integers, Reals
 from phasefix.base.sine import sine_of_turns
 
 # An instruction is (opcode, target row, rows a, b and c, parameters p and r).
@@ -60,13 +60,13 @@ def _copied_rows(opcode: int, to: np.uint64, a: np.uint64, symbol: int, ring_row
 
 @compiled
 def walk_fixed(
-    code: NDArray[np.int64],
-    rows: NDArray[np.int64],
-    factors: NDArray[np.float64],
-    tables: NDArray[np.int64],
-    quantisers: NDArray[np.int64],
-    inputs: NDArray[np.float64],
-    outputs: NDArray[np.int64],
+    code: Integers,
+    rows: Integers,
+    factors: Reals,
+    tables: Integers,
+    quantisers: Integers,
+    inputs: Reals,
+    outputs: Integers,
     first_symbol: int,
 ) -> None:
     lanes = rows.shape[1]
@@ -161,13 +161,13 @@ def walk_fixed(
 
 @compiled
 def walk_float(
-    code: NDArray[np.int64],
-    rows: NDArray[np.float64],
-    factors: NDArray[np.float64],
-    tables: NDArray[np.float64],
-    quantisers: NDArray[np.int64],
-    inputs: NDArray[np.float64],
-    outputs: NDArray[np.float64],
+    code: Integers,
+    rows: Reals,
+    factors: Reals,
+    tables: Reals,
+    quantisers: Integers,
+    inputs: Reals,
+    outputs: Reals,
     first_symbol: int,
 ) -> None:
     lanes = rows.shape[1]

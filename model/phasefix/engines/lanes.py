@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from phasefix.base.signal_math import Integers, Reals
 from phasefix.datapath.graph import Graph, Node, Op
 from phasefix.engines import kernels
 from phasefix.engines.program import Program, assemble
@@ -19,7 +20,7 @@ _CACHE_LINE_BYTES = 64
 @lru_cache(32)  # a sweep starts the same few graphs afresh for every batch and SNR
 def _assembled(
     graph: Graph, inputs: tuple[str, ...], watched: tuple[Node, ...], exact: bool
-) -> tuple[Program, NDArray[np.int64], NDArray[np.float64], NDArray[Any], NDArray[np.int64]]:
+) -> tuple[Program, Integers, Reals, NDArray[Any], Integers]:
     program = assemble(graph, inputs, watched, exact)
     return (
         program,
@@ -66,7 +67,7 @@ class Lanes:
             else:
                 self._rows[row] = node.format.quantise(self._values[node]) if node.format else node.low
 
-    def run_raw(self, inputs: NDArray[np.float64]) -> NDArray[Any]:
+    def run_raw(self, inputs: Reals) -> NDArray[Any]:
         """From `[input, symbol, lane]` to `[node, symbol, lane]`: stored integers, or floats if exact."""
         lanes = self._rows.shape[1]
         if (inputs.shape[0], inputs.shape[2]) != (self._input_count, lanes):  # the kernels check no bounds
@@ -87,7 +88,7 @@ class Lanes:
         self._symbols += inputs.shape[1]
         return outputs
 
-    def run(self, inputs: NDArray[np.float64]) -> NDArray[np.float64]:
+    def run(self, inputs: Reals) -> Reals:
         """Like `run_raw`, but gives values in either reading."""
         return self.run_raw(inputs) * self.lsbs[:, None, None]
 

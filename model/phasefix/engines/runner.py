@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from phasefix.base.signal_math import Reals, Samples
 from phasefix.datapath.format import Format
 from phasefix.datapath.graph import Graph, Op
 from phasefix.datapath.recorder import Datapath
 from phasefix.engines.lanes import Lanes
 from phasefix.engines.ranges import Range, merge
 
-Signals = Mapping[str, NDArray[np.float64]]  # values at each beat, by port
+Signals = Mapping[str, Reals]  # values at each beat, by port
 
 
 class Runner:
@@ -29,7 +30,7 @@ class Runner:
         self._early = 0  # outputs still to come from before the first beat
         self._ranges: tuple[Range, ...] = ()
         self._words: dict[str, Lanes] = {}
-        self._recorded: list[list[NDArray[np.float64]]] = []
+        self._recorded: list[list[Reals]] = []
 
     def reset(self, lanes: int) -> None:
         """Start again, with this many copies of the core."""
@@ -62,7 +63,7 @@ class Runner:
         self._early = max(self._early - inputs.shape[1], 0)
         return dict(zip(self._graph.outputs, outputs, strict=True))
 
-    def outside(self, quantiser: str, samples: NDArray[np.complex128]) -> NDArray[np.complex128]:
+    def outside(self, quantiser: str, samples: Samples) -> Samples:
         """`samples[lane, ...]`, as a word outside the core holds them, if the tracker has that word."""
         if self._exact or quantiser not in self._graph.outside:
             return samples
@@ -78,7 +79,7 @@ class Runner:
         running = [*self._words.values(), *([self._lanes] if self._lanes else [])]
         return merge([*self._ranges, *(seen for lanes in running for seen in lanes.ranges())])
 
-    def recorded(self) -> NDArray[np.float64]:
+    def recorded(self) -> Reals:
         """`[input, beat]` since the last call, in the graph's order: one lane's beats after another's."""
         resets = [np.concatenate(calls, axis=1).mT for calls in self._recorded if calls]
         self._recorded = [[]]
@@ -87,7 +88,7 @@ class Runner:
         )
 
 
-def complex_signal(signals: Signals, name: str) -> NDArray[np.complex128]:
+def complex_signal(signals: Signals, name: str) -> Samples:
     return signals[f"{name}_re"] + 1j * signals[f"{name}_im"]
 
 

@@ -5,10 +5,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import pairwise
 
-import numpy as np
-from numpy.typing import NDArray
 from scipy.special import ndtri
 
+from phasefix.base.signal_math import Integers, Reals
 from phasefix.metrics.intervals import mean_half_width
 
 # A run may lack one of the rare frames in which only one reading slips. So many typical frames stand for it.
@@ -19,7 +18,7 @@ UNSEEN_FRAMES = 10
 class Curve:
     """Errors in the same frames at two or more SNRs, among which the BER falls to the target."""
 
-    frame_errors: Mapping[float, NDArray[np.int64]]  # by SNR in dB
+    frame_errors: Mapping[float, Integers]  # by SNR in dB
     bits_per_frame: int
 
     def crossing_db(self, target_ber: float) -> float:
@@ -27,7 +26,7 @@ class Curve:
         below_db, above_db, share, _ = self._segment(target_ber)
         return below_db + share * (above_db - below_db)
 
-    def pulls_db(self, target_ber: float) -> NDArray[np.float64]:
+    def pulls_db(self, target_ber: float) -> Reals:
         """To first order, the crossing moves by the mean of these over whichever frames are drawn."""
         below_db, above_db, share, slope = self._segment(target_ber)
         return ((1 - share) * self._q_drops_db(below_db) + share * self._q_drops_db(above_db)) / slope
@@ -46,7 +45,7 @@ class Curve:
         errors = self.frame_errors[snr_db]
         return max(int(errors.sum()), 0.5) / (len(errors) * self.bits_per_frame)
 
-    def _q_drops_db(self, snr_db: float) -> NDArray[np.float64]:
+    def _q_drops_db(self, snr_db: float) -> Reals:
         errors, ber, nudge = self.frame_errors[snr_db], self._ber(snr_db), 1e-6
         db_per_ber = (_q_factor_db(ber * (1 - nudge)) - _q_factor_db(ber)) / (ber * nudge)
         return (errors - errors.mean()) / self.bits_per_frame * db_per_ber

@@ -3,14 +3,15 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import betaincinv, ndtri, stdtrit
+
+from phasefix.base.signal_math import Integers, Reals
 
 TAIL = 0.025
 UNSEEN_FRAMES = 4  # a run may lack one of the rare frames with a slip; this many typical frames stand for it
 
 
-def ber_interval(frame_errors: NDArray[np.int64], bits_per_frame: int) -> tuple[float, float]:
+def ber_interval(frame_errors: Integers, bits_per_frame: int) -> tuple[float, float]:
     """Clopper-Pearson on the number of independent bits that the scatter between frames is worth.
 
     With no errors there is no scatter to measure, and the bound takes errors to be independent.
@@ -31,6 +32,6 @@ def ber_interval(frame_errors: NDArray[np.int64], bits_per_frame: int) -> tuple[
     return float(low), min(float(high + unseen_errors / bits), 1.0)
 
 
-def mean_half_width(values: NDArray[np.float64]) -> float:
+def mean_half_width(values: Reals) -> float:
     """Of Student's interval for the mean of two or more."""
     return float(stdtrit(len(values) - 1, 1 - TAIL)) * float(values.std(ddof=1)) / math.sqrt(len(values))

@@ -6,16 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phasefix.base.jit import compiled
+from phasefix.base.signal_math import Flags, Integers
 
 
 @compiled
 def count_bit_errors(
-    decisions: NDArray[Any],
-    lsb: float,
-    sent: NDArray[np.uint8],
-    counted: NDArray[np.bool_],
-    bits_per_axis: int,
-) -> NDArray[np.int64]:
+    decisions: NDArray[Any], lsb: float, sent: NDArray[np.uint8], counted: Flags, bits_per_axis: int
+) -> Integers:
     """For each lane. Arrays are `[axis, symbol, lane]`: decisions on the grid, and the sent level indices."""
     errors, half = np.zeros(sent.shape[2], np.int64), float(1 << (bits_per_axis - 1))
     for axis in range(len(sent)):

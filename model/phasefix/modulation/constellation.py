@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import brentq
 
-from phasefix.base.signal_math import Samples
+from phasefix.base.signal_math import Integers, Samples
 
 
 class Constellation(ABC):
@@ -49,7 +49,7 @@ class Constellation(ABC):
         """Gives the point that is nearest to each sample."""
         return self.points[self._nearest_index(samples)]
 
-    def wrong_bits(self, sent: Samples, decided: Samples) -> NDArray[np.int64]:
+    def wrong_bits(self, sent: Samples, decided: Samples) -> Integers:
         """Counts, for each symbol, the bits in which the labels of the two nearest points differ."""
         return np.bitwise_count(self._nearest_index(sent) ^ self._nearest_index(decided)).astype(np.int64)
 

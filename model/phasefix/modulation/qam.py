@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import ndtr
 
+from phasefix.base.signal_math import Integers, Reals, Samples
 from phasefix.modulation.constellation import Constellation
 
 
@@ -34,34 +34,34 @@ class Qam(Constellation):
         return 2 / (self.levels * self.grid_scale)
 
     @property
-    def amplitudes(self) -> NDArray[np.float64]:
+    def amplitudes(self) -> Reals:
         """The levels of the in-phase axis at unit symbol power, lowest first."""
         return (2 * np.arange(self.levels) + 1 - self.levels) / (self.levels * self.grid_scale)
 
     @property
-    def quadrature_amplitudes(self) -> NDArray[np.float64]:
+    def quadrature_amplitudes(self) -> Reals:
         count = self.levels >> self.narrow
         return (2 * np.arange(count) + 1 - count) / (self.levels * self.grid_scale)
 
     @property
-    def points(self) -> NDArray[np.complex128]:
+    def points(self) -> Samples:
         return (self.amplitudes[:, None] + 1j * self.quadrature_amplitudes).ravel()
 
-    def level_index(self, amplitude: NDArray[np.float64]) -> NDArray[np.int64]:
+    def level_index(self, amplitude: Reals) -> Integers:
         index = np.floor((amplitude * self.grid_scale + 1) * self.levels / 2)
         return np.clip(index, 0, self.levels - 1).astype(np.int64)
 
-    def nearest(self, samples: NDArray[np.complex128]) -> NDArray[np.complex128]:
+    def nearest(self, samples: Samples) -> Samples:
         re, im = (self.amplitudes[self.level_index(part)] for part in (samples.real, samples.imag))
         return re + 1j * np.clip(im, *self.quadrature_amplitudes[[0, -1]])
 
     @property
-    def bit_distances(self) -> NDArray[np.int64]:
+    def bit_distances(self) -> Integers:
         """`[i, j]` is the number of bits in which the Gray labels of levels i and j differ."""
         gray = np.arange(self.levels) ^ (np.arange(self.levels) >> 1)
         return np.bitwise_count(gray[:, None] ^ gray).astype(np.int64)
 
-    def wrong_bits(self, sent: NDArray[np.complex128], decided: NDArray[np.complex128]) -> NDArray[np.int64]:
+    def wrong_bits(self, sent: Samples, decided: Samples) -> Integers:
         re, im = (
             self.bit_distances[self.level_index(part(sent)), self.level_index(part(decided))]
             for part in (np.real, np.imag)

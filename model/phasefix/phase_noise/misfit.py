@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage
 
+from phasefix.base.signal_math import Flags, Reals
 from phasefix.phase_noise.oscillator import PhaseNoise
 from phasefix.phase_noise.spectrum import Measured, Spectrum, fitted_points, hertz
 
@@ -89,7 +89,7 @@ def tracking_errors_deg(
         return None
     offset_hz, noise = np.geomspace(lowest_hz, highest_hz, 1000), 10 ** (-snr_db / 10) / 2
 
-    def error_deg(level_dbc: NDArray[np.float64]) -> float:
+    def error_deg(level_dbc: Reals) -> float:
         """By Kolmogorov's formula for the variance of an innovation."""
         gain = np.log1p(10 ** (level_dbc / 10) * symbol_rate / noise)
         return math.degrees(math.sqrt(noise * math.expm1(2 * np.trapezoid(gain, offset_hz) / symbol_rate)))
@@ -98,16 +98,11 @@ def tracking_errors_deg(
     return error_deg(measured_dbc), error_deg(np.array([model.level_dbc(hz) for hz in offset_hz]))
 
 
-def runs(flags: NDArray[np.bool_]) -> list[slice]:
+def runs(flags: Flags) -> list[slice]:
     return [run for (run,) in ndimage.find_objects(ndimage.label(flags)[0])]
 
 
-def _floor(
-    offset_hz: NDArray[np.float64],
-    level_dbc: NDArray[np.float64],
-    model_dbc: NDArray[np.float64],
-    tolerance_db: float,
-) -> list[Departure]:
+def _floor(offset_hz: Reals, level_dbc: Reals, model_dbc: Reals, tolerance_db: float) -> list[Departure]:
     """One, if the spectrum ends above the model by a density that is about constant."""
     above = level_dbc - model_dbc > tolerance_db
     if not above[-1] or len(above) < 2:

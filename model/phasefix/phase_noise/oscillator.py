@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.optimize import least_squares, nnls
 
+from phasefix.base.signal_math import Reals
 from phasefix.phase_noise.spectrum import Point, Spectrum, fitted_points
 
 OUTLIER_DB = 1.0  # a point pulls hardest on the fit when it is missed by this much
@@ -71,14 +71,12 @@ def _robust_fit(mask: tuple[Point, ...], powers: tuple[int, ...]) -> tuple[float
     return tuple(float(f"{10 ** (db / 10):.4g}") if db > ABSENT_DB else 0.0 for db in terms_db)
 
 
-def _sum_db(terms_db: NDArray[np.float64], shapes_db: NDArray[np.float64]) -> NDArray[np.float64]:
+def _sum_db(terms_db: Reals, shapes_db: Reals) -> Reals:
     """From `[..., term]` and `[term, point]` to `[..., point]`."""
     return 10 * np.log10(10 ** (terms_db / 10) @ 10 ** (shapes_db / 10))
 
 
-def _fit_terms(
-    shapes_db: NDArray[np.float64], level_dbc: NDArray[np.float64], weights: NDArray[np.float64]
-) -> NDArray[np.float64]:
+def _fit_terms(shapes_db: Reals, level_dbc: Reals, weights: Reals) -> Reals:
     """Cauchy's loss has many minima, so the search starts from terms that each pass through a point."""
     is_floor = np.count_nonzero(shapes_db, axis=1) == 0
     highest_db = np.where(is_floor, level_dbc.min() + 3, np.inf)
@@ -89,17 +87,17 @@ def _fit_terms(
     starts = np.array(list(itertools.product(*choices)))
     starts = starts[(starts[:, ~is_floor] > ABSENT_DB).any(axis=1)]
 
-    def misses(terms_db: NDArray[np.float64]) -> NDArray[np.float64]:
+    def misses(terms_db: Reals) -> Reals:
         miss_db = level_dbc - _sum_db(terms_db, shapes_db)
         return np.sign(miss_db) * np.sqrt(weights * np.log1p((miss_db / OUTLIER_DB) ** 2))
 
-    def refined(start_db: NDArray[np.float64]) -> NDArray[np.float64]:
+    def refined(start_db: Reals) -> Reals:
         used = start_db > ABSENT_DB
         bounds = (-np.inf, (highest_db - start_db) / 10)
         steps = least_squares(lambda step: misses(start_db + 10 * step * used), 0 * start_db, bounds=bounds).x
         return np.maximum(start_db + 10 * steps * used, ABSENT_DB)
 
-    def cost(terms_db: NDArray[np.float64]) -> NDArray[np.float64]:
+    def cost(terms_db: Reals) -> Reals:
         """Chooses among the minima. Of two equal fits, the one with fewer terms wins, then the noisier."""
         above_db = np.maximum(level_dbc - _sum_db(terms_db, shapes_db), 0)
         # Following a PLL's reference would leave out the noise further out, which is what a tracker feels.

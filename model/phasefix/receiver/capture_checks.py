@@ -6,10 +6,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import NDArray
 
 from phasefix.base.errors import PhasefixError, warn
-from phasefix.base.signal_math import Samples, energy
+from phasefix.base.signal_math import Flags, Samples, energy
 from phasefix.captures.recording import Arrays, Recording
 from phasefix.modulation.constellation import Constellation
 from phasefix.receiver.link import BerLink
@@ -101,7 +100,7 @@ def check_known_scale(link: BerLink, known: Samples) -> None:
         )
 
 
-def _is_stray(constellation: Constellation, symbols: Samples) -> NDArray[np.bool_]:
+def _is_stray(constellation: Constellation, symbols: Samples) -> Flags:
     """Over a quarter of the way from a point to its cell's edge."""
     return np.abs(symbols - constellation.nearest(symbols)) > constellation.least_distance / 8
 

@@ -6,10 +6,9 @@ from threading import Event
 from typing import Protocol, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from phasefix.base.schema import DesignTable
-from phasefix.base.signal_math import Reals
+from phasefix.base.signal_math import Integers, Reals
 from phasefix.datapath.graph import Op
 from phasefix.engines.lanes import Lanes
 from phasefix.receiver.family import Family, SoftSignal, TunedCore, soft_frames
@@ -27,7 +26,7 @@ class Stretch(Protocol):
     def inputs(self, snr_db: float) -> Reals:
         """Gives the family's inputs at this SNR, on the grid, as `[input, symbol, frame]`."""
 
-    def bit_errors(self, decisions: NDArray[np.int64] | Reals, lsb: float, late: int) -> NDArray[np.int64]:
+    def bit_errors(self, decisions: Integers | Reals, lsb: float, late: int) -> Integers:
         """Counts each frame's errors in `decision` outputs, which are in `lsb` and `late` symbols behind."""
 
 

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated, ClassVar, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import Field, field_validator
 
 from phasefix.base.errors import unknown_name
 from phasefix.base.schema import DesignTable
+from phasefix.base.signal_math import Flags
 from phasefix.modulation.catalogue import CONSTELLATIONS
 from phasefix.modulation.constellation import Constellation
 from phasefix.modulation.qam import Qam
@@ -32,10 +32,13 @@ class Link(DesignTable):
 
     symbol_rate: SymbolRate
 
-    if TYPE_CHECKING:  # a key of some links, and derived in others
+    if TYPE_CHECKING:  # each link declares these as keys, with its own defaults, or derives them
 
         @property
         def frame_symbols(self) -> int: ...
+
+        @property
+        def snr_db(self) -> float | None: ...
 
     @property
     @abstractmethod
@@ -43,9 +46,10 @@ class Link(DesignTable):
         """The index in a frame from which errors are counted."""
 
     @property
-    @abstractmethod
     def operating_snr_db(self) -> float:
         """What a tracker is tuned for when no SNR is given."""
+        assert self.snr_db is not None, "a link whose `snr_db` may be absent works this out itself"
+        return self.snr_db
 
     def check_fixed_point(self) -> None:
         """Raise if this link is for the float reading only."""
@@ -55,8 +59,8 @@ class BerLink(Link):
     """A link that carries bits on a constellation."""
 
     MODULATIONS: ClassVar[tuple[str, ...]]
-    SNR_STEP_DB: ClassVar[float]  # between the points from which a sweep interpolates
-    SWEEP_FRAMES: ClassVar[int]  # the fewest in a sweep's default budget
+    SNR_STEP_DB: ClassVar[float] = 1.0  # between the points from which a sweep interpolates
+    SWEEP_FRAMES: ClassVar[int] = 1  # the fewest in a sweep's default budget
 
     modulation: str
     target_ber: TargetBer
@@ -89,9 +93,9 @@ class BerLink(Link):
         """The bits that BER counts."""
 
     @property
-    @abstractmethod
     def survey_snrs_db(self) -> Sequence[float]:
         """Where a sweep looks for the target BER."""
+        return range(0, 41, 4)
 
     def known_phase_ber(self, snr_db: float) -> float | None:
         """Where there is a closed form."""
@@ -104,7 +108,7 @@ class SingleCarrierLink(BerLink):
     frame_symbols: FrameSymbols
     pilot_spacing: PilotSpacing
 
-    def is_pilot(self, start: int, stop: int) -> NDArray[np.bool_]:
+    def is_pilot(self, start: int, stop: int) -> Flags:
         index = np.arange(start, stop)
         return index % self.pilot_spacing == 0 if self.pilot_spacing else np.zeros(len(index), bool)
 

@@ -8,6 +8,7 @@ from numba.typed import List
 from numpy.typing import NDArray
 
 from phasefix.base.jit import compiled
+from phasefix.base.signal_math import Reals, Samples
 
 
 class RandomStreams:
@@ -19,11 +20,11 @@ class RandomStreams:
         for rng in self.noise[1:]:
             _append(self._compiled_noise, rng)
 
-    def fill_normals(self, normals: NDArray[np.float64]) -> None:
+    def fill_normals(self, normals: Reals) -> None:
         """`[frame, ...]`: what `noise[frame].standard_normal` would give, in less than half the time."""
         _fill_normals(self._compiled_noise, normals.reshape(len(normals), -1))
 
-    def complex_normals(self, *shape: int) -> NDArray[np.complex128]:
+    def complex_normals(self, *shape: int) -> Samples:
         """`[frame, *shape]`, of unit variance."""
         normals = np.empty((len(self.noise), *shape, 2))
         self.fill_normals(normals)
@@ -48,7 +49,7 @@ def _append(generators: Any, rng: np.random.Generator) -> None:
 
 
 @compiled
-def _fill_normals(generators: Any, normals: NDArray[np.float64]) -> None:
+def _fill_normals(generators: Any, normals: Reals) -> None:
     for frame in range(len(normals)):
         rng = generators[frame]
         for index in range(normals.shape[1]):

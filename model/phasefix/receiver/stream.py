@@ -5,9 +5,8 @@ from dataclasses import dataclass, field
 from typing import TypedDict
 
 import numpy as np
-from numpy.typing import NDArray
 
-from phasefix.base.signal_math import Samples, decibels, energy
+from phasefix.base.signal_math import Flags, Reals, Samples, decibels, energy
 from phasefix.engines.runner import Runner
 from phasefix.modulation.constellation import Constellation
 from phasefix.receiver.link import Link
@@ -18,9 +17,9 @@ class Fields(TypedDict, total=False):
 
     soft: Samples
     symbols: Samples
-    phase: NDArray[np.float64]
-    cross_phase: NDArray[np.float64]
-    locked: NDArray[np.bool_]
+    phase: Reals
+    cross_phase: Reals
+    locked: Flags
     residual: Samples
     samples: int
     evm_db: float

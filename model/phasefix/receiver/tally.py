@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from phasefix.base.signal_math import Integers
 from phasefix.engines.ranges import Range, merge
 
 BIT_ERRORS = "bit_errors"
@@ -22,7 +23,7 @@ class Tally:
     ranges: tuple[Range, ...]
 
     @property
-    def frame_errors(self) -> NDArray[np.int64]:
+    def frame_errors(self) -> Integers:
         return np.asarray(self.scores[BIT_ERRORS], np.int64)
 
     @classmethod

@@ -5,16 +5,8 @@ Its EKF and its pilot-only baseline are `mimo.ekf` and `mimo.untracked`, with th
 
 import numpy as np
 
-from phasefix.references.mimo import (
-    Reals,
-    Samples,
-    Signals,
-    Statistics,
-    Track,
-    adjoint,
-    process_noise,
-    receive,
-)
+from phasefix.base.signal_math import Reals, Samples
+from phasefix.references.mimo import Signals, Statistics, Track, adjoint, process_noise, receive
 
 ALPHA, BETA = 1e-3, 2.0
 

@@ -9,10 +9,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-Reals = NDArray[np.float64]
-Samples = NDArray[np.complex128]
+from phasefix.base.signal_math import Reals, Samples
 
 
 @dataclass(frozen=True)

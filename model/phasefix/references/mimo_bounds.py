@@ -7,9 +7,9 @@ as Gaussian noise. Arrays start with a frame axis.
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from phasefix.references.mimo import Reals, Samples, adjoint
+from phasefix.base.signal_math import Reals, Samples
+from phasefix.references.mimo import adjoint
 
 
 @dataclass(frozen=True)
@@ -76,5 +76,5 @@ def wls(window: Window, rx: Samples, start: Samples, cycles: int = 4) -> Reals:
     return np.angle(channel)
 
 
-def _stacked(terms: Samples) -> NDArray[np.complex128]:
+def _stacked(terms: Samples) -> Samples:
     return terms.sum(axis=2).reshape(len(terms), -1)

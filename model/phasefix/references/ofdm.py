@@ -4,28 +4,26 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg import circulant, dft
 
-Array = NDArray[np.complex128]
-Phases = NDArray[np.float64]
+from phasefix.base.signal_math import Reals, Samples
 
 
 @dataclass(frozen=True)
 class Burst:
     """Arrays are `[OFDM symbol, sample, antenna]`, without prefixes."""
 
-    rx: Array
-    own: Array
-    pilots: Array  # the far end's first symbols
-    observed: Phases | None  # Eq. (11), in the ideal case: [OFDM symbol, sample]
+    rx: Samples
+    own: Samples
+    pilots: Samples  # the far end's first symbols
+    observed: Reals | None  # Eq. (11), in the ideal case: [OFDM symbol, sample]
 
 
 @dataclass(frozen=True)
 class Model:
     taps: int
     prefix: int
-    points: Array
+    points: Samples
     step_variance: float  # Q
     noise_variance: float  # of each real observation
     initial_variance: float
@@ -33,13 +31,13 @@ class Model:
     subtract_first: bool
 
 
-def receive(burst: Burst, model: Model) -> tuple[Array, Phases]:
+def receive(burst: Burst, model: Model) -> tuple[Samples, Reals]:
     """The data symbols as `[OFDM symbol, carrier, antenna]`, and the phase of every sample."""
     count, carriers, _ = burst.pilots.shape
     near, far = ([_convolution(symbol, model.taps) for symbol in x] for x in (burst.own, burst.pilots))
     theta, state = np.zeros(burst.rx.shape[:2]), (0.0, model.initial_variance)
 
-    def estimate() -> list[Array]:
+    def estimate() -> list[Samples]:
         """Eq. (25)."""
         turn = np.diag(np.exp(1j * theta[:count].ravel()))
         y = np.concatenate(burst.rx[:count])
@@ -47,7 +45,7 @@ def receive(burst: Burst, model: Model) -> tuple[Array, Phases]:
         y, wanted = (y, turn @ wanted) if model.subtract_first else (turn.conj() @ y, wanted)
         return np.split(np.linalg.pinv(np.hstack([wanted, np.vstack(near[:count])])) @ y, 2)
 
-    def track(m: int, reference: Array, state: tuple[float, float]) -> tuple[float, float]:
+    def track(m: int, reference: Samples, state: tuple[float, float]) -> tuple[float, float]:
         observed = None if burst.observed is None else burst.observed[m]
         theta[m], variance = _kalman(burst.rx[m] - near[m] @ g, reference, observed, state, model)
         return theta[m, -1], variance
@@ -79,14 +77,14 @@ def receive(burst: Burst, model: Model) -> tuple[Array, Phases]:
     return np.array(decisions), theta
 
 
-def _convolution(symbol: Array, taps: int) -> Array:
+def _convolution(symbol: Samples, taps: int) -> Samples:
     """The paper's S: circular, since the prefix is longer than the channel."""
     return np.hstack([circulant(antenna)[:, :taps] for antenna in symbol.T])
 
 
 def _kalman(
-    y: Array, reference: Array, observed: Phases | None, state: tuple[float, float], model: Model
-) -> tuple[Phases, float]:
+    y: Samples, reference: Samples, observed: Reals | None, state: tuple[float, float], model: Model
+) -> tuple[Reals, float]:
     """Eqs. (13) to (17) over one symbol. A measured phase makes it an EKF on the samples' real parts."""
     (theta, p), thetas = state, []
     for n in range(len(y)):

@@ -11,8 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from phasefix.base.signal_math import Samples
+
 Matrix = NDArray[np.float64]
-Samples = NDArray[np.complex128]
 TRANSITION = np.kron(np.eye(2), [[1.0, 1.0], [0.0, 1.0]])
 
 

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from phasefix.references.xpic import TRANSITION, Matrix, Samples, Signals, Statistics, Track
+from phasefix.base.signal_math import Samples
+from phasefix.references.xpic import TRANSITION, Matrix, Signals, Statistics, Track
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from phasefix.base.signal_math import Reals
 from phasefix.designs.design import Design
 from phasefix.designs.loading import load_design, with_option
 from phasefix.engines.runner import Runner
@@ -17,11 +18,12 @@ from phasefix.families.self_interference.stimulus import HOLD_SAMPLES, Runs, run
 from phasefix.references import cascade
 from phasefix.references import parallel_cancellers as parallel
 from phasefix.references.cascade import Model, Signals, Track
-from phasefix.studies.findings import Effort, Values
+from phasefix.studies.findings import Effort
 
 EXACT, APPROXIMATED, FIXED = "cascade, exact", "cascade, approximated", "cascade, fixed point"
 SUB_MATRIX, DIAGONAL, NLMS = "parallel, sub-matrix", "parallel, diagonal", "NLMS"
 RLS, TUNED_RLS = "RLS", "RLS, best forgetting"
+ALGORITHMS = (EXACT, APPROXIMATED, FIXED, SUB_MATRIX, DIAGONAL, NLMS, RLS)
 
 
 def _tuned_rls(signals: Signals, model: Model) -> Track:
@@ -31,7 +33,7 @@ def _tuned_rls(signals: Signals, model: Model) -> Track:
     )
 
 
-_ALGORITHMS: dict[str, Callable[[Signals, Model], Track]] = {
+_REFERENCES: dict[str, Callable[[Signals, Model], Track]] = {
     EXACT: cascade.exact,
     APPROXIMATED: cascade.approximated,
     SUB_MATRIX: partial(parallel.kalman, between_terms=True),
@@ -46,8 +48,8 @@ _ALGORITHMS: dict[str, Callable[[Signals, Model], Track]] = {
 class Errors:
     """Power ratios in each window, as means over the runs. A system distance is for the raw basis."""
 
-    residual: Values  # with the noise, over the wanted signal: the inverse of Eq. (68)
-    distances: Values | None = None  # Eqs. (69) and (70): [w, a1 and a2; window]
+    residual: Reals  # with the noise, over the wanted signal: the inverse of Eq. (68)
+    distances: Reals | None = None  # Eqs. (69) and (70): [w, a1 and a2; window]
 
     def settled(self) -> "Errors":
         """The mean over the last quarter."""
@@ -72,7 +74,7 @@ def compare(effort: Effort, labels: Sequence[str], keys: dict[str, Any]) -> dict
         if label == FIXED:
             runner = Runner(design.graph, design.settings(link.snr_db), exact=False)
             return Errors(_residual(made, cancel_runs(options, made, link.snr_db, runner) - made.wanted))
-        track = _ALGORITHMS[label](signals, model)
+        track = _REFERENCES[label](signals, model)
         return Errors(
             _residual(made, track.error - made.wanted * (not options.decode)), _distances(made, track)
         )
@@ -87,13 +89,13 @@ def _matched(design: Design) -> Design:
     return with_option(design, "channel_variance", channel_power(design.link, design.options))
 
 
-def _residual(made: Runs, left: cascade.Array) -> Values:
+def _residual(made: Runs, left: cascade.Array) -> Reals:
     return (
         np.mean(np.abs(left.reshape(len(left), -1, HOLD_SAMPLES)) ** 2, axis=(0, 2)) / made.link.wanted_power
     )
 
 
-def _distances(made: Runs, track: Track) -> Values:
+def _distances(made: Runs, track: Track) -> Reals:
     taps = np.pad(made.taps, [(0, 0), (0, 0), (0, track.taps.shape[-1] - made.taps.shape[-1])])
     channel = np.sum(np.abs(track.taps - taps) ** 2, axis=(0, 2)) / np.sum(np.abs(taps) ** 2, axis=(0, 2))
     missed = np.sum(np.abs(track.coefficients[..., 1:] - made.coefficients) ** 2, axis=0)

@@ -2,15 +2,15 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from phasefix.base.signal_math import Integers, Reals
 from phasefix.metrics.intervals import ber_interval
 from phasefix.simulation.executor import Executor
-
-Values = NDArray[np.float64]
 
 
 @dataclass(frozen=True)
@@ -29,12 +29,12 @@ class Effort:
 class Curve:
     """A point with no errors is NaN, with its upper bound in `high`."""
 
-    y: Values
-    low: Values | None = None  # ends of a 95% interval
-    high: Values | None = None
+    y: Reals
+    low: Reals | None = None  # ends of a 95% interval
+    high: Reals | None = None
 
     @classmethod
-    def of_errors(cls, frame_errors: Sequence[NDArray[np.int64]], bits_per_frame: int) -> "Curve":
+    def of_errors(cls, frame_errors: Sequence[Integers], bits_per_frame: int) -> "Curve":
         ber = np.array([errors.mean() / bits_per_frame or np.nan for errors in frame_errors])
         return cls(ber, *np.array([ber_interval(errors, bits_per_frame) for errors in frame_errors]).T)
 
@@ -85,6 +85,7 @@ class Claim:
     is_bounded: bool = False  # every figure in it is exact or has an interval; a quick run prints no other
 
 
+bounded_claim = partial(Claim, is_bounded=True)
 Curves = dict[str, Curve]
 Findings = Iterator[Figure | Claim]
 
@@ -112,6 +113,6 @@ def curves(points: Sequence[Mapping[str, float]]) -> Curves:
     return {label: Curve(np.array([point[label] for point in points])) for label in points[0]}
 
 
-def phase_error(estimate: ArrayLike, channel: ArrayLike) -> Values:
+def phase_error(estimate: ArrayLike, channel: ArrayLike) -> Reals:
     """In (-pi, pi]."""
     return np.angle(np.exp(1j * np.asarray(estimate)) * np.conj(channel))

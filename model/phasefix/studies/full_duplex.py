@@ -1,10 +1,12 @@
 """Figs. 3-6 of the mmWave full-duplex paper: 2x2, packets of 40 symbols after 4 of training, no pilots."""
 
 from collections.abc import Callable
+from itertools import product
 from typing import Any
 
 import numpy as np
 
+from phasefix.base.signal_math import Reals
 from phasefix.designs.design import Arith, Design
 from phasefix.families.mimo.options import Options
 from phasefix.families.mimo.stimulus import MimoStimulus, whole_frames
@@ -17,7 +19,7 @@ from phasefix.studies.findings import (
     Effort,
     Figure,
     Findings,
-    Values,
+    bounded_claim,
     curves,
     phase_error,
 )
@@ -36,7 +38,7 @@ def packets(effort: Effort, **keys: Any) -> tuple[Design, MimoStimulus]:
     return design, whole_frames(link, effort.seed, range(effort.frames(300, 10_000)))
 
 
-def residual_power(design: Design, stretch: MimoStimulus, snr_db: float, arith: Arith) -> Values:
+def residual_power(design: Design, stretch: MimoStimulus, snr_db: float, arith: Arith) -> Reals:
     """The square of Eq. (24), so a power summed over the receivers, averaged over each packet."""
     link, capture = stretch.link, stretch.capture(snr_db)
     residual = run(design, capture, snr_db=snr_db, arith=arith).residual
@@ -121,25 +123,15 @@ def _residual(effort: Effort) -> Findings:
 
 
 def _ber(effort: Effort) -> Findings:
-    found = {
-        f"{modulation}, SIR {sir_db} dB": ber_curves(
-            effort,
-            effort.frames(512, 10_000),
-            SNR_DB,
-            [DECIDED],
-            "fd-2x2",
-            **PACKET,
-            modulation=modulation,
-            sir_db=sir_db,
+    found, frames = {}, effort.frames(512, 10_000)
+    for modulation, sir_db in product(("qam8", "qam64"), (0, 15)):
+        keys = PACKET | {"modulation": modulation, "sir_db": sir_db}
+        found[f"{modulation}, SIR {sir_db} dB"] = ber_curves(
+            effort, frames, SNR_DB, [DECIDED], "fd-2x2", **keys
         )[DECIDED]
-        for modulation in ("qam8", "qam64")
-        for sir_db in (0, 15)
-    }
     yield (figure := Figure(6, "Variance 1e-4", "SNR (dB)", "BER", SNR_DB, found))
     values = "; ".join(f"{label}: {figure.show(label, 30)}" for label in found)
-    yield Claim(
-        6, "higher SIR gives lower BER, and 8-QAM beats 64-QAM", f"BER at 30 dB, {values}", is_bounded=True
-    )
+    yield bounded_claim(6, "higher SIR gives lower BER, and 8-QAM beats 64-QAM", f"BER at 30 dB, {values}")
 
 
 PARTS = _mse, _unscented, _residual, _ber

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from phasefix.studies import mimo_estimation
-from phasefix.studies.findings import Claim, Curves, Effort, Figure, Findings
+from phasefix.studies.findings import Claim, Curves, Effort, Figure, Findings, bounded_claim
 from phasefix.studies.mimo_receivers import DECIDED, KNOWN, TRUE, UNTRACKED, ber_curves
 
 SNR_DB = range(0, 31, 5)
@@ -36,12 +36,9 @@ def _gaps(figure: Figure, cases: Mapping[str, Any], better: str, snr_db: float) 
 def _phase_noise(effort: Effort) -> Findings:
     cases = {name: {"phase_variance": variance} for name, variance in mimo_estimation.VARIANCES.items()}
     yield (figure := _figure(effort, 8, "Phase noise variance", (KNOWN, UNTRACKED, TRUE, DECIDED), cases))
-    yield Claim(8, "without tracking, BER is far worse", _each(figure, cases, UNTRACKED, 20), is_bounded=True)
-    yield Claim(
-        8,
-        "the EKF improves it immensely, but has a floor",
-        _each(figure, cases, DECIDED, 20, 30),
-        is_bounded=True,
+    yield bounded_claim(8, "without tracking, BER is far worse", _each(figure, cases, UNTRACKED, 20))
+    yield bounded_claim(
+        8, "the EKF improves it immensely, but has a floor", _each(figure, cases, DECIDED, 20, 30)
     )
     yield Claim(8, "decisions cost 1.5 dB at 20 dB and 1e-4", _gaps(figure, cases, TRUE, 20))
     yield Claim(8, "the gap to a known channel is 3 dB at 20 dB", _gaps(figure, cases, KNOWN, 20))
@@ -50,16 +47,14 @@ def _phase_noise(effort: Effort) -> Findings:
 def _pilots(effort: Effort) -> Findings:
     cases = {f"every {spacing}": {"pilot_spacing": spacing} for spacing in (5, 15)}
     yield (figure := _figure(effort, 9, "Pilot spacing", (TRUE, DECIDED), cases))
-    yield Claim(
-        9, "pilot spacing matters only at high SNR", _each(figure, cases, DECIDED, 5, 15, 30), is_bounded=True
-    )
+    yield bounded_claim(9, "pilot spacing matters only at high SNR", _each(figure, cases, DECIDED, 5, 15, 30))
 
 
 def _modulation(effort: Effort) -> Findings:
     cases = {name: {"modulation": name} for name in ("qpsk", "qam16")}
     yield (figure := _figure(effort, 10, "Denser constellations", (KNOWN, UNTRACKED, TRUE, DECIDED), cases))
     tracked, untracked = (_each(figure, cases, receiver, 25) for receiver in (DECIDED, UNTRACKED))
-    yield Claim(10, "tracking still helps greatly", f"{tracked}. Without it, {untracked}", is_bounded=True)
+    yield bounded_claim(10, "tracking still helps greatly", f"{tracked}. Without it, {untracked}")
     yield Claim(10, "decisions cost more than with BPSK", _gaps(figure, cases, TRUE, 20))
 
 
@@ -73,9 +68,7 @@ def _antennas(effort: Effort) -> Findings:
 def _fading(effort: Effort) -> Findings:
     cases = {f"K = {k_db} dB": {"rician_k_db": k_db} for k_db in (-3, 2, 10)}
     yield (figure := _figure(effort, 12, "Rician factor", (TRUE, DECIDED), cases))
-    yield Claim(
-        12, "the EKF tracks even at K = -3 dB", _each(figure, cases, DECIDED, 10, 20), is_bounded=True
-    )
+    yield bounded_claim(12, "the EKF tracks even at K = -3 dB", _each(figure, cases, DECIDED, 10, 20))
     yield Claim(12, "decisions cost less as K grows", _gaps(figure, cases, TRUE, 10))
 
 
@@ -83,11 +76,8 @@ def _strong_noise(effort: Effort) -> Findings:
     link = {"transmitters": 4, "receivers": 4, "phase_variance": 1e-3}
     cases = {name: link | {"modulation": name} for name in ("bpsk", "qpsk")}
     yield (figure := _figure(effort, 13, "4x4 at a variance of 1e-3", (DECIDED,), cases))
-    yield Claim(
-        13,
-        "the EKF beats another paper's method, not built here",
-        _each(figure, cases, DECIDED, 20, 30),
-        is_bounded=True,
+    yield bounded_claim(
+        13, "the EKF beats another paper's method, not built here", _each(figure, cases, DECIDED, 20, 30)
     )
 
 
@@ -101,24 +91,11 @@ def _doppler(effort: Effort) -> Findings:
         for overhead, length in (("10%", 20), ("16.7%", 12))
     ]
     yield (figure := _figure(effort, 14, "Overhead and Doppler rate", (DECIDED,), groups[0] | groups[1]))
-    yield Claim(
-        14,
-        "with 16.7% overhead, low Doppler is close to none",
-        _each(figure, groups[1], DECIDED, 20),
-        is_bounded=True,
+    yield bounded_claim(
+        14, "with 16.7% overhead, low Doppler is close to none", _each(figure, groups[1], DECIDED, 20)
     )
-    yield Claim(
-        14, "higher Doppler needs more overhead", _each(figure, groups[0], DECIDED, 20), is_bounded=True
-    )
+    yield bounded_claim(14, "higher Doppler needs more overhead", _each(figure, groups[0], DECIDED, 20))
 
 
-PARTS = (
-    *mimo_estimation.PARTS,
-    _phase_noise,
-    _pilots,
-    _modulation,
-    _antennas,
-    _fading,
-    _strong_noise,
-    _doppler,
-)
+_BER_PARTS = _phase_noise, _pilots, _modulation, _antennas, _fading, _strong_noise, _doppler
+PARTS = *mimo_estimation.PARTS, *_BER_PARTS

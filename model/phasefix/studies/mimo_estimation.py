@@ -4,11 +4,21 @@ from dataclasses import replace
 
 import numpy as np
 
+from phasefix.base.signal_math import Reals, Samples
 from phasefix.families.mimo.link import MimoLink
 from phasefix.families.mimo.stimulus import MimoStimulus, whole_frames
-from phasefix.references.mimo import Samples, Signals, Statistics, ekf, least_squares
+from phasefix.references.mimo import Signals, Statistics, ekf, least_squares
 from phasefix.references.mimo_bounds import Window, bounds, wls
-from phasefix.studies.findings import Claim, Curves, Effort, Figure, Findings, Values, curves, phase_error
+from phasefix.studies.findings import (
+    Claim,
+    Curves,
+    Effort,
+    Figure,
+    Findings,
+    bounded_claim,
+    curves,
+    phase_error,
+)
 
 SNR_DB = range(0, 51, 5)
 VARIANCES = {"1e-3": 1e-3, "1e-4": 1e-4, "1e-5": 1e-5}
@@ -39,11 +49,8 @@ def _single_antenna(_: Effort) -> Findings:
         figure := Figure(3, "One antenna at 10 dB", "training symbols", "rad^2", x, curves([*map(point, x)]))
     )
     ratios = figure.ratio_db("CRLB, 1e-3", "posterior, 1e-3", 2, 10, 20)
-    yield Claim(
-        3,
-        "the CRLB is close to the posterior bound, even at 1e-3",
-        f"at 2, 10, 20 symbols: {ratios}",
-        is_bounded=True,
+    yield bounded_claim(
+        3, "the CRLB is close to the posterior bound, even at 1e-3", f"at 2, 10, 20 symbols: {ratios}"
     )
 
 
@@ -56,7 +63,7 @@ def _frames(effort: Effort, variance: float, symbols: int) -> MimoStimulus:
     return replace(stretch, symbols=sent)
 
 
-def _mean(values: Values, channel: Samples) -> float:
+def _mean(values: Reals, channel: Samples) -> float:
     return float(values[np.abs(channel) > WEAKEST_PATH].mean())
 
 
@@ -96,13 +103,10 @@ def _tracking_point(stretch: MimoStimulus, snr_db: float, name: str) -> dict[str
     statistics = Statistics(10 ** (-snr_db / 10), link.step_variance, 0.1)
     window = Window(stretch.symbols[:, -3:-1], statistics.noise_variance, link.step_variance, lead=1)
     estimates = {"WLS": wls(window, rx[:, -3:-1], least_squares(rx[:, :2], stretch.symbols[:, :2]))}
-    for label, known in {
-        "EKF": stretch.sent,
-        **({"EKF with decisions": stretch.known} if name == "1e-4" else {}),
-    }.items():
-        estimates[label] = ekf(Signals(rx, known, 2, 2, link.constellation.points), statistics).predicted[
-            :, -1
-        ]
+    cases = {"EKF": stretch.sent} | ({"EKF with decisions": stretch.known} if name == "1e-4" else {})
+    for label, known in cases.items():
+        signals = Signals(rx, known, 2, 2, link.constellation.points)
+        estimates[label] = ekf(signals, statistics).predicted[:, -1]
     values = {label: phase_error(estimate, channel) ** 2 for label, estimate in estimates.items()}
     values["CRLB"] = bounds(window, channel, True)[0]
     return {f"{label}, {name}": _mean(value, channel) for label, value in values.items()}

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from phasefix.base.signal_math import Integers
 from phasefix.designs.design import Design
 from phasefix.designs.loading import load_design
 from phasefix.engines.lanes import LANES, Lanes
@@ -38,7 +38,7 @@ def ber_curves(
     """`keys` are those of the link."""
     design, link = design_for(preset, **keys)
 
-    def batch(first: int) -> list[list[NDArray[np.int64]]]:
+    def batch(first: int) -> list[list[Integers]]:
         stretch = whole_frames(link, effort.seed, range(first, min(first + LANES, frames)))
         return [[_errors(design, stretch, receiver, snr_db) for snr_db in snrs_db] for receiver in receivers]
 
@@ -46,7 +46,7 @@ def ber_curves(
     return {name: Curve.of_errors(list(errors[i]), link.bits_per_frame) for i, name in enumerate(receivers)}
 
 
-def _errors(design: Design, stretch: MimoStimulus, receiver: str, snr_db: float) -> NDArray[np.int64]:
+def _errors(design: Design, stretch: MimoStimulus, receiver: str, snr_db: float) -> Integers:
     link, qam, graph = stretch.link, stretch.link.qam, design.graph
     if receiver == KNOWN:
         soft = (

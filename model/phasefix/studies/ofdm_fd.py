@@ -17,7 +17,7 @@ from phasefix.families.ofdm.stimulus import bursts, without_prefix
 from phasefix.receiver.loop_family import LoopFamily
 from phasefix.receiver.tally import Tally
 from phasefix.simulation.batch import Trial
-from phasefix.studies.findings import Claim, Curve, Curves, Effort, Figure, Findings
+from phasefix.studies.findings import Claim, Curve, Curves, Effort, Figure, Findings, bounded_claim
 
 SNR_DB = range(0, 31, 5)
 BETA_T = (0.001, 0.003, 0.01, 0.03, 0.1)
@@ -106,9 +106,7 @@ def _cancellation(effort: Effort) -> Findings:
     figure = _ber_figure(effort, 5, "Self-interference 10 dB above the wanted signal", receivers)
     figure = replace(figure, curves={**figure.curves, "not cancelled": _uncancelled(effort)})
     yield figure
-    yield Claim(
-        5, "without cancellation, BER is far worse", f"at 20 dB, {_each(figure, 20)}", is_bounded=True
-    )
+    yield bounded_claim(5, "without cancellation, BER is far worse", f"at 20 dB, {_each(figure, 20)}")
 
 
 def _uncancelled(effort: Effort) -> Curve:
@@ -136,15 +134,13 @@ def _tracking(effort: Effort) -> Findings:
         for label in OBSERVATIONS
     )
     yield Claim(6, "tracking comes close to no phase noise", f"SNR lost at 5, 10, 15 and 20 dB, {gaps}")
-    yield Claim(6, "ignoring the phase noise is worst", f"at 20 dB, {_each(figure, 20)}", is_bounded=True)
+    yield bounded_claim(6, "ignoring the phase noise is worst", f"at 20 dB, {_each(figure, 20)}")
 
 
 def _levels(effort: Effort) -> Findings:
     receivers = {f"{o}, {beta_t}": _receiver(o, beta_t=beta_t) for o in OBSERVATIONS for beta_t in BETA_T}
     yield (figure := _ber_figure(effort, 7, "By beta T", receivers))
-    yield Claim(
-        7, "BER worsens markedly with the phase noise", f"at 15 dB, {_each(figure, 15)}", is_bounded=True
-    )
+    yield bounded_claim(7, "BER worsens markedly with the phase noise", f"at 15 dB, {_each(figure, 15)}")
 
     found = {}
     for observation in OBSERVATIONS:
@@ -156,11 +152,8 @@ def _levels(effort: Effort) -> Findings:
             found[f"{observation}, {snr_db} dB"] = Curve(*points.T)
     yield (figure := Figure(8, "Against the phase noise", "beta T", "BER", BETA_T, found))
     values = "; ".join(f"{label}: {figure.show(label, *BETA_T)}" for label in found)
-    yield Claim(
-        8,
-        "at 20 and 30 dB, BER hardly rises with the phase noise",
-        f"at beta T {BETA_T}, {values}",
-        is_bounded=True,
+    yield bounded_claim(
+        8, "at 20 and 30 dB, BER hardly rises with the phase noise", f"at beta T {BETA_T}, {values}"
     )
 
 
@@ -169,9 +162,7 @@ def _modulations(effort: Effort) -> Findings:
         f"{o}, {m}": _receiver(o, modulation=m) for o in OBSERVATIONS for m in ("bpsk", "qpsk", "qam16")
     }
     yield (figure := _ber_figure(effort, 9, "By modulation, beta T 0.03", receivers))
-    yield Claim(
-        9, "denser constellations suffer much more", f"at 30 dB, {_each(figure, 30)}", is_bounded=True
-    )
+    yield bounded_claim(9, "denser constellations suffer much more", f"at 30 dB, {_each(figure, 30)}")
 
 
 PARTS = _phase, _cancellation, _tracking, _levels, _modulations

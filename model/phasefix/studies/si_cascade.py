@@ -5,22 +5,20 @@ from typing import Any
 
 import numpy as np
 
+from phasefix.base.signal_math import Reals
 from phasefix.metrics.srinr_loss import rate_bits
 from phasefix.studies.cancellers import (
+    ALGORITHMS,
     APPROXIMATED,
-    DIAGONAL,
     EXACT,
     FIXED,
-    NLMS,
     RLS,
-    SUB_MATRIX,
     TUNED_RLS,
     Errors,
     compare,
 )
-from phasefix.studies.findings import Claim, Curve, Curves, Effort, Figure, Findings, Values
+from phasefix.studies.findings import Claim, Curve, Curves, Effort, Figure, Findings
 
-ALGORITHMS = (EXACT, APPROXIMATED, FIXED, SUB_MATRIX, DIAGONAL, NLMS, RLS)
 DISTANCES = ("w", "a1", "a2")
 SNR_DB, SINR, RATE = 20, "input SINR (dB)", "rate (bits a sample)"
 RAW = {"tracker.orthogonalise": False}
@@ -42,7 +40,7 @@ def _against_sinr(effort: Effort, labels: Sequence[str], keys: Mapping[str, Any]
     return found
 
 
-def _db(ratio: Values) -> Values:
+def _db(ratio: Reals) -> Reals:
     return 10 * np.log10(ratio)
 
 

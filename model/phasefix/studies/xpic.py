@@ -13,7 +13,7 @@ from phasefix.engines.lanes import Lanes
 from phasefix.families.xpic import stimulus as xpic_stimulus
 from phasefix.families.xpic.link import XpicLink
 from phasefix.simulation.batch import Trial
-from phasefix.studies.findings import Claim, Curve, Effort, Figure, Findings
+from phasefix.studies.findings import Claim, Curve, Effort, Figure, Findings, bounded_claim
 from phasefix.tracking.run import run, simulate_capture
 
 EBN0_DB = range(22, 31)
@@ -43,17 +43,13 @@ def _tuned(effort: Effort) -> Findings:
     )
     yield (figure := Figure(1, "Every tracker tuned to each point", "Eb/N0 (dB)", "BER", EBN0_DB, curves))
     ekf, pll = (figure.show(label, 24, 26, 28) for label in ("two-state", "PLL"))
-    yield Claim(
-        1,
-        "Kalman is slightly better than the PLL",
-        f"BER at 24, 26, 28 dB: {ekf} against {pll}",
-        is_bounded=True,
+    yield bounded_claim(
+        1, "Kalman is slightly better than the PLL", f"BER at 24, 26, 28 dB: {ekf} against {pll}"
     )
-    yield Claim(
+    yield bounded_claim(
         1,
         "two states are comparable with four",
         f"four-state BER there: {figure.show('four-state', 24, 26, 28)}",
-        is_bounded=True,
     )
 
 
@@ -67,23 +63,14 @@ def _mistuned(effort: Effort) -> Findings:
     }
     yield (figure := Figure(2, "Tuned for 26 dB and XPD 15 dB", "Eb/N0 (dB)", "BER", EBN0_DB, curves))
     ekf_15, ekf_25, pll_15, pll_25 = (figure.show(label, 24, 28) for label in curves)
-    yield Claim(
-        2,
-        "a fixed PLL is very poor beside Kalman",
-        f"XPD 15, BER at 24, 28 dB: {pll_15} against {ekf_15}",
-        is_bounded=True,
+    yield bounded_claim(
+        2, "a fixed PLL is very poor beside Kalman", f"XPD 15, BER at 24, 28 dB: {pll_15} against {ekf_15}"
     )
-    yield Claim(
-        2,
-        "Kalman does better at XPD 25 than at 15",
-        f"BER at 24, 28 dB: {ekf_25} against {ekf_15}",
-        is_bounded=True,
+    yield bounded_claim(
+        2, "Kalman does better at XPD 25 than at 15", f"BER at 24, 28 dB: {ekf_25} against {ekf_15}"
     )
-    yield Claim(
-        2,
-        "the PLL is very poor at XPD 25",
-        f"BER at 24, 28 dB: {pll_25} against Kalman's {ekf_25}",
-        is_bounded=True,
+    yield bounded_claim(
+        2, "the PLL is very poor at XPD 25", f"BER at 24, 28 dB: {pll_25} against Kalman's {ekf_25}"
     )
 
 

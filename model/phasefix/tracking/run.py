@@ -8,11 +8,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from phasefix.base.errors import PhasefixError
 from phasefix.base.jobs import Progress, check_seed, no_progress
-from phasefix.base.signal_math import Samples
+from phasefix.base.signal_math import Flags, Reals, Samples
 from phasefix.captures.capture import MAX_LOADED_VALUES, Capture
 from phasefix.captures.recording import Recording
 from phasefix.designs.design import Arith, Design, frames_for
@@ -43,14 +42,14 @@ class RunResult:
     ranges: tuple[Range, ...]
     soft: Samples | None = None  # the slicer's input
     symbols: Samples | None = None  # decisions, or the known symbol where there is one
-    phase: NDArray[np.float64] | None = None  # in radians, unwrapped; for MIMO, [symbol, receiver, column]
-    locked: NDArray[np.bool_] | None = None  # the lock flag
+    phase: Reals | None = None  # in radians, unwrapped; for MIMO, [symbol, receiver, column]
+    locked: Flags | None = None  # the lock flag
     locked_share: float | None = None  # of the symbols; None if there are too few pilots to judge lock by
     evm_db: float | None = None
     errors: int | None = None
     bits: int | None = None
     ber: float | None = None
-    cross_phase: NDArray[np.float64] | None = None  # XPIC only
+    cross_phase: Reals | None = None  # XPIC only
     residual: Samples | None = None  # full duplex only: `rx` less the estimated self-interference
     # The rest are for si-cascade only.
     cancellation_db: float | None = None  # over the last quarter of the sending

@@ -7,9 +7,9 @@ import typer
 from phasefix import BerPoint, PhasefixError, ber_curve
 from phasefix.storage.writing import check_outputs, write_bytes, write_text, writing_together
 from phasefix_cli import options
-from phasefix_cli.options import LIST_FORMS, STORE_NAME, ArithChoice, design_from, number_list
+from phasefix_cli.options import LIST_FORMS, ArithChoice, design_from, number_list
 from phasefix_cli.records import heading, point_record, range_records, write_csv
-from phasefix_cli.terminal import json_text, one_line, progress_bar, say, say_json, say_table
+from phasefix_cli.terminal import json_text, one_line, say, say_json, say_table
 
 
 def ber(
@@ -36,18 +36,14 @@ def ber(
         raise PhasefixError("give the points with one of --ebn0-db and --snr-db, as in --ebn0-db 24,26,28.")
     files = [out / name for name in ("ber.csv", "ber.json", "ber.png")] if out else []
     check_outputs(files)
-    with progress_bar() as progress:
+    with options.job(out, symbols, seed, workers) as job:
         points = ber_curve(
             design,
             ebn0_db=None if ebn0_db is None else number_list("--ebn0-db", ebn0_db),
             snr_db=None if snr_db is None else number_list("--snr-db", snr_db),
             arith=arith.arith,
-            symbols=symbols,
-            seed=seed,
-            workers=workers,
             scheduler=scheduler,
-            store=out and out / STORE_NAME,
-            progress=progress,
+            **job,
         )
     record = heading(design) | {"arith": arith, "seed": seed}
     record["points"] = [point_record(point) | {"ranges": range_records(point.ranges)} for point in points]

@@ -9,9 +9,9 @@ from phasefix.tuning.descent import ROUNDS
 from phasefix.tuning.headroom import HEADROOM
 from phasefix_cli import options
 from phasefix_cli.commands.cosim import CHECK_FAILED
-from phasefix_cli.options import STORE_NAME, command_line, corners_from, design_from
+from phasefix_cli.options import command_line, corners_from, design_from
 from phasefix_cli.records import Record, heading, pick, range_records, sensitivity_records, write_csv
-from phasefix_cli.terminal import json_text, progress_bar, say, say_json, say_table
+from phasefix_cli.terminal import json_text, say, say_json, say_table
 
 if TYPE_CHECKING:
     from phasefix_rtl import Candidate, Optimum
@@ -55,7 +55,7 @@ def optimize(
     design, links = design_from(source, changes, bits), corners_from(corners)
     files = [out / name for name in FILES]
     check_outputs(files)
-    with progress_bar() as progress:
+    with options.job(out, symbols, seed, workers) as job:
         result = phasefix_rtl.optimize(
             design,
             max_loss_db,
@@ -64,12 +64,8 @@ def optimize(
             lengths_only=lengths_only,
             rounds=rounds,
             headroom=headroom,
-            symbols=symbols,
-            seed=seed,
-            workers=workers,
             scheduler=scheduler,
-            store=out / STORE_NAME,
-            progress=progress,
+            **job,
         )
     path = out / ("design.toml" if result.met else "closest.toml")
     record: Record = _record(result, seed) | {"design_file": path}

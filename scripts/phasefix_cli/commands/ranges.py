@@ -7,10 +7,10 @@ from phasefix import analyse_ranges, design_toml
 from phasefix.storage.writing import check_outputs, write_text, writing_together
 from phasefix.tuning.headroom import HEADROOM
 from phasefix_cli import options
-from phasefix_cli.options import STORE_NAME, corners_from, design_from
+from phasefix_cli.options import corners_from, design_from
 from phasefix_cli.records import heading, range_records, write_csv
 from phasefix_cli.tables import range_table
-from phasefix_cli.terminal import progress_bar, say, say_json, say_table
+from phasefix_cli.terminal import say, say_json, say_table
 
 
 def ranges(
@@ -33,18 +33,8 @@ def ranges(
     design, links, path = design_from(source, changes, bits), corners_from(corners), out / "proposed.toml"
     files = [path, out / "ranges.csv"]
     check_outputs(files)
-    with progress_bar() as progress:
-        result = analyse_ranges(
-            design,
-            corners=links,
-            headroom=headroom,
-            symbols=symbols,
-            seed=seed,
-            workers=workers,
-            scheduler=scheduler,
-            store=out / STORE_NAME,
-            progress=progress,
-        )
+    with options.job(out, symbols, seed, workers) as job:
+        result = analyse_ranges(design, corners=links, headroom=headroom, scheduler=scheduler, **job)
     left = {seen.quantiser: seen.saturations for seen in result.after}
     records = [
         seen | {"proposed": result.design.formats[name], "proposed_saturations": left[name]}

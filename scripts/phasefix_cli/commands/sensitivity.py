@@ -7,10 +7,10 @@ import phasefix
 from phasefix.storage.writing import check_outputs, write_bytes, writing_together
 from phasefix.tuning.sensitivity import KNEE_DB
 from phasefix_cli import options
-from phasefix_cli.options import STORE_NAME, corners_from, design_from
+from phasefix_cli.options import corners_from, design_from
 from phasefix_cli.records import heading, sensitivity_records, write_csv
 from phasefix_cli.tables import rounding_table
-from phasefix_cli.terminal import progress_bar, say, say_json, say_table
+from phasefix_cli.terminal import say, say_json, say_table
 
 
 def sensitivity(
@@ -33,16 +33,8 @@ def sensitivity(
     design, links = design_from(source, changes, bits), corners_from(corners)
     files = [out / "sensitivity.csv", out / "sensitivity.png"]
     check_outputs(files)
-    with progress_bar() as progress:
-        rows = phasefix.sensitivity(
-            design,
-            corners=links,
-            symbols=symbols,
-            seed=seed,
-            workers=workers,
-            store=out / STORE_NAME,
-            progress=progress,
-        )
+    with options.job(out, symbols, seed, workers) as job:
+        rows = phasefix.sensitivity(design, corners=links, **job)
     with writing_together(files):
         write_csv(out / "sensitivity.csv", sensitivity_records(rows))
         write_bytes(out / "sensitivity.png", plot_sensitivity(design, rows))

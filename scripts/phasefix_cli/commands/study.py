@@ -6,8 +6,9 @@ from typing import Annotated
 import typer
 
 import phasefix
+from phasefix.base.signal_math import Reals
 from phasefix.storage.writing import check_outputs, write_bytes, write_text, writing_together
-from phasefix.studies.findings import Figure, Values
+from phasefix.studies.findings import Figure
 from phasefix.studies.study import STUDIES
 from phasefix_cli import options
 from phasefix_cli.records import VERSIONS, Record, pick, write_csv
@@ -52,7 +53,7 @@ def study(
 
 
 def _records(figure: Figure) -> list[Record]:
-    def cell(values: Values | None, index: int) -> float | None:
+    def cell(values: Reals | None, index: int) -> float | None:
         value = math.nan if values is None else float(values[index])
         return None if math.isnan(value) else value
 

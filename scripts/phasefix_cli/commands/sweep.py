@@ -58,19 +58,15 @@ def sweep(
         raise PhasefixError("--signal needs word lengths to try. Add --bits, as in --bits 10:18.")
     word_lengths = [] if bits is None else whole_number_list("--bits", bits)
     check_outputs(sweep_files(out))
-    with progress_bar() as progress:
+    with options.job(out, symbols, seed, workers) as job:
         result = phasefix.sweep(
             design,
             word_lengths,
             signal=signal,
             option=option,
             values=[] if values is None else whole_number_list("--values", values),
-            symbols=symbols,
-            seed=seed,
-            workers=workers,
             scheduler=scheduler,
-            store=out / STORE_NAME,
-            progress=progress,
+            **job,
         )
     if as_json:
         say_json(sweep_record(result, seed))

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 
 import numpy as np
-from numpy.typing import NDArray
 
 from phasefix import RunResult
+from phasefix.base.signal_math import Reals
 from phasefix_cli.plots.canvas import new_axes, png
 
 
@@ -21,7 +21,7 @@ def plot_constellation(fixed: RunResult, snr_db: float, settling_share: float) -
     return png(axes)
 
 
-def plot_convergence(missed: Mapping[str, NDArray[np.float64]], first_counted: int) -> bytes:
+def plot_convergence(missed: Mapping[str, Reals], first_counted: int) -> bytes:
     """`missed` is the power of residual and noise at each sample, over the wanted signal's."""
     axes = new_axes("Convergence")
     for (label, power), color, width in zip(missed.items(), ("black", "C1"), (1.5, 0.8), strict=True):

@@ -7,10 +7,10 @@ stretches are tried, then variations on those that came nearest to a goal that n
 from collections.abc import Iterable, Mapping
 
 import numpy as np
-from numpy.typing import NDArray
 
+from phasefix.base.signal_math import Flags, Integers, Reals
 from phasefix.datapath.graph import Graph, Node, Op
-from phasefix_tb.stimulus.watch import Flags, Watch, Words
+from phasefix_tb.stimulus.watch import Watch
 
 PIECES, PIECE_SYMBOLS = 4, 16
 STRETCH_SYMBOLS = PIECES * PIECE_SYMBOLS
@@ -20,7 +20,7 @@ OVERFLOW_WORTH = 8  # in table entries
 REPEAT_WORTH = 0.25  # a fault may be rounded away the first time that it is reached
 _FAR = np.iinfo(np.int64).max
 
-Stretch = tuple[dict[str, float], NDArray[np.float64]]  # settings, and `[input, symbol]`
+Stretch = tuple[dict[str, float], Reals]  # settings, and `[input, symbol]`
 
 
 def edge_case_stretches(
@@ -75,7 +75,7 @@ class _Search:
         nudged = np.clip(old / lsb + rng.integers(-2, 2, inputs.shape, endpoint=True), low, high) * lsb
         return settings | kept, np.where(new, np.where(rng.random(LANES) < 0.25, nudged, inputs), old)
 
-    def attempt(self, settings: dict[str, float], inputs: NDArray[np.float64]) -> None:
+    def attempt(self, settings: dict[str, float], inputs: Reals) -> None:
         watch = self.watch
         # The bench offers the last symbol again, and resets the core while it works on it. Any overflow
         # that outlives the reset shows in a counter, provided that the next stretch opens quietly.
@@ -92,7 +92,7 @@ class _Search:
         self.tried += [(settings, lane) for lane in np.moveaxis(inputs, 2, 0)]
 
 
-def _best_cover(reached: Flags, worth: NDArray[np.float64], count: int) -> list[int]:
+def _best_cover(reached: Flags, worth: Reals, count: int) -> list[int]:
     """Greedy, from `[stretch, goal]`. Scores only fall, so an old one is a bound and few need renewing."""
     bounds, picked = np.full(len(reached), np.inf), list[int]()
     while len(picked) < count:
@@ -104,7 +104,7 @@ def _best_cover(reached: Flags, worth: NDArray[np.float64], count: int) -> list[
     return picked
 
 
-def _overflow_gaps(watch: Watch, room: Words, felt: Mapping[Node, Flags]) -> Words:
+def _overflow_gaps(watch: Watch, room: Integers, felt: Mapping[Node, Flags]) -> Integers:
     """`[3, side, quantiser, lane]`: how far each lane stays from three goals, negative if it reaches them.
 
     They are an overflow that is felt, any overflow, and one in a symbol with no other for the same counter.
@@ -119,7 +119,7 @@ def _overflow_gaps(watch: Watch, room: Words, felt: Mapping[Node, Flags]) -> Wor
     return gaps
 
 
-def _tie_gaps(watch: Watch, seen: Mapping[Node, Words], felt: Mapping[Node, Flags]) -> Words:
+def _tie_gaps(watch: Watch, seen: Mapping[Node, Integers], felt: Mapping[Node, Flags]) -> Integers:
     """`[comparator, lane]`: negative where its two sides are equal, and that is felt."""
     gaps = np.empty((len(watch.comparators), LANES), np.int64)
     for row, node in enumerate(watch.comparators):
@@ -128,7 +128,7 @@ def _tie_gaps(watch: Watch, seen: Mapping[Node, Words], felt: Mapping[Node, Flag
     return gaps
 
 
-def _entries_read(watch: Watch, seen: Mapping[Node, Words], felt: Mapping[Node, Flags]) -> Flags:
+def _entries_read(watch: Watch, seen: Mapping[Node, Integers], felt: Mapping[Node, Flags]) -> Flags:
     """`[lane, entry]`. Tables that share an address count once."""
     tables = [np.zeros((LANES, 0), bool)]
     for address, node in {node.args[0]: node for node in watch.lookups}.items():
@@ -145,11 +145,11 @@ def _setting(node: Node, usual: float, rng: np.random.Generator) -> float:
     return float(rng.choice([usual, *(raw * node.declared.lsb for raw in raws)]))
 
 
-def _inputs(ports: Iterable[Node], rng: np.random.Generator) -> NDArray[np.float64]:
+def _inputs(ports: Iterable[Node], rng: np.random.Generator) -> Reals:
     """`[input, symbol, lane]`, in pieces: some words overflow only when a loud one follows a quiet one."""
     styles, each = (PIECES, 1, LANES), (PIECES, PIECE_SYMBOLS, LANES)
     depth, extreme = rng.random(styles) ** 2, rng.random(styles) < 0.25
-    levels: dict[str, NDArray[np.float64]] = {}  # both parts of a complex port have the same
+    levels: dict[str, Reals] = {}  # both parts of a complex port have the same
     rows = []
     for node in ports:
         if (node.low, node.high) == (0, 1):

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phasefix.base.jit import compiled
+from phasefix.base.signal_math import Integers
 from phasefix.datapath.graph import Graph
 from phasefix_rtl.buses.layout import Interface, width
 from phasefix_tb.exchange.vectors import Beat, Vectors, header
@@ -38,7 +39,7 @@ class Packer:
         records[..., 1 : 1 + size] = list(packed_settings(self._graph, settings).to_bytes(size))
         return records
 
-    def fill(self, records: Records, start: int, raws: NDArray[np.int64]) -> None:
+    def fill(self, records: Records, start: int, raws: Integers) -> None:
         """`raws` are what `compared_nodes` gave while the symbols from `start` on went in."""
         _pack(raws, self._places, start, records)
 
@@ -65,7 +66,7 @@ class Packer:
 
 
 @compiled
-def _pack(raws: NDArray[np.int64], places: NDArray[np.int64], start: int, records: Records) -> None:
+def _pack(raws: Integers, places: Integers, start: int, records: Records) -> None:
     """For each node, `places` gives its lowest byte's place, its bytes, and how many symbols late it is."""
     for lane in range(raws.shape[2]):
         for t in range(raws.shape[1]):

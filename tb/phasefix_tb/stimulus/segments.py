@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from phasefix import Capture, Design
+from phasefix.base.signal_math import Reals
 from phasefix.datapath.graph import Graph, Node, Op
 from phasefix.engines.lanes import Lanes
 from phasefix.tracking.feed import capture_beats
@@ -24,7 +24,7 @@ class Segment:
     """Symbols that follow one reset."""
 
     settings: Mapping[str, float]
-    inputs: NDArray[np.float64]  # [input, symbol], in the graph's order
+    inputs: Reals  # [input, symbol], in the graph's order
 
 
 def capture_segment(design: Design, capture: Capture, snr_db: float | None) -> Segment:
@@ -40,7 +40,7 @@ def stress_segments(design: Design, symbols: int, snr_db: float | None, seed: in
     link = _link_segment(design, symbols - 6 * short, snr_db, seed)
     zeros = np.zeros((len(ports), short))
 
-    def named(values: NDArray[np.float64]) -> dict[str, float]:
+    def named(values: Reals) -> dict[str, float]:
         return {node.name: float(value) for node, value in zip(settings, values.ravel(), strict=True)}
 
     segments = [
@@ -62,11 +62,11 @@ def _link_segment(design: Design, symbols: int, snr_db: float | None, seed: int)
     return Segment(core.settings, beats.mT.reshape(len(beats), -1)[:, :symbols])
 
 
-def uniform(ports: Sequence[Node], count: int, rng: np.random.Generator) -> NDArray[np.float64]:
+def uniform(ports: Sequence[Node], count: int, rng: np.random.Generator) -> Reals:
     return np.array([rng.integers(n.low, n.high, count, endpoint=True) * n.declared.lsb for n in ports])
 
 
-def _full_scale(ports: Sequence[Node], count: int, rng: np.random.Generator) -> NDArray[np.float64]:
+def _full_scale(ports: Sequence[Node], count: int, rng: np.random.Generator) -> Reals:
     return np.array([rng.choice([n.low, n.high], count) * n.declared.lsb for n in ports])
 
 

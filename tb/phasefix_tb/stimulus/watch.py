@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
+from phasefix.base.signal_math import Flags, Integers, Reals
 from phasefix.datapath.format import Format, exact_value
 from phasefix.datapath.graph import MAX_NODE_BITS, Graph, Node, Op
 from phasefix.engines.lanes import Lanes
@@ -15,8 +15,6 @@ from phasefix_rtl.scheduling.timing import is_sign_test, threshold_bit
 from phasefix_tb.exchange.vectors import Beat
 
 CHUNK_SYMBOLS = 1024  # watched at a time, as each has a word for every quantiser
-Words = NDArray[np.int64]
-Flags = NDArray[np.bool_]
 
 
 @dataclass(frozen=True)
@@ -25,7 +23,7 @@ class History:
 
     overflowed: dict[str, Flags]  # for each quantiser that has a saturation counter
     by_quantiser: Flags  # for each of `Watch.quantisers`, of which several may share a counter
-    stored: dict[Node, Words]  # what each state was given
+    stored: dict[Node, Integers]  # what each state was given
 
 
 class Watch:
@@ -56,12 +54,12 @@ class Watch:
         arguments += [arg for node in self.comparators for arg in node.args]
         self.watched = list(dict.fromkeys([*arguments, *gates, *graph.next_state.values()]))
 
-    def run(self, settings: Mapping[str, float], inputs: NDArray[np.float64]) -> dict[Node, Words]:
+    def run(self, settings: Mapping[str, float], inputs: Reals) -> dict[Node, Integers]:
         """From reset, on `[input, symbol, lane]`."""
         lanes = Lanes(self.graph, settings, self.watched, inputs.shape[2])
         return dict(zip(self.watched, lanes.run_raw(inputs), strict=True))
 
-    def room(self, seen: Mapping[Node, Words], shape: tuple[int, ...]) -> Words:
+    def room(self, seen: Mapping[Node, Integers], shape: tuple[int, ...]) -> Integers:
         """`[side, quantiser, symbol, lane]`: to the lower and the upper limit. An overflow is negative."""
         room = np.empty((2, len(self.quantisers), *shape), np.int64)
         for row, (node, (lowest, highest)) in enumerate(zip(self.quantisers, self.limits, strict=True)):
@@ -69,7 +67,7 @@ class Watch:
             np.subtract(highest, seen[node.args[0]], out=room[1, row])
         return room
 
-    def felt(self, seen: Mapping[Node, Words]) -> dict[Node, Flags]:
+    def felt(self, seen: Mapping[Node, Integers]) -> dict[Node, Flags]:
         """Where a value reaches an output or a state, past selects and products with zero."""
         felt = dict.fromkeys(self._always_felt, np.array(True))
         for node, reader, place in self._gated_reads:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from phasefix.modulation.constellation import Constellation
-from phasefix.receiver.link import BerLink, FrameSymbols, SymbolRate, TargetBer
+from phasefix.receiver.link import BerLink, FrameSymbols, SnrDb, SymbolRate, TargetBer
 
 
 class Diamond(Constellation):
@@ -16,15 +16,14 @@ class Diamond(Constellation):
 
 
 class ToyLink(BerLink):
-    MODULATIONS, SNR_STEP_DB, SWEEP_FRAMES = ("diamond",), 1.0, 1
+    MODULATIONS = ("diamond",)
 
     symbol_rate: SymbolRate = 1e6
     modulation: str = "diamond"
     target_ber: TargetBer = 1e-2
     frame_symbols: FrameSymbols = 500
+    snr_db: SnrDb = 10.0
 
     constellation = property(lambda _: Diamond())
     first_counted = property(lambda _: 0)
-    operating_snr_db = property(lambda _: 10.0)
-    survey_snrs_db = property(lambda _: range(0, 21, 4))
     bits_per_frame = property(lambda link: 2 * link.frame_symbols)

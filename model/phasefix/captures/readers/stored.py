@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phasefix.base.errors import PhasefixError
+from phasefix.base.signal_math import Samples
 from phasefix.captures.capture import time_is_last
 
 UNNAMED = ""  # the name of a file's only array, where the format gives it none
@@ -132,7 +133,7 @@ class Stored:
         return cls(shape[::-1] if turned else shape, bool(parts) or dtype.kind == "c", read)
 
 
-def joined(real: NDArray[Any], imaginary: NDArray[Any]) -> NDArray[np.complex128]:
+def joined(real: NDArray[Any], imaginary: NDArray[Any]) -> Samples:
     """With no arithmetic, which would turn an infinity into NaN."""
     samples = np.empty(real.shape, complex)
     samples.real, samples.imag = real, imaginary

@@ -5,21 +5,15 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from phasefix.base.errors import PhasefixError, warn
-from phasefix.base.signal_math import Samples
+from phasefix.base.signal_math import Flags, Samples
 from phasefix.captures.recording import Recording
 from phasefix.engines.lanes import LANES
 from phasefix.engines.runner import Runner, complex_signal
 from phasefix.families.mimo.link import MimoLink
 from phasefix.families.mimo.ports import estimate_channel, input_names, port_values
-from phasefix.receiver.capture_checks import (
-    Levels,
-    check_columns,
-    check_known_scale,
-    check_symbols,
-)
+from phasefix.receiver.capture_checks import Levels, check_columns, check_known_scale, check_symbols
 from phasefix.receiver.lock import LOCKED
 from phasefix.receiver.stream import Fields, Score, Stream
 
@@ -99,14 +93,12 @@ def _track(
     return fields | score.add(soft, decided, frames.known, frames.sent)
 
 
-def _is_pilot(link: MimoLink, frames: Frames) -> NDArray[np.bool_]:
+def _is_pilot(link: MimoLink, frames: Frames) -> Flags:
     """`[frame, symbol]`: the beats at which the core judges its lock."""
     return ~np.isnan(frames.known).all(axis=-1) & (np.arange(frames.rx.shape[1]) >= link.training)
 
 
-def _lowered_in_silence(
-    link: MimoLink, frames: Frames, soft: Samples, flag: NDArray[np.bool_]
-) -> NDArray[np.bool_]:
+def _lowered_in_silence(link: MimoLink, frames: Frames, soft: Samples, flag: Flags) -> Flags:
     """The lock flag, but down wherever two of the last eight pilots arrived as zero.
 
     Without `tracker.strict_lock` a core takes those for good pilots, as they do not have the wrong sign.

@@ -4,15 +4,14 @@ In full duplex the node's own transmitters are further columns of H, whose symbo
 """
 
 import math
-from collections.abc import Sequence
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import Field, model_validator
 from scipy.linalg import block_diag, hadamard
 
 from phasefix.base.errors import PhasefixError
+from phasefix.base.signal_math import Flags, Reals, Samples
 from phasefix.phase_noise.misfit import misfit_cautions
 from phasefix.phase_noise.oscillator import PhaseNoise
 from phasefix.phase_noise.spectrum import Spectrum
@@ -23,7 +22,6 @@ MAX_ANTENNAS, MAX_FIXED_POINT_ANTENNAS, MAX_TRAINING_SYMBOLS = 8, 4, 128
 
 class MimoLink(SingleCarrierLink):
     MODULATIONS = ("bpsk", "qpsk", "qam4", "qam8", "qam16", "qam64")
-    SNR_STEP_DB = 1.0
     SWEEP_FRAMES = 8192  # a few bad channels make most of the errors
 
     modulation: str = "qpsk"
@@ -80,11 +78,11 @@ class MimoLink(SingleCarrierLink):
         return self.training_symbols or len(self._hadamard) * (1 + self.full_duplex)
 
     @property
-    def _hadamard(self) -> NDArray[np.float64]:
+    def _hadamard(self) -> Reals:
         return hadamard(1 << (self.transmitters - 1).bit_length(), float)[:, : self.transmitters]
 
     @property
-    def training_code(self) -> NDArray[np.float64]:
+    def training_code(self) -> Reals:
         """`[symbol, column]`: a BPSK Hadamard code, repeated or cut to length. Two nodes send it in turn."""
         own = self.training // 2 * self.full_duplex
         codes = (
@@ -93,7 +91,7 @@ class MimoLink(SingleCarrierLink):
         return block_diag(*codes)[:, : self.columns]
 
     @property
-    def line_of_sight(self) -> NDArray[np.complex128]:
+    def line_of_sight(self) -> Samples:
         """Two uniform linear arrays. Distance, carrier and tilt add only phases that oscillators absorb."""
         k_times_l = np.outer(np.arange(self.receivers), np.arange(self.transmitters))
         return np.exp(2j * np.pi * self.antenna_spacing**2 * k_times_l / self.receivers)
@@ -118,15 +116,7 @@ class MimoLink(SingleCarrierLink):
     def bits_per_frame(self) -> int:
         return self.data_symbols_from(self.training) * self.transmitters * self.constellation.bits_per_symbol
 
-    @property
-    def operating_snr_db(self) -> float:
-        return self.snr_db
-
-    @property
-    def survey_snrs_db(self) -> Sequence[float]:
-        return range(0, 41, 4)
-
-    def is_known(self, start: int, stop: int) -> NDArray[np.bool_]:
+    def is_known(self, start: int, stop: int) -> Flags:
         """Which of a frame's symbols `start..stop-1` are training or pilots."""
         return self.is_pilot(start, stop) | (np.arange(start, stop) < self.training)
 

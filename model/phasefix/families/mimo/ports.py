@@ -5,9 +5,9 @@ in order, and the rows of the MMSE matrix for the cores that take one.
 """
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from phasefix.base.signal_math import Samples
+from phasefix.base.signal_math import Reals, Samples
 from phasefix.engines.runner import port_names
 from phasefix.families.mimo.link import MimoLink
 
@@ -29,7 +29,7 @@ def estimate_channel(link: MimoLink, rx: Samples, known: Samples, own: Samples) 
 
 def port_values(
     link: MimoLink, snr_db: float, rx: Samples, known: Samples, own: Samples, from_start: bool = True
-) -> NDArray[np.float64]:
+) -> Reals:
     """From `[frame, symbol, antenna]` at unit symbol power to `[input, symbol, frame]` on the grid."""
     frames, symbols, _ = rx.shape
     values = np.zeros((len(input_names(link)), symbols, frames))
@@ -43,7 +43,7 @@ def port_values(
     return values
 
 
-def write_load_beats(link: MimoLink, snr_db: float, estimate: Samples, values: NDArray[np.float64]) -> None:
+def write_load_beats(link: MimoLink, snr_db: float, estimate: Samples, values: Reals) -> None:
     """Over the training at the start of `values`."""
     *_, channel, weight, flags = _ports(link, values)
     end, wanted = link.training, estimate[..., : link.transmitters]
@@ -53,12 +53,12 @@ def write_load_beats(link: MimoLink, snr_db: float, estimate: Samples, values: N
     weight[:, end - link.transmitters : end] = axes(np.linalg.solve(gram, wanted.conj().mT))
 
 
-def axes(samples: ArrayLike) -> NDArray[np.float64]:
+def axes(samples: ArrayLike) -> Reals:
     """From `[frame, symbol, antenna]` to `[real part, symbol, frame]`."""
     return np.ascontiguousarray(samples, np.complex128).view(np.float64).T
 
 
-def _ports(link: MimoLink, values: NDArray[np.float64]) -> list[NDArray[np.float64]]:
+def _ports(link: MimoLink, values: Reals) -> list[Reals]:
     """Views of rx, known, own, channel, weight and the flags."""
     counts = [link.receivers, link.transmitters, link.columns - link.transmitters, *[link.receivers] * 2]
     return np.split(values, 2 * np.cumsum(counts))

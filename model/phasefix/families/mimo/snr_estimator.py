@@ -1,9 +1,8 @@
 """Measuring the gain and the noise of a MIMO capture."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from phasefix.base.signal_math import Samples
+from phasefix.base.signal_math import Reals, Samples
 from phasefix.captures.recording import Arrays
 from phasefix.families.mimo.link import MimoLink
 from phasefix.receiver.snr_estimator import (
@@ -18,7 +17,7 @@ from phasefix.receiver.stream import Fields
 WINDOW_FACTORS = np.array([1, 2, 4])
 
 
-def _unexplained(rx: Samples, regressors: Samples, window: int) -> NDArray[np.float64]:
+def _unexplained(rx: Samples, regressors: Samples, window: int) -> Reals:
     """The energy that least squares leaves in all the windows, and its degrees of freedom."""
     received, given = (x.reshape(-1, window, x.shape[1]) for x in (rx, regressors))
     projection = given @ np.linalg.pinv(given, rtol=1e-2)

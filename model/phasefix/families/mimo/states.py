@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
+
+from phasefix.base.signal_math import Integers
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class States:
         return [receiver, self.receivers + column - 1] if column else [receiver]
 
     @property
-    def process_noise(self) -> NDArray[np.int64]:
+    def process_noise(self) -> Integers:
         """Q over one oscillator's step variance."""
         oscillators = np.eye(self.receivers + self.columns, dtype=np.int64)
         rx, tx = oscillators[: self.receivers], oscillators[self.receivers :]

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from scipy.special import expit
 
 from phasefix.base.jit import compiled
-from phasefix.base.signal_math import Samples
+from phasefix.base.signal_math import Flags, Integers, Reals, Samples
 from phasefix.base.sine import sine_of_turns
 from phasefix.captures.capture import Capture
 from phasefix.families.mimo.link import MimoLink
@@ -49,7 +49,7 @@ class MimoStimulus:
         return self.symbols[..., self.link.transmitters :]
 
     @cached_property
-    def is_known(self) -> NDArray[np.bool_]:
+    def is_known(self) -> Flags:
         return self.link.is_known(self.start, self.start + self.symbols.shape[1])
 
     @cached_property
@@ -63,7 +63,7 @@ class MimoStimulus:
     def rx(self, snr_db: float, symbols: int | None = None) -> Samples:
         return self.noiseless[:, :symbols] + 10 ** (-snr_db / 20) * self.noise[:, :symbols]
 
-    def inputs(self, snr_db: float) -> NDArray[np.float64]:
+    def inputs(self, snr_db: float) -> Reals:
         """The next call overwrites the result."""
         link, values, (noiseless, noise) = self.link, self._ports, self._rx_ports
         rx = np.multiply(noise, 10 ** (-snr_db / 20), out=values[: len(noise)])
@@ -74,7 +74,7 @@ class MimoStimulus:
             write_load_beats(link, snr_db, estimate, values)
         return values
 
-    def bit_errors(self, decisions: NDArray[Any], lsb: float, late: int = 0) -> NDArray[np.int64]:
+    def bit_errors(self, decisions: NDArray[Any], lsb: float, late: int = 0) -> Integers:
         assert not late, "no MIMO tracker looks ahead"
         return count_bit_errors(decisions, lsb, self._levels, ~self.is_known, self.link.qam.bits_per_axis)
 
@@ -88,11 +88,11 @@ class MimoStimulus:
         return np.ascontiguousarray(self.link.qam.level_index(axes(self.sent)), np.uint8)
 
     @cached_property
-    def _ports(self) -> NDArray[np.float64]:
+    def _ports(self) -> Reals:
         return port_values(self.link, 0, self.noiseless, self.known, self.own, from_start=False)
 
     @cached_property
-    def _rx_ports(self) -> list[NDArray[np.float64]]:
+    def _rx_ports(self) -> list[Reals]:
         return [np.ascontiguousarray(axes(part)) for part in (self.noiseless, self.noise)]
 
 
@@ -132,7 +132,7 @@ def capture(link: MimoLink, snr_db: float, symbols: int, seed: int) -> Capture:
 
 
 @compiled
-def _walk_oscillators(turns: NDArray[np.float64], normals: NDArray[np.float64], step_rad: float) -> Samples:
+def _walk_oscillators(turns: Reals, normals: Reals, step_rad: float) -> Samples:
     """Moves `turns[frame, oscillator]` on, and gives its phasor after each step."""
     frames, length, oscillators = normals.shape
     phasors, walk = np.empty((frames, length * oscillators), np.complex128), np.empty(length * oscillators)

@@ -13,12 +13,7 @@ from phasefix.families.ofdm.link import ANTENNAS, OfdmLink
 from phasefix.families.ofdm.receiver import Received, receive
 from phasefix.families.ofdm.settings import Options
 from phasefix.families.ofdm.stimulus import without_prefix
-from phasefix.receiver.capture_checks import (
-    Levels,
-    check_columns,
-    check_known_scale,
-    check_symbols,
-)
+from phasefix.receiver.capture_checks import Levels, check_columns, check_known_scale, check_symbols
 from phasefix.receiver.convolution import delayed
 from phasefix.receiver.stream import Fields, Score, Stream
 

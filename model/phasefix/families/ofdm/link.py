@@ -4,7 +4,6 @@ The node's transmitter and receiver share an oscillator, so the self-interferenc
 """
 
 import math
-from collections.abc import Sequence
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
@@ -19,7 +18,6 @@ Count = Annotated[int, Field(ge=1, le=MAX_BURST_SAMPLES)]
 
 class OfdmLink(BerLink):
     MODULATIONS = ("bpsk", "qpsk", "qam4", "qam16", "qam64")
-    SNR_STEP_DB = 1.0
     SWEEP_FRAMES = 2048
 
     symbol_rate: SampleRate = 1.92e6
@@ -84,11 +82,3 @@ class OfdmLink(BerLink):
     @property
     def bits_per_frame(self) -> int:
         return self.data_symbols * self.carriers * ANTENNAS * self.constellation.bits_per_symbol
-
-    @property
-    def operating_snr_db(self) -> float:
-        return self.snr_db
-
-    @property
-    def survey_snrs_db(self) -> Sequence[float]:
-        return range(0, 41, 4)

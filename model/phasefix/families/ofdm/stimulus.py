@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from phasefix.base.signal_math import Samples
+from phasefix.base.signal_math import Reals, Samples
 from phasefix.captures.capture import Capture
 from phasefix.families.ofdm.link import ANTENNAS, OfdmLink
 from phasefix.receiver.convolution import delayed
@@ -25,13 +25,13 @@ class Bursts:
     own: Samples
     noiseless: Samples
     noise: Samples  # of unit variance
-    phase: NDArray[np.float64]  # [burst, sample], in radians
-    phase_noise: NDArray[np.float64]  # of unit variance, for the ideal observation of that
+    phase: Reals  # [burst, sample], in radians
+    phase_noise: Reals  # of unit variance, for the ideal observation of that
 
     def rx(self, snr_db: float) -> Samples:
         return self.noiseless + 10 ** (-snr_db / 20) * self.noise
 
-    def observed_phase(self, snr_db: float) -> NDArray[np.float64]:
+    def observed_phase(self, snr_db: float) -> Reals:
         return self.phase + 10 ** (-snr_db / 20) * self.phase_noise
 
 

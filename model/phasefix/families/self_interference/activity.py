@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from phasefix.base.signal_math import Reals
 from phasefix.captures.recording import CHUNK_SAMPLES, Rows
 
 
@@ -35,7 +36,7 @@ class Activity:
             return np.zeros(0, np.intp)
         return starts.start + np.flatnonzero(self._energies(starts) >= self._threshold)
 
-    def _energies(self, starts: range) -> NDArray[np.float64]:
+    def _energies(self, starts: range) -> Reals:
         """In units of the peak sample's, so that any scale will do."""
         magnitude = np.abs(self._own[starts.start : starts.stop + self._length - 1][:, 0]) / self._peak
         energy = np.cumsum(np.r_[0, magnitude**2])

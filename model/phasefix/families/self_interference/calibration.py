@@ -7,10 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 
 from phasefix.base.errors import PhasefixError, warn
-from phasefix.base.signal_math import Samples
+from phasefix.base.signal_math import Reals, Samples
 from phasefix.captures.recording import Rows
 from phasefix.families.self_interference.activity import Activity
 from phasefix.families.self_interference.basis import expand, orthonormaliser
@@ -30,7 +29,7 @@ class Calibration:
     gram: Samples  # the correlation of the basis terms, once `own` has unit power
     strongest_lag: int
     first_lag: int  # of the taps that fit best
-    noise_spectrum: NDArray[np.float64]  # of what they leave, by bin and over the power of `rx`
+    noise_spectrum: Reals  # of what they leave, by bin and over the power of `rx`
     unexplained: float  # the share of the power that they leave
     spread_cost: float  # how many times less twice the taps would leave
 
@@ -82,7 +81,7 @@ def _fit(own: Samples, rx: Samples, decoded: Samples, plan: Plan) -> Calibration
         """With the constant, which is the last."""
         return [term * lags + lag for term in range(len(terms)) for lag in range(first, first + count)] + [-1]
 
-    powers: NDArray[np.float64] = np.array([fit.power(columns(first, span)) for first in range(span)])
+    powers: Reals = np.array([fit.power(columns(first, span)) for first in range(span)])
     # Several placings may hold the whole channel. The middle one leaves room on both sides.
     good = np.flatnonzero(powers <= AS_GOOD * np.min(powers))
     best = int(good[len(good) // 2])
@@ -113,7 +112,7 @@ class _LeastSquares:
         return max(_rms(self.left(chosen)) ** 2, RIDGE)
 
 
-def _spectrum(noise: Samples, plan: Plan) -> NDArray[np.float64]:
+def _spectrum(noise: Samples, plan: Plan) -> Reals:
     """As the error's FFT will show it, with the spill between its bins."""
     pieces = sliding_window_view(noise, plan.shift)[:: max(plan.shift // 4, 1)]
     return np.mean(np.abs(np.fft.fft(pieces, plan.window)) ** 2, axis=0) / plan.shift + RIDGE

@@ -50,10 +50,6 @@ class SelfInterferenceLink(Link):
         return self.settle_symbols
 
     @property
-    def operating_snr_db(self) -> float:
-        return self.snr_db
-
-    @property
     def coefficients(self) -> tuple[float, float]:
         return 10 ** (self.image_db / 20), 10 ** (self.cubic_db / 20)
 

@@ -2,10 +2,7 @@
 
 from phasefix.families.self_interference.family import FAMILY
 from phasefix.families.self_interference.kalman import cancel_bin
-from phasefix.families.self_interference.settings import (
-    Options,
-    settings,
-)
+from phasefix.families.self_interference.settings import Options, settings
 from phasefix.receiver.tracker import Tracker, signal
 
 _SIGNALS = {

@@ -4,10 +4,9 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
 from phasefix.base.errors import PhasefixError, warn
-from phasefix.base.signal_math import Samples
+from phasefix.base.signal_math import Reals, Samples
 from phasefix.captures.recording import Arrays, Recording
 from phasefix.engines.runner import Runner, complex_signal
 from phasefix.families.xpic.link import XpicLink
@@ -50,9 +49,9 @@ def stream(link: XpicLink, capture: Recording, snr_db: float) -> Stream:
 def _track(link: XpicLink, capture: Recording, runner: Runner) -> Iterator[Fields]:
     runner.reset(1)
     scale, score, done = link.constellation.grid_scale, Score(link.constellation), 0
-    last_phases: dict[str, NDArray[np.float64]] = {}
+    last_phases: dict[str, Reals] = {}
 
-    def unwrapped(name: str) -> NDArray[np.float64]:
+    def unwrapped(name: str) -> Reals:
         before = last_phases.get(name, np.zeros(0))
         joined = np.unwrap(np.r_[before, math.tau * outputs[name]])
         last_phases[name] = joined[-1:]

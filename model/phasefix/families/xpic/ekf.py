@@ -6,14 +6,7 @@ from phasefix.datapath.recorder import Datapath
 from phasefix.datapath.values import Real
 from phasefix.families.xpic import ekf_signals as signals
 from phasefix.families.xpic.family import FAMILY
-from phasefix.families.xpic.kalman import (
-    Pair,
-    dot,
-    observe_phase,
-    observe_sum,
-    predict_covariance,
-    prior,
-)
+from phasefix.families.xpic.kalman import Pair, dot, observe_phase, observe_sum, predict_covariance, prior
 from phasefix.families.xpic.link import XpicLink, noise_variance
 from phasefix.families.xpic.receiver import (
     CROSS,

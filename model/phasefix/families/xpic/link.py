@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
+from phasefix.base.signal_math import Flags
 from phasefix.phase_noise.misfit import misfit_cautions
 from phasefix.phase_noise.oscillator import PhaseNoise
 from phasefix.phase_noise.spectrum import Spectrum
@@ -16,7 +16,6 @@ from phasefix.receiver.link import FrameSymbols, PilotSpacing, SingleCarrierLink
 class XpicLink(SingleCarrierLink):
     MODULATIONS = ("qpsk", "qam4", "qam16", "qam64", "qam256", "qam1024", "qam4096")
     SNR_STEP_DB = 0.5
-    SWEEP_FRAMES = 1
 
     modulation: str = "qam1024"
     """qpsk, qam16, qam64, qam256, qam1024 or qam4096; Gray coded"""
@@ -91,7 +90,7 @@ class XpicLink(SingleCarrierLink):
     def bits_per_frame(self) -> int:
         return self.data_symbols_from(self.first_counted) * self.constellation.bits_per_symbol
 
-    def is_known(self, start: int, stop: int) -> NDArray[np.bool_]:
+    def is_known(self, start: int, stop: int) -> Flags:
         """Which of the symbols `start..stop-1` are preamble or pilots."""
         return self.is_pilot(start, stop) | (np.arange(start, stop) < self.preamble_symbols)
 

@@ -6,15 +6,15 @@ The detectors are `Im(conj(z) (u - t))` at unit symbol power. Gains are ordered 
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.optimize import brentq
 
+from phasefix.base.signal_math import Reals
 from phasefix.families.xpic.link import XpicLink, noise_variance
 
 _COUPLING_ROUNDS = 20
 
 
-def tracking_gains(link: XpicLink, snr_db: float) -> NDArray[np.float64]:
+def tracking_gains(link: XpicLink, snr_db: float) -> Reals:
     """Half of each loop's error lies along the other's detector, so they are tuned in turn."""
     (main_energy, main_spread), (cross_energy, cross_spread) = _energies(link)
     noise, cross_variance, cross_gains = noise_variance(snr_db), 0.0, (0.0, 0.0)
@@ -27,7 +27,7 @@ def tracking_gains(link: XpicLink, snr_db: float) -> NDArray[np.float64]:
     return np.array([*main_gains, *cross_gains])
 
 
-def acquisition_gains(link: XpicLink, snr_db: float, symbols: int) -> NDArray[np.float64]:
+def acquisition_gains(link: XpicLink, snr_db: float, symbols: int) -> Reals:
     """The tracking gains, raised where needed to those of a straight-line fit to an eighth of `symbols`."""
     gains, memory = tracking_gains(link, snr_db), max(symbols / 8, 16)
     fit = [

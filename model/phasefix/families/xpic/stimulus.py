@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phasefix.base.jit import compiled
+from phasefix.base.signal_math import Flags, Integers, Reals
 from phasefix.base.sine import sine_of_turns
 from phasefix.captures.capture import Capture
 from phasefix.families.xpic.link import XpicLink, noise_variance
@@ -25,7 +26,7 @@ class XpicStimulus:
     One of these is refilled along the frames, as fresh arrays would cost more than the tracker does.
     """
 
-    def __init__(self, link: XpicLink, symbols: int, carriers: NDArray[np.float64]) -> None:
+    def __init__(self, link: XpicLink, symbols: int, carriers: Reals) -> None:
         lanes = carriers.shape[1]
         self.next_carriers = carriers  # theta, its drift rate, phi and its, after the stretch
         self.history = np.zeros((2, MAX_LOOK_AHEAD + symbols, lanes), np.uint8)  # ends with `sent`
@@ -36,7 +37,7 @@ class XpicStimulus:
         self.sent = np.empty((2, symbols, lanes), np.uint8)  # level index of re and im
         self.turns = np.empty((2, symbols, lanes))  # true theta and phi
 
-    def inputs(self, snr_db: float) -> NDArray[np.float64]:
+    def inputs(self, snr_db: float) -> Reals:
         """Every one of INPUTS. The next call overwrites the result."""
         link, inputs = self.link, self.ports
         np.multiply(
@@ -50,7 +51,7 @@ class XpicStimulus:
             inputs[:4] = np.clip(np.rint(inputs[:4] / lsb), -top, top - 1) * lsb
         return inputs
 
-    def bit_errors(self, decisions: NDArray[Any], lsb: float, late: int = 0) -> NDArray[np.int64]:
+    def bit_errors(self, decisions: NDArray[Any], lsb: float, late: int = 0) -> Integers:
         link, span = self.link, (self.start - late, self.start - late + self.symbols)
         index = np.arange(*span)
         counted = ~link.is_known(*span) & (index >= link.settle_symbols) & (index < link.frame_symbols)
@@ -114,14 +115,14 @@ def capture(link: XpicLink, snr_db: float, symbols: int, seed: int) -> Capture:
 
 @compiled
 def _walk_carriers(
-    normals: NDArray[np.float64],
-    carriers: NDArray[np.float64],
-    step_turns: NDArray[np.float64],
+    normals: Reals,
+    carriers: Reals,
+    step_turns: Reals,
     correlation: float,
     retained: float,
     offset_turns: float,
-    turns: NDArray[np.float64],
-    noise: NDArray[np.float64],
+    turns: Reals,
+    noise: Reals,
 ) -> None:
     lanes, length, _ = normals.shape
     phase_step, rate_step, own = step_turns[0], step_turns[1], math.sqrt(1 - correlation**2)
@@ -141,11 +142,11 @@ def _walk_carriers(
 @compiled
 def _modulate(
     words: NDArray[np.uint64],
-    known: NDArray[np.bool_],
-    turns: NDArray[np.float64],
+    known: Flags,
+    turns: Reals,
     levels: int,
     cross_gain: float,
-    inputs: NDArray[np.float64],
+    inputs: Reals,
     sent: NDArray[np.uint8],
 ) -> None:
     length, lanes = words.shape

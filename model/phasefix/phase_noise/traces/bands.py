@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage
 
 from phasefix.base.errors import PhasefixWarning
+from phasefix.base.signal_math import Reals
 from phasefix.phase_noise.misfit import runs
 from phasefix.phase_noise.spectrum import Point, hertz
 
@@ -20,10 +20,8 @@ TREND_POINTS, SCATTER_POINTS = 15, 101
 LEAST_SPUR_DB = 5.0
 NORMAL_QUARTILE = 0.6745
 
-Array = NDArray[np.float64]
 
-
-def reduce_trace(offset_hz: Array, level_dbc: Array) -> tuple[list[Point], list[tuple[float, float]]]:
+def reduce_trace(offset_hz: Reals, level_dbc: Reals) -> tuple[list[Point], list[tuple[float, float]]]:
     """Points, and spurs as offset and height in dB. The offsets ascend."""
     if len(offset_hz) < FEWEST_DENSE_POINTS:
         return list(zip(offset_hz.tolist(), level_dbc.tolist(), strict=True)), []
@@ -51,13 +49,13 @@ def reduce_trace(offset_hz: Array, level_dbc: Array) -> tuple[list[Point], list[
     return points, spurs
 
 
-def _scatter_db(level_dbc: Array) -> Array:
+def _scatter_db(level_dbc: Reals) -> Reals:
     """The standard deviation of the noise around each point, from second differences."""
     bends = np.abs(np.diff(level_dbc, 2)) / (NORMAL_QUARTILE * 6**0.5)
     return np.pad(ndimage.median_filter(bends, min(SCATTER_POINTS, len(bends))), 1, "edge")
 
 
-def _bands(decades: Array, fewest_points: Array) -> list[slice]:
+def _bands(decades: Reals, fewest_points: Reals) -> list[slice]:
     edges = [0]
     for edge in np.flatnonzero(np.diff(np.floor(decades / BAND_DECADES + 1e-6))) + 1:
         if edge - edges[-1] >= fewest_points[edge - 1] and len(decades) - edge >= fewest_points[-1]:
@@ -65,14 +63,14 @@ def _bands(decades: Array, fewest_points: Array) -> list[slice]:
     return [slice(*ends) for ends in pairwise([*edges, len(decades)])]
 
 
-def _slope(x: Array, y: Array) -> float:
+def _slope(x: Reals, y: Reals) -> float:
     """The median over pairs of points half the stretch apart, which a spur does not move."""
     half = (len(x) + 1) // 2
     run, rise = x[half:] - x[: len(x) - half], y[half:] - y[: len(x) - half]
     return float(np.median(rise[run > 0] / run[run > 0])) if run.any() else 0.0
 
 
-def _spurs(decades: Array, level_dbc: Array, scatter_db: Array) -> Iterator[tuple[slice, int, float]]:
+def _spurs(decades: Reals, level_dbc: Reals, scatter_db: Reals) -> Iterator[tuple[slice, int, float]]:
     """Each one's points, its peak and its height."""
     height_db, spread_db = np.empty_like(level_dbc), scatter_db.copy()
     for band in _bands(decades, np.zeros_like(decades)):

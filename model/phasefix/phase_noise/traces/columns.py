@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from phasefix.base.errors import PhasefixError
+from phasefix.base.signal_math import Reals
 from phasefix.storage.delimited.cells import GROUPED, Row
 from phasefix.storage.delimited.table import DelimitedTable
 
@@ -30,7 +30,7 @@ class Columns:
     table: DelimitedTable
     settings: Sequence[Row]  # all that lie above it
     indices: tuple[int, int]
-    values: NDArray[np.float64]  # [row, offset or level]
+    values: Reals  # [row, offset or level]
 
     @property
     def name(self) -> str:
@@ -86,7 +86,7 @@ def level_columns(table: DelimitedTable, settings: Sequence[Row]) -> Iterator[Co
         yield Columns(table, settings, (offset, level), np.column_stack([columns[offset], columns[level]]))
 
 
-def _numbers(table: DelimitedTable) -> dict[int, NDArray[np.float64]]:
+def _numbers(table: DelimitedTable) -> dict[int, Reals]:
     if table.width > MAX_COLUMNS:
         raise PhasefixError(
             f"{table.source} has over {MAX_COLUMNS} columns. Save it with a point in each row."
@@ -106,7 +106,7 @@ def _offset_rank(name: str) -> int:
     return next((len(_OFFSET_NAMES) - n for n, word in enumerate(_OFFSET_NAMES) if re.search(word, name)), 0)
 
 
-def _could_be_swept(values: NDArray[np.float64]) -> bool:
+def _could_be_swept(values: Reals) -> bool:
     """Row numbers are not, nor is a bandwidth that changes in steps."""
     counts_rows = values[0] in (0, 1) and np.array_equal(values, values[0] + np.arange(len(values)))
     return not counts_rows and len(np.unique(values)) > 0.9 * len(values)

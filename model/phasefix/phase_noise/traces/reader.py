@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from phasefix.base.errors import PhasefixError, PhasefixWarning
+from phasefix.base.signal_math import Reals
 from phasefix.phase_noise.spectrum import (
     MAX_LEVEL_DBC,
     MAX_OFFSET_HZ,
@@ -38,8 +38,8 @@ _STARTS_SUFFIXED = re.compile(rf'[ "]*({SUFFIXED})[\s",;|]')
 @dataclass(frozen=True)
 class Trace:
     name: str
-    offset_hz: NDArray[np.float64]  # ascending
-    level_dbc: NDArray[np.float64]
+    offset_hz: Reals  # ascending
+    level_dbc: Reals
     listed_spurs: list[Point]
 
 
@@ -162,9 +162,7 @@ def _check_complete(trace: Columns) -> None:
             )
 
 
-def _points(
-    trace: Columns, unit_hz: float | NDArray[np.float64] | None, shift_db: float = 0.0
-) -> NDArray[np.float64]:
+def _points(trace: Columns, unit_hz: float | Reals | None, shift_db: float = 0.0) -> Reals:
     """`[point, offset in Hz or level]`, without empty readings and the carrier itself."""
     offset, level = trace.values.T
     with np.errstate(over="ignore"):
@@ -182,12 +180,12 @@ def _points(
     return values
 
 
-def _check_levels(trace: Columns, points: NDArray[np.float64]) -> None:
+def _check_levels(trace: Columns, points: Reals) -> None:
     if problem := impossible_level(points):
         raise PhasefixError(f"{trace.table.source} has {problem}")
 
 
-def _check_span(trace: Columns, offset_hz: NDArray[np.float64], unit_stated: bool) -> None:
+def _check_span(trace: Columns, offset_hz: Reals, unit_stated: bool) -> None:
     lowest, highest, source = offset_hz.min(), offset_hz.max(), trace.table.source
     if len(offset_hz) > 2 and lowest > highest / 2 and (lowest > 1e6 or not unit_stated):
         raise PhasefixError(
@@ -201,7 +199,7 @@ def _check_span(trace: Columns, offset_hz: NDArray[np.float64], unit_stated: boo
         )
 
 
-def _in_order(trace: Columns, points: NDArray[np.float64]) -> NDArray[np.float64]:
+def _in_order(trace: Columns, points: Reals) -> Reals:
     offset_hz, source = points[:, 0], trace.table.source
     steps = np.diff(offset_hz) * (1 if offset_hz[0] <= offset_hz[-1] else -1)
     if (steps < 0).any():

@@ -6,9 +6,9 @@ import warnings
 from itertools import count, takewhile
 
 import numpy as np
-from numpy.typing import NDArray
 
 from phasefix.base.errors import PhasefixError, PhasefixWarning
+from phasefix.base.signal_math import Reals
 from phasefix.phase_noise.traces.columns import LEVEL_UNIT, QUOTED_FREQUENCY, Columns, heading, setting
 
 SIDEBANDS_DB = 10 * math.log10(2)  # S_phi(f) over L(f)
@@ -30,7 +30,7 @@ _OF_A_SETTING = r"(?:carrier|cent(?:er|re)|signal|source|start|stop|ref[a-z.]*)[
 _ITS_VALUE = r'[\])]?\s*[:=][\s,;"]*[+-]?\d|\W*\d[\d.e+-]*\s*(?:$|[,;\t|"])'
 
 
-def offset_unit_hz(trace: Columns) -> float | NDArray[np.float64] | None:
+def offset_unit_hz(trace: Columns) -> float | Reals | None:
     """One for each row, if a column holds the units. None if the file states no unit."""
     name, stated = heading(trace.table, trace.indices[0]), _stated(trace, 0)
     units = _units_hz(f"{name}; {stated}")
@@ -98,7 +98,7 @@ def _units_hz(text: str) -> set[float]:
     return units
 
 
-def _unit_column_hz(trace: Columns) -> NDArray[np.float64] | None:
+def _unit_column_hz(trace: Columns) -> Reals | None:
     for column in (n for index in trace.indices for n in _text_after(trace, index)):
         cells = list(trace.table.cells(column))
         known = {cell: _cell_hz(cell) for cell in {cell for _, cell in cells}}

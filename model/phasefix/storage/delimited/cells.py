@@ -9,7 +9,8 @@ from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
-from numpy.typing import NDArray
+
+from phasefix.base.signal_math import Samples
 
 SPACES = " "  # as a delimiter: any run of white space
 MAX_CELL_LINES = 20
@@ -101,7 +102,7 @@ def is_number(cell: str) -> bool:
     return bool(cell) and (number(cell, ".") is not None or number(cell, ",") is not None)
 
 
-def plain_numbers(cells: Sequence[str], decimal: str) -> NDArray[np.complex128] | None:
+def plain_numbers(cells: Sequence[str], decimal: str) -> Samples | None:
     """What `number` gives, several times faster, or None unless Python's own parsers can be trusted."""
     text = "\n".join(cells)
     if "_" in text or not text.isascii() or (decimal == "," and "." in text):

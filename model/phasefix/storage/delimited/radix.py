@@ -8,8 +8,8 @@ import re
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
+from phasefix.base.signal_math import Samples
 from phasefix.storage.delimited.source import Source
 
 RADIX_ROW = re.compile(r'[\s"]*(radix\s*-\s*)\w+[" ]*([,;\t|])?', re.IGNORECASE)
@@ -30,7 +30,7 @@ def bus_bits(name: str) -> int:
 
 def signed_words(
     source: Source, name: str, radix: str, cells: Sequence[str], lines: Sequence[int]
-) -> NDArray[np.complex128]:
+) -> Samples:
     """The cells of one bus as two's complement at its width. A single wire is 0 or 1."""
     bits, base = bus_bits(name), _BASES.get(radix)
     if base is None or bits > MAX_WORD_BITS:

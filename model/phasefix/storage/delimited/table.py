@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from phasefix.base.errors import PhasefixError, PhasefixWarning
+from phasefix.base.signal_math import Samples
 from phasefix.storage.delimited.cells import (
     GROUPED,
     SPACES,
@@ -47,7 +47,7 @@ class DelimitedTable:
         """In lower case, or empty if the file has no radix row."""
         return self.layout.radices[column] if self.layout.radices else ""
 
-    def chunks(self, columns: Sequence[int]) -> Iterator[NDArray[np.complex128]]:
+    def chunks(self, columns: Sequence[int]) -> Iterator[Samples]:
         """`[row, chosen column]`, some thousands of rows at a time. An empty cell is NaN."""
         last_cells = list[str]()
         for numbers, cells, ending in self._cell_chunks():
@@ -129,7 +129,7 @@ class DelimitedTable:
             )
         return (*row.cells, *[""] * self.width)[: self.width]
 
-    def _convert(self, cells: Sequence[str], lines: Sequence[int], column: int) -> NDArray[np.complex128]:
+    def _convert(self, cells: Sequence[str], lines: Sequence[int], column: int) -> Samples:
         if (radix := self.radix(column)) not in DECIMAL_RADICES:
             return signed_words(self.source, self.names[column], radix, cells, lines)
         decimal = self.layout.decimal or _late_decimal(cells)
