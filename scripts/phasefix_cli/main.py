@@ -5,6 +5,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
 from typing import Annotated
 
@@ -13,45 +14,17 @@ import typer
 from phasefix import PhasefixError, PhasefixWarning, __version__
 from phasefix.designs.register import load_trackers
 from phasefix.storage.writing import NO_ROOM
-from phasefix_cli.commands import (
-    ber,
-    cosim,
-    demo,
-    designs,
-    optimize,
-    phase_noise,
-    ranges,
-    rtl,
-    run,
-    sensitivity,
-    study,
-    sweep,
-    synth,
-)
 from phasefix_cli.options import TRACKERS_VARIABLE
 from phasefix_cli.terminal import tell
 
 BAD_INPUT = 2
+COMMANDS = "demo designs phase_noise ber sweep ranges sensitivity optimize run rtl cosim synth study"
 
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for command in (
-    demo.demo,
-    designs.designs,
-    phase_noise.phase_noise,
-    ber.ber,
-    sweep.sweep,
-    ranges.ranges,
-    sensitivity.sensitivity,
-    optimize.optimize,
-    run.run,
-    rtl.rtl,
-    cosim.cosim,
-    synth.synth,
-    study.study,
-):
-    app.command()(command)
+for name in COMMANDS.split():  # each is the function of that name, in the module of that name
+    app.command()(getattr(import_module(f"phasefix_cli.commands.{name}"), name))
 
 
 def _print_version(asked: bool) -> None:

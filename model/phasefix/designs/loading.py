@@ -4,7 +4,6 @@ import json
 import os
 import re
 import tomllib
-import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache
@@ -14,7 +13,7 @@ from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
-from phasefix.base.errors import PhasefixError, PhasefixWarning, unknown_name
+from phasefix.base.errors import PhasefixError, unknown_name, warn
 from phasefix.base.schema import DesignTable
 from phasefix.datapath.format import Format
 from phasefix.designs.design import Design, Hardware
@@ -106,7 +105,7 @@ def _frozen_defaults() -> dict[str, dict[str, dict[str, Any]]]:
 
 def _warn(cautions: list[str]) -> None:
     for caution in cautions:
-        warnings.warn(caution, PhasefixWarning, stacklevel=3)
+        warn(caution)
 
 
 def _changed_document(

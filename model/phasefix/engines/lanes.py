@@ -75,16 +75,8 @@ class Lanes:
         outputs = np.empty((len(self.lsbs), *inputs.shape[1:]), self._dtype)
         walk: Any = kernels.walk_float if self._exact else kernels.walk_fixed
         inputs = np.ascontiguousarray(inputs, np.float64)
-        walk(
-            self._code,
-            self._rows,
-            self._factors,
-            self._tables,
-            self._quantisers,
-            inputs,
-            outputs,
-            self._symbols,
-        )
+        program = self._code, self._rows, self._factors, self._tables, self._quantisers
+        walk(*program, inputs, outputs, self._symbols)
         self._symbols += inputs.shape[1]
         return outputs
 

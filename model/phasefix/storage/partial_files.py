@@ -42,9 +42,8 @@ class PartialFile:
     def __init__(self, folder: Path) -> None:
         self.path = folder / f".phasefix-{uuid.uuid4().hex}.partial"
         self.file = self.path.open("x+b")
-        self._descriptor: int | None = os.dup(
-            self.file.fileno()
-        )  # keeps the lock if the writer closes the file
+        # A second descriptor keeps the lock if the writer closes the file.
+        self._descriptor: int | None = os.dup(self.file.fileno())
         _lock(self._descriptor, wait=False)
 
     def finish(self) -> None:

@@ -2,11 +2,10 @@
 
 import codecs
 import os
-import warnings
 from contextlib import suppress
 from pathlib import Path
 
-from phasefix.base.errors import PhasefixError, PhasefixWarning
+from phasefix.base.errors import PhasefixError, warn
 from phasefix.storage.writing import note_input
 
 MAX_FILE_MIB = {"design file": 1, "tracker file": 1, "Verilog file": 256, "vector file": 1024}
@@ -53,10 +52,6 @@ def read_text(path: Path, kind: str) -> str:
         with suppress(UnicodeDecodeError):
             text = data.decode(encoding)
             if encoding == "cp1252":  # any other code page would decode too, as nonsense
-                warnings.warn(
-                    f"{kind} {path} is not UTF-8, and was read as Windows-1252.",
-                    PhasefixWarning,
-                    stacklevel=2,
-                )
+                warn(f"{kind} {path} is not UTF-8, and was read as Windows-1252.")
             return text.replace("\r\n", "\n").replace("\r", "\n")
     raise PhasefixError(f"{kind} {path} is not a text file. Save it as UTF-8.")

@@ -11,9 +11,10 @@ from phasefix.base.signal_math import Reals
 from phasefix.designs.design import Design
 from phasefix.designs.loading import load_design, with_option
 from phasefix.engines.runner import Runner
-from phasefix.families.self_interference.family import cancel_runs, reference_problem
-from phasefix.families.self_interference.link import SelfInterferenceLink
-from phasefix.families.self_interference.settings import Options, channel_power
+from phasefix.families.self_interference.basis import expand
+from phasefix.families.self_interference.family import cancel_runs
+from phasefix.families.self_interference.link import SelfInterferenceLink, transition
+from phasefix.families.self_interference.settings import Options, channel_power, disturbance_power
 from phasefix.families.self_interference.stimulus import HOLD_SAMPLES, Runs, runs
 from phasefix.references import cascade
 from phasefix.references import parallel_cancellers as parallel
@@ -100,3 +101,20 @@ def _distances(made: Runs, track: Track) -> Reals:
     channel = np.sum(np.abs(track.taps - taps) ** 2, axis=(0, 2)) / np.sum(np.abs(taps) ** 2, axis=(0, 2))
     missed = np.sum(np.abs(track.coefficients[..., 1:] - made.coefficients) ** 2, axis=0)
     return np.array([channel, *(missed / np.sum(np.abs(made.coefficients) ** 2, axis=0)).T])
+
+
+def reference_problem(options: Options, made: Runs, snr_db: float) -> tuple[Signals, Model]:
+    """The same runs, as the float references take them."""
+    link, plan = made.link, options.for_link(made.link)
+    basis = options.mixing() @ expand(made.own, plan.terms)
+    rx = made.rx(snr_db) - made.wanted * options.decode
+    return Signals(basis, rx), Model(
+        plan.window,
+        plan.shift,
+        disturbance_power(link, options, snr_db),
+        channel_power(link, options),
+        options.coefficient_variance,
+        transition(link.channel_coherence, plan.shift),
+        transition(link.coefficient_coherence, plan.shift),
+        options.channel_variance,
+    )

@@ -51,11 +51,8 @@ def _faster_preset(design: Design) -> str:
             with suppress(PhasefixError):
                 preset = load_design(name)
                 other = preset.on(design.link)
-                needed_mhz = (
-                    line_rate_mhz(other, Core.of(other))
-                    if other.graph.digest == preset.graph.digest
-                    else math.inf
-                )
+                same_core = other.graph.digest == preset.graph.digest
+                needed_mhz = line_rate_mhz(other, Core.of(other)) if same_core else math.inf
                 if needed_mhz <= FASTEST_CLOCK_MHZ:
                     return f"`{name}` keeps up at {needed_mhz:g} MHz."
     return "No other preset keeps up with this link either."

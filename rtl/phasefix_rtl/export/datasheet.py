@@ -52,7 +52,7 @@ def datasheet(design: Design, core: Core, top: str) -> str:
 | Clocks a symbol | {cycles} |
 | Clock for {link.symbol_rate / 1e6:g} MBd | {line_rate_mhz(design, core):g} MHz |
 | Latency from the accepting edge to `m_axis_tvalid`, with no pauses | {core.latency_clocks} clocks |
-| Beats that must follow a symbol before its result comes out | {core.lag_symbols} |
+| Lag: beats that must follow a symbol before its result comes out | {core.lag_symbols} |
 | Multipliers, before synthesis | {core.schedule.multipliers} |
 | ROMs | {len(rom_bits)}, of {sum(rom_bits):,} bits in all |
 
@@ -121,7 +121,7 @@ def _note(name: str, notes: Mapping[str, str]) -> str:
 
 def _plain(text: str) -> str:
     """A tracker's own words, on one line and with no markup but for `names` in backticks."""
-    marks = r"(`\w+`)|([\\`*~<>&\[\]|]|^[-+#]|(?<![^\W_])_|_(?![^\W_]))"
+    marks = r"(`[\w-]+`)|([\\`*~<>&\[\]|]|^[-+#]|(?<![^\W_])_|_(?![^\W_]))"
     return re.sub(marks, lambda found: found[1] or f"\\{found[2]}", " ".join(text.split()))
 
 

@@ -1,11 +1,11 @@
 """Writing a core, and what goes with it, to a folder."""
 
-import warnings
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 
-from phasefix import Design, PhasefixWarning, design_toml, load_design
+from phasefix import Design, design_toml, load_design
+from phasefix.base.errors import warn
 from phasefix.storage.writing import is_input, write_text, writing_together
 from phasefix_rtl.export.cautions import cautions, line_rate_mhz
 from phasefix_rtl.export.companions import c_header, clock_constraint, lint_waivers
@@ -34,7 +34,7 @@ def export(design: Design, folder: str | PathLike[str]) -> Export:
     with writing_together(files):
         core = Core.of(design)
         for caution in cautions(design, core):
-            warnings.warn(caution, PhasefixWarning, stacklevel=2)
+            warn(caution)
         return Export(
             top,
             write_text(folder / f"{top}.v", verilog_text(core, top)),

@@ -29,9 +29,8 @@ def scratch_folder() -> Iterator[Path]:
 
 def _parent() -> str | None:
     """make cannot work in a path with a space, so /tmp stands in for one where the system has it."""
-    return (
-        "/tmp" if " " in tempfile.gettempdir() and os.name == "posix" and os.access("/tmp", os.W_OK) else None
-    )
+    has_tmp = os.name == "posix" and os.access("/tmp", os.W_OK)
+    return "/tmp" if has_tmp and " " in tempfile.gettempdir() else None
 
 
 @contextmanager

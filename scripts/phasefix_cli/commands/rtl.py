@@ -33,5 +33,6 @@ def rtl(
 
 
 def say_export(written: "Project") -> None:
-    say(f"Top module {written.top}: one symbol every {written.cycles_per_symbol} clocks")
+    rate = "clock" if written.cycles_per_symbol == 1 else f"{written.cycles_per_symbol} clocks"
+    say(f"Top module {written.top}: one symbol every {rate}")
     say(f"Verilog:   {written.verilog}\nDatasheet: {written.datasheet}\nBench:     {written.bench}")

@@ -9,6 +9,7 @@ from phasefix_cli import capture_options, options
 from phasefix_cli.capture_options import recording_from, scales_from, scales_text, snr_from
 from phasefix_cli.options import ArithChoice, design_from
 from phasefix_cli.records import heading, pick, range_records
+from phasefix_cli.tables import range_table
 from phasefix_cli.terminal import one_line, progress_bar, say, say_json, say_table, tell
 
 OPTIONAL_FIGURES = "ber errors bits cancellation_db srinr_db delay_samples overrides"
@@ -100,15 +101,4 @@ def _say_figures(result: RunResult, has_lock: bool) -> None:
         say("Lock cannot be judged without pilots")
     say(f"Saturations: {result.saturations:,}")
     if result.saturations:
-        rows = [
-            (
-                seen.quantiser,
-                seen.format.dtype,
-                f"{seen.low:.4g}",
-                f"{seen.high:.4g}",
-                f"{seen.saturations:,}",
-            )
-            for seen in result.ranges
-            if seen.saturations
-        ]
-        say_table(("Quantiser", "Format", "Lowest", "Highest", "Saturations"), rows, text_columns=2)
+        say_table(*range_table([seen for seen in result.ranges if seen.saturations]))

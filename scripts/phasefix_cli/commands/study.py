@@ -58,13 +58,8 @@ def _records(figure: Figure) -> list[Record]:
         return None if math.isnan(value) else value
 
     return [
-        {
-            "curve": label,
-            figure.x_label: x,
-            figure.y_label: cell(curve.y, i),
-            "low": cell(curve.low, i),
-            "high": cell(curve.high, i),
-        }
+        {"curve": label, figure.x_label: x, figure.y_label: cell(curve.y, i)}
+        | {"low": cell(curve.low, i), "high": cell(curve.high, i)}
         for label, curve in figure.curves.items()
         for i, x in enumerate(figure.x)
     ]

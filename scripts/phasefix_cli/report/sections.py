@@ -61,12 +61,9 @@ def _constellation_and_phase(link: BerLink, design: Design, snr_db: float, seed:
     constellation = plot_constellation(fixed, snr_db, link.first_counted / symbols)
     sections = [Section("Constellation", [note], {"Slicer input": constellation})]
     if fixed.phase is not None:
-        track = {
-            "Phase in fixed point and float": plot_phase_track(
-                fixed, exact, min(TRACK_SYMBOLS, link.frame_symbols)
-            )
-        }
-        sections.append(Section("Phase track", ["The same samples, from reset."], track))
+        track = plot_phase_track(fixed, exact, min(TRACK_SYMBOLS, link.frame_symbols))
+        images = {"Phase in fixed point and float": track}
+        sections.append(Section("Phase track", ["The same samples, from reset."], images))
     return sections
 
 

@@ -3,14 +3,13 @@
 import re
 import shlex
 import shutil
-import warnings
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import get_args
 
-from phasefix import Capture, Design, PhasefixError, PhasefixWarning, Recording
-from phasefix.base.errors import unknown_name
+from phasefix import Capture, Design, PhasefixError, Recording
+from phasefix.base.errors import unknown_name, warn
 from phasefix.base.jobs import Progress, check_seed, no_progress
 from phasefix.designs.design import frames_for
 from phasefix.designs.writing import design_toml
@@ -108,7 +107,7 @@ def cosim(
         with simulation(job, source.encode(), expected, show) as traced:
             waveform, replay = _keep(Path(out).absolute(), design, source, expected, job, traced)
     except PhasefixError as error:  # the mismatch is the result, whatever else fails
-        warnings.warn(f"the files for a replay were not kept: {error}", PhasefixWarning, stacklevel=2)
+        warn(f"the files for a replay were not kept: {error}")
     return CosimResult(False, *figures, measured_cycles, coverage, report.first, waveform, replay)
 
 

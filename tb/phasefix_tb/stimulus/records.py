@@ -20,17 +20,12 @@ class Packer:
         self._graph, self._interface = graph, Interface.of(graph)
         buses = self._interface.inputs, self._interface.outputs, self._interface.states
         self._word_bytes = [1, *(width(bus) // 8 for bus in (self._interface.settings, *buses))]
-        self._places = np.array(
-            [
-                (
-                    end - 1 - field.offset // 8,
-                    field.slot_bits // 8,
-                    0 if bus is buses[0] else graph.look_ahead,
-                )
-                for bus, end in zip(buses, np.cumsum(self._word_bytes)[2:], strict=True)
-                for field in bus
-            ]
-        )
+        places = [
+            (end - 1 - field.offset // 8, field.slot_bits // 8, 0 if bus is buses[0] else graph.look_ahead)
+            for bus, end in zip(buses, np.cumsum(self._word_bytes)[2:], strict=True)
+            for field in bus
+        ]
+        self._places = np.array(places)
 
     def blank(self, settings: Mapping[str, float], lanes: int, symbols: int, resets: bool = True) -> Records:
         """With only the settings, and a reset before each lane's first symbol."""

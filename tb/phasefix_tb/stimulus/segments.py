@@ -5,11 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from phasefix import Capture, Design
+from phasefix import Design
 from phasefix.base.signal_math import Reals
 from phasefix.datapath.graph import Graph, Node, Op
 from phasefix.engines.lanes import Lanes
-from phasefix.tracking.feed import capture_beats
 from phasefix_rtl.buses.layout import Interface, pack
 from phasefix_tb.exchange.vectors import Beat, Vectors
 from phasefix_tb.stimulus.edge_search import STRETCH_SYMBOLS, edge_case_stretches
@@ -25,10 +24,6 @@ class Segment:
 
     settings: Mapping[str, float]
     inputs: Reals  # [input, symbol], in the graph's order
-
-
-def capture_segment(design: Design, capture: Capture, snr_db: float | None) -> Segment:
-    return Segment(*capture_beats(design, capture, snr_db))
 
 
 def stress_segments(design: Design, symbols: int, snr_db: float | None, seed: int) -> list[Segment]:

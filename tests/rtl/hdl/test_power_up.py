@@ -7,10 +7,11 @@ from pathlib import Path
 import pytest
 
 from phasefix import load_design, simulate_capture
+from phasefix.tracking.feed import capture_beats
 from phasefix_rtl.buses.layout import port_table
 from phasefix_rtl.export.verilog import verilog_text
 from phasefix_rtl.hdl.core import Core
-from phasefix_tb.stimulus.segments import capture_segment, model_vectors
+from phasefix_tb.stimulus.segments import Segment, model_vectors
 
 SHAPES = {
     "sequential": {},
@@ -63,9 +64,9 @@ def test_no_output_is_x_with_all_inputs_zero_from_the_start(icarus, standard, sh
 def test_a_sample_right_after_a_one_clock_reset_gives_the_models_value(icarus, shape):
     design, core, _ = built(shape)
     assert any(node.table for node in core.schedule.slots)
-    beat = model_vectors(design.graph, [capture_segment(design, simulate_capture(design, 200), None)]).beats[
-        0
-    ]
+    beat = model_vectors(
+        design.graph, [Segment(*capture_beats(design, simulate_capture(design, 200), None))]
+    ).beats[0]
     drivers = {"rst": "clock == 0", "s_axis_tvalid": "clock > 0", "s_axis_tdata": f"256'd{beat.input}"}
     edges = simulate(
         shape, "-g2005", drivers, ["s_axis_tready", "m_axis_tvalid", "m_axis_tdata", "debug_state"]

@@ -8,11 +8,12 @@ import pytest
 
 from phasefix import load_design, simulate_capture
 from phasefix.engines.lanes import Lanes
+from phasefix.tracking.feed import capture_beats
 from phasefix_rtl.export.verilog import verilog_text
 from phasefix_rtl.hdl.core import Core
 from phasefix_tb.benches.simulators import simulation
 from phasefix_tb.checks.cosimulation import make_job
-from phasefix_tb.stimulus.segments import capture_segment, model_vectors
+from phasefix_tb.stimulus.segments import Segment, model_vectors
 from support.random_graphs import round_to_lsbs
 
 
@@ -65,7 +66,7 @@ def expectations(design, core, segment):
 )
 def test_buses_and_registers(icarus, monkeypatch, preset, symbols):
     design = load_design(preset)
-    core, segment = Core.of(design), capture_segment(design, simulate_capture(design, symbols), 31)
+    core, segment = Core.of(design), Segment(*capture_beats(design, simulate_capture(design, symbols), 31))
     segment.inputs[:4, 30:50] = 100 * np.sign(segment.inputs[:4, 30:50])  # a burst that overflows
     Path("expected.json").write_text(json.dumps(expectations(design, core, segment)))
     monkeypatch.setenv("PHASEFIX_TEST_EXPECTED", str(Path("expected.json").absolute()))

@@ -5,9 +5,10 @@ import pytest
 
 from phasefix import load_design, simulate_capture
 from phasefix.datapath.graph import Op
+from phasefix.tracking.feed import capture_beats
 from phasefix_tb import cosim
 from phasefix_tb.stimulus.edge_search import STRETCH_SYMBOLS
-from phasefix_tb.stimulus.segments import capture_segment, model_vectors
+from phasefix_tb.stimulus.segments import Segment, model_vectors
 from support.presets import LONG_TESTS
 from support.self_interference import lab_capture
 
@@ -42,7 +43,7 @@ def test_other_shapes(icarus, preset, changes):
 def test_a_capture_reaches_the_bench_as_the_loop_fed_it():
     """Replayed with no loop around it, the core must still learn the capture's image."""
     design, (capture, _) = load_design("si-cascade"), lab_capture(0, distortion=(0.05, 1e-9))
-    vectors = model_vectors(design.graph, [capture_segment(design, capture.first(2048), None)])
+    vectors = model_vectors(design.graph, [Segment(*capture_beats(design, capture.first(2048), None))])
     fields = [
         field for field in vectors.interface.states if field.name in ("coefficient_1_re", "coefficient_1_im")
     ]
@@ -52,7 +53,7 @@ def test_a_capture_reaches_the_bench_as_the_loop_fed_it():
 
 def test_the_bursts_of_a_capture_follow_one_another():
     design = load_design("ofdm-fd")
-    inputs = capture_segment(design, simulate_capture(design, 3 * 518), None).inputs
+    inputs = Segment(*capture_beats(design, simulate_capture(design, 3 * 518), None)).inputs
     restarts = inputs[list(design.graph.named(Op.INPUT)).index("restart")]
     assert inputs.shape[1] == 3 * design.frame_beats == 3 * 1344
     assert np.flatnonzero(restarts).tolist() == [

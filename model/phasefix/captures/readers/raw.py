@@ -12,15 +12,8 @@ from phasefix.captures.capture import MAX_COLUMNS
 from phasefix.captures.readers.stored import UNNAMED, Bytes, Contents, Flat, Stored, joined
 
 # What GNU Radio, UHD and SoapySDR call them. Each is also a file's suffix.
-OTHER_NAMES = {
-    "cfile": "cf32",
-    "fc32": "cf32",
-    "fc64": "cf64",
-    "cs8": "ci8",
-    "sc8": "ci8",
-    "cs16": "ci16",
-    "sc16": "ci16",
-}
+OTHER_NAMES = {"cfile": "cf32", "fc32": "cf32", "fc64": "cf64"}
+OTHER_NAMES |= {"cs8": "ci8", "sc8": "ci8", "cs16": "ci16", "sc16": "ci16"}
 _DATATYPE = re.compile(r"([cr])(f32|f64|[iu](?:8|16|32))(?:_([lb])e)?")
 
 
@@ -40,9 +33,8 @@ def sample_layout(datatype: str) -> tuple[bool, np.dtype[Any]]:
             f"unknown datatype {datatype!r}. Write c for complex, then f32, f64, i8, u8, i16, u16, i32 or "
             "u32, then _le or _be: for example, ci16_le."
         )
-    return match[1] == "c", np.dtype(
-        f"{'>' if match[3] == 'b' else '<'}{match[2][0]}{int(match[2][1:]) // 8}"
-    )
+    dtype = np.dtype(f"{'>' if match[3] == 'b' else '<'}{match[2][0]}{int(match[2][1:]) // 8}")
+    return match[1] == "c", dtype
 
 
 def interleaved(data: Bytes, start: int, size: int, datatype: str, channels: int) -> Stored:

@@ -112,10 +112,8 @@ def read_recording(path: Path, datatype: str | None = None, channels: int = 1) -
     meta_path = _beside(path, path.stem + META)
     metadata = _metadata(_Member.whole(Bytes.open(meta_path)))
     about = metadata.about
-    if (datatype and sample_layout(datatype) != sample_layout(about.datatype)) or channels not in (
-        1,
-        about.num_channels,
-    ):
+    other_type = datatype and sample_layout(datatype) != sample_layout(about.datatype)
+    if other_type or channels not in (1, about.num_channels):
         raise PhasefixError(
             f"{meta_path.name} describes it as {about.datatype} on {about.num_channels} channel(s). "
             "Leave out --datatype and --channels."

@@ -124,11 +124,8 @@ def whole_frames(link: MimoLink, seed: int, frames: Sequence[int]) -> MimoStimul
 def capture(link: MimoLink, snr_db: float, symbols: int, seed: int) -> Capture:
     """A run of frames, cut to `symbols`."""
     length = min(symbols, link.frame_symbols)
-    return (
-        next(stretches(link, seed, range(-(-symbols // length)), length, length))
-        .capture(snr_db)
-        .first(symbols)
-    )
+    (frames,) = stretches(link, seed, range(-(-symbols // length)), length, length)
+    return frames.capture(snr_db).first(symbols)
 
 
 @compiled

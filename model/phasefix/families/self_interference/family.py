@@ -10,16 +10,14 @@ from phasefix.captures.recording import Recording
 from phasefix.engines.runner import Runner, port_names
 from phasefix.families.self_interference import capture as tracking
 from phasefix.families.self_interference import stimulus
-from phasefix.families.self_interference.basis import expand
 from phasefix.families.self_interference.canceller import cancel
-from phasefix.families.self_interference.link import SelfInterferenceLink, transition
-from phasefix.families.self_interference.settings import Options, channel_power, disturbance_power
+from phasefix.families.self_interference.link import SelfInterferenceLink
+from phasefix.families.self_interference.settings import Options, disturbance_power
 from phasefix.families.self_interference.stimulus import Runs
 from phasefix.receiver.family import TunedCore
 from phasefix.receiver.loop_family import LoopFamily, Reception
 from phasefix.receiver.stream import Stream
 from phasefix.receiver.tally import RESIDUAL_POWER
-from phasefix.references.cascade import Model, Signals
 
 PORTS = {
     "basis": "one bin of a basis term's unitary FFT; the same on both passes",
@@ -91,23 +89,6 @@ def cancel_runs(options: Options, made: Runs, snr_db: float, runner: Runner) -> 
     noise = disturbance_power(made.link, options, snr_db)
     runner.reset(len(made.own))
     return cancel(runner, plan, options.mixing(), made.own, made.rx(snr_db), decoded, noise)
-
-
-def reference_problem(options: Options, made: Runs, snr_db: float) -> tuple[Signals, Model]:
-    """The same runs, as the float references take them."""
-    link, plan = made.link, options.for_link(made.link)
-    basis = options.mixing() @ expand(made.own, plan.terms)
-    rx = made.rx(snr_db) - made.wanted * options.decode
-    return Signals(basis, rx), Model(
-        plan.window,
-        plan.shift,
-        disturbance_power(link, options, snr_db),
-        channel_power(link, options),
-        options.coefficient_variance,
-        transition(link.channel_coherence, plan.shift),
-        transition(link.coefficient_coherence, plan.shift),
-        options.channel_variance,
-    )
 
 
 FAMILY = SelfInterferenceFamily()

@@ -101,11 +101,8 @@ def decide(dp: Datapath, beat: Beat, main: Complex, relative: Complex) -> tuple[
     interference = dp.q.leak(beat.cross * relative)
     soft = dp.q.soft(beat.rx.times_conjugate(main) - interference)
     sliced, known = slicer(soft, beat.bits_per_axis), beat.known
-    return (
-        interference,
-        soft,
-        Complex(select(beat.pilot, known.re, sliced.re), select(beat.pilot, known.im, sliced.im)),
-    )
+    decision = Complex(select(beat.pilot, known.re, sliced.re), select(beat.pilot, known.im, sliced.im))
+    return interference, soft, decision
 
 
 def detect(dp: Datapath, x: Mapping[str, Real]) -> Detection:

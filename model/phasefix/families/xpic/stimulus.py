@@ -81,16 +81,8 @@ def stretches(
         sources.fill_normals(normals)
         words = np.ascontiguousarray(sources.words(length).T)
         stretch.start, known = start, link.is_known(start, start + length)
-        _walk_carriers(
-            normals,
-            carriers,
-            step_turns,
-            link.correlation,
-            retained,
-            offset_turns,
-            stretch.turns,
-            stretch.noise,
-        )
+        walk = step_turns, link.correlation, retained, offset_turns
+        _walk_carriers(normals, carriers, *walk, stretch.turns, stretch.noise)
         _modulate(
             words, known, stretch.turns, link.qam.levels, link.cross_gain, stretch.noiseless, stretch.sent
         )

@@ -1,13 +1,12 @@
 """From a noisy trace to its spurs and about ten clean points a decade."""
 
-import warnings
 from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
 from scipy import ndimage
 
-from phasefix.base.errors import PhasefixWarning
+from phasefix.base.errors import warn
 from phasefix.base.signal_math import Reals
 from phasefix.phase_noise.misfit import runs
 from phasefix.phase_noise.spectrum import Point, hertz
@@ -40,11 +39,9 @@ def reduce_trace(offset_hz: Reals, level_dbc: Reals) -> tuple[list[Point], list[
         points.append((float(f"{10 ** x.mean():.5g}"), round(float(mean_dbc), 2)))
         wide += [x[0], x[-1]] if x[-1] - x[0] > WIDE_BAND_DECADES else []
     if wide:
-        warnings.warn(
+        warn(
             f"the phase-noise trace has too few points for its noise from {hertz(10 ** wide[0])} to "
-            f"{hertz(10 ** wide[-1])}, so the fit may be some dB off there. Average more sweeps.",
-            PhasefixWarning,
-            stacklevel=2,
+            f"{hertz(10 ** wide[-1])}, so the fit may be some dB off there. Average more sweeps."
         )
     return points, spurs
 

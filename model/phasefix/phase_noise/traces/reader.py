@@ -3,14 +3,13 @@
 import itertools
 import re
 import stat
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from phasefix.base.errors import PhasefixError, PhasefixWarning
+from phasefix.base.errors import PhasefixError, warn
 from phasefix.base.signal_math import Reals
 from phasefix.phase_noise.spectrum import (
     MAX_LEVEL_DBC,
@@ -123,7 +122,7 @@ def _choose(traces: Sequence[Columns], choice: int | str | None) -> Columns:
         usable = [n for n, trace in enumerate(traces) if not trace.other_result] or [0]
         index = next(n for n in usable if 2 * counts[n] >= max(counts[k] for k in usable))
         if len(usable) > 1:
-            _warn(
+            warn(
                 f"{source} holds traces {listing}. Trace {numbers[index]} is used; "
                 "link.phase_noise.trace chooses."
             )
@@ -193,7 +192,7 @@ def _check_span(trace: Columns, offset_hz: Reals, unit_stated: bool) -> None:
             "absolute frequency. Export offsets from the carrier, and name their unit in the header."
         )
     if not unit_stated and (lowest < LOWEST_USUAL_START_HZ or highest <= LOWEST_USUAL_END_HZ):
-        _warn(
+        warn(
             f"{source} names no unit for its offsets. Taken as Hz, they run from {hertz(lowest)} to "
             f"{hertz(highest)}, which is low for an analyser. Name the unit in the header."
         )
@@ -203,12 +202,8 @@ def _in_order(trace: Columns, points: Reals) -> Reals:
     offset_hz, source = points[:, 0], trace.table.source
     steps = np.diff(offset_hz) * (1 if offset_hz[0] <= offset_hz[-1] else -1)
     if (steps < 0).any():
-        _warn(
+        warn(
             f"{source} is out of order after {offset_hz[np.argmax(steps < 0)]:g} Hz. Its points are sorted "
             "and taken as one trace."
         )
     return points[np.lexsort((points[:, 1], offset_hz))]
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, PhasefixWarning, stacklevel=2)

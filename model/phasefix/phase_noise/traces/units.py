@@ -2,12 +2,11 @@
 
 import math
 import re
-import warnings
 from itertools import count, takewhile
 
 import numpy as np
 
-from phasefix.base.errors import PhasefixError, PhasefixWarning
+from phasefix.base.errors import PhasefixError, warn
 from phasefix.base.signal_math import Reals
 from phasefix.phase_noise.traces.columns import LEVEL_UNIT, QUOTED_FREQUENCY, Columns, heading, setting
 
@@ -68,7 +67,7 @@ def level_shift_db(trace: Columns) -> float:
     if (other and "dbchz" not in units) or re.search(r"\bam[ _]noise", label, re.IGNORECASE):
         raise PhasefixError(f"{problem}. Export the phase noise in dBc/Hz.")
     if units and ("dbchz" not in units or other):
-        warnings.warn(f"{problem}, which are taken as L(f) in dBc/Hz.", PhasefixWarning, stacklevel=2)
+        warn(f"{problem}, which are taken as L(f) in dBc/Hz.")
     return 0.0
 
 

@@ -1,14 +1,13 @@
 """Reading a table's rows, a chunk at a time."""
 
 import re
-import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from phasefix.base.errors import PhasefixError, PhasefixWarning
+from phasefix.base.errors import PhasefixError, warn
 from phasefix.base.signal_math import Samples
 from phasefix.storage.delimited.cells import (
     GROUPED,
@@ -86,11 +85,9 @@ class DelimitedTable:
     def _check_end(self, ending: str, last_cells: Sequence[str], line: int) -> None:
         closed = ending in '\n"' or (last_cells[-1].strip() and ending in (" ", self.layout.delimiter))
         if not closed and _looks_cut(last_cells, self.layout.decimal or "."):
-            warnings.warn(
+            warn(
                 f"{self.source} may be cut off: line {line} stops at {last_cells[-1]!r}, with no line end. "
-                "Copy the file again or, if that value is whole, end the line.",
-                PhasefixWarning,
-                stacklevel=3,
+                "Copy the file again or, if that value is whole, end the line."
             )
 
     def _split(self, lines: list[str], first_line: int) -> tuple[Sequence[int], list[Sequence[str]]]:

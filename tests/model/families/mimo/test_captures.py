@@ -3,7 +3,8 @@ import pytest
 from scipy.io import savemat
 
 from phasefix import Capture, PhasefixError, ber_curve, load_capture, load_design, run, simulate_capture
-from phasefix_tb.stimulus.segments import capture_segment
+from phasefix.tracking.feed import capture_beats
+from phasefix_tb.stimulus.segments import Segment
 from support.readings import on_lanes
 
 CHANNEL = np.array([[1, 0.4j], [-0.3, 0.9 - 0.2j]])
@@ -50,7 +51,7 @@ def test_full_duplex_gives_the_residual():
 def test_frames_side_by_side_give_what_one_core_gives_in_turn():
     design = load_design("mimo-2x2", {"link.frame_symbols": 20})
     capture = simulate_capture(design, 130 * 20 + 7, snr_db=10)
-    segment = capture_segment(design, capture, 10)
+    segment = Segment(*capture_beats(design, capture, 10))
     column = list(design.graph.outputs).index("soft_0_re")
     serial = np.array(on_lanes(design.graph, segment.settings, segment.inputs))[:, column]
     is_data = np.arange(len(serial)) % 20 >= 2

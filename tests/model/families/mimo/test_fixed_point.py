@@ -11,7 +11,8 @@ from phasefix.families.mimo.stimulus import whole_frames
 from phasefix.references.mimo import least_squares
 from phasefix.studies.findings import Effort
 from phasefix.studies.full_duplex import packets, residual_power
-from phasefix_tb.stimulus.segments import capture_segment
+from phasefix.tracking.feed import capture_beats
+from phasefix_tb.stimulus.segments import Segment
 from support.presets import LONG_TESTS, MIMO_PRESETS, cases
 from support.readings import on_fxpmath, on_lanes
 
@@ -139,7 +140,7 @@ def test_nothing_wraps_on_a_nearly_singular_channel(preset):
 @pytest.mark.parametrize("preset", ["fd-2x2", "mimo-2x2-reduced"])
 def test_fxpmath_equals_the_lanes(preset):
     design = load_design(preset)
-    segment = capture_segment(design, simulate_capture(design, 7), None)
+    segment = Segment(*capture_beats(design, simulate_capture(design, 7), None))
     arguments = design.graph, segment.settings, segment.inputs
     assert on_fxpmath(*arguments) == on_lanes(*arguments)
 

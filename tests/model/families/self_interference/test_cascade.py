@@ -6,10 +6,11 @@ import pytest
 from phasefix import PhasefixError, ber_curve, load_design, sweep
 from phasefix.engines.runner import Runner
 from phasefix.families.self_interference.basis import expand, gaussian_gram, orthonormaliser
-from phasefix.families.self_interference.family import cancel_runs, reference_problem
+from phasefix.families.self_interference.family import cancel_runs
 from phasefix.families.self_interference.stimulus import runs
 from phasefix.metrics.srinr_loss import shortfall_db
 from phasefix.references.cascade import approximated
+from phasefix.studies.cancellers import reference_problem
 
 SHORT = {"link.frame_symbols": 56 * 48, "link.settle_symbols": 56 * 24}
 CHANGING = {"link.channel_coherence": 56e3, "link.coefficient_coherence": 56e4}

@@ -7,10 +7,10 @@ import pytest
 from scipy.linalg import circulant, toeplitz
 
 from phasefix import load_design
-from phasefix.families.self_interference.family import reference_problem
 from phasefix.families.self_interference.stimulus import runs
 from phasefix.references import cascade
 from phasefix.references import parallel_cancellers as parallel
+from phasefix.studies.cancellers import reference_problem
 
 
 def problem(windows, count=1, **changes):

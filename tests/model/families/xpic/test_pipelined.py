@@ -9,8 +9,9 @@ import pytest
 
 from phasefix import Capture, PhasefixError, ber_curve, load_design, run, simulate_capture, sweep
 from phasefix.engines.lanes import Lanes
+from phasefix.tracking.feed import capture_beats
 from phasefix_rtl.hdl.core import Core
-from phasefix_tb.stimulus.segments import capture_segment
+from phasefix_tb.stimulus.segments import Segment
 from support.presets import LONG_TESTS, PIPELINED_PRESETS
 from support.readings import on_fxpmath, on_lanes
 from support.references import reference_track
@@ -44,7 +45,7 @@ def test_fxpmath_equals_the_lanes():
     design = load_design(
         "xpic-pipelined", {"tracker.smoothing_symbols": 3, "tracker.cross_smoothing_symbols": 4}
     )
-    segment = capture_segment(design, simulate_capture(design, 25), None)
+    segment = Segment(*capture_beats(design, simulate_capture(design, 25), None))
     assert on_fxpmath(design.graph, segment.settings, segment.inputs) == on_lanes(
         design.graph, segment.settings, segment.inputs
     )
@@ -161,7 +162,7 @@ def test_the_gains_follow_the_xpd_with_the_same_settings(preset):
         design = load_design(preset, {"link.xpd_db": xpd_db})
         capture, graph = simulate_capture(design, 60_000, snr_db=36), design.graph
         lanes = Lanes(graph, settings, [graph.status[name] for name in ("gain_phi", "locked")])
-        gain, locked = lanes.run(capture_segment(design, capture, 36).inputs[..., None])[:, -5000:, 0]
+        gain, locked = lanes.run(Segment(*capture_beats(design, capture, 36)).inputs[..., None])[:, -5000:, 0]
         assert sum(seen.saturations for seen in lanes.ranges()) == 0
         assert locked.all()
         assert run(design, capture, snr_db=36).ber < 4e-4
