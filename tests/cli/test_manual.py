@@ -16,8 +16,8 @@ from pathlib import Path
 import pytest
 from distributed import Client
 
-from phasefix import load_design
-from support.manual import PAGES, ROOT, Example, commands, examples
+from phasefix import load_design, presets
+from support.manual import PAGES, ROOT, Example, anchors, commands, examples, links
 from support.presets import LONG_TESTS
 
 RULES = {  # the first pattern that matches the start of a line names a method of `Reader`
@@ -196,5 +196,25 @@ def test_a_stale_example_fails(reader, language, text, message):
 
 def test_every_fence_is_found():
     for page, path in PAGES.items():
-        opening = re.findall(r"(?m)^[ >]*(?:```|~~~) *(?!text\b)\w", path.read_text("utf-8"))
+        opening = re.findall(r"(?m)^[ >]*(?:```|~~~) *(?!text\b|mermaid\b)\w", path.read_text("utf-8"))
         assert len(examples(page)) == len(opening), page
+
+
+def test_every_link_leads_somewhere():
+    broken = {
+        (page, target.name, anchor)
+        for page, path in PAGES.items()
+        for target, anchor in links(path)
+        if not target.exists() or (anchor and anchor not in anchors(target))
+    }
+    assert not broken
+
+
+def test_the_readme_links_to_every_page():
+    linked = {target.name for target, _ in links(PAGES["README.md"])}
+    assert set(PAGES) - linked <= {"README.md"}
+
+
+def test_the_table_of_presets_has_each_one():
+    rows = re.findall(r"(?m)^\| `([\w-]+)` \|", PAGES["presets.md"].read_text("utf-8"))
+    assert sorted(rows) == sorted(presets())
