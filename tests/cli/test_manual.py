@@ -100,7 +100,8 @@ class Reader:
             self.quick(words)
             return
         with self.monkeypatch.context() as patch:
-            patch.setattr(f"phasefix_cli.commands.{words[1]}.progress_bar", _stopping_bar)
+            for module in ("options", f"commands.{words[1]}"):
+                patch.setattr(f"phasefix_cli.{module}.progress_bar", _stopping_bar, raising=False)
             with pytest.raises(Started):
                 self.quick(words)
         if words[1] == "optimize" and "--out" in words:  # later lines may read its result

@@ -6,6 +6,7 @@ from xml.etree import ElementTree
 
 import pytest
 
+from phasefix import load_design, run, simulate_capture
 from support import tutorial
 from support.reports import Report
 
@@ -48,6 +49,29 @@ def test_the_tutorial_runs_as_written(verilator, icarus):
 
     replayed = shell(failures["test_other_formats"].split("Replay: ")[1])
     assert replayed.returncode == 1, replayed.stderr
+
+
+def test_the_mimo_tracker_runs_as_written(cli, verilator):
+    Path("stream_loops.py").write_text(tutorial.MIMO_TRACKER)
+    mine, preset, checked = (
+        cli(*line.split()[1:], "--json").json for line in tutorial.MIMO_COMMANDS.splitlines()
+    )
+    assert checked["passed"]
+
+    Path("still.py").write_text(tutorial.MIMO_TRACKER.replace("0.05", "0"))
+    still = cli(
+        "--trackers", "still.py", "ber", "stream-loops", "--snr-db", 20, "--symbols", 256_000, "--json"
+    ).json
+    untracked, tracked, ekf = (result["points"][0]["ber"] for result in (still, mine, preset))
+    assert untracked == pytest.approx(2.35e-2, rel=0.35)  # from a separate implementation, on 10,000 frames
+    assert ekf < tracked < untracked / 2
+
+
+def test_the_mimo_tracker_tracks_a_capture():
+    exec(tutorial.MIMO_TRACKER, {})
+    design = load_design("stream-loops", {"link.rician_k_db": 100, "link.phase_variance": 1e-5})
+    result = run(design, simulate_capture(design, 3000))
+    assert (result.errors, result.phase.shape, result.locked) == (0, (3000, 2, 2), None)
 
 
 @pytest.mark.parametrize(

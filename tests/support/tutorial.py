@@ -2,5 +2,6 @@
 
 from support.manual import examples
 
-TRACKER, _STEPS, USER_TESTS, _RUN_TESTS = (example.text for example in examples("tutorial.md"))
+_BLOCKS = [example.text for example in examples("tutorial.md")]
+TRACKER, _STEPS, USER_TESTS, _RUN_TESTS, MIMO_TRACKER, MIMO_COMMANDS = _BLOCKS
 COMMANDS = _STEPS, _RUN_TESTS
