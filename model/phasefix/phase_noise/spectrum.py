@@ -35,9 +35,9 @@ class Measured(Span):
     points: Mask
     """the trace without its noise and spurs: pairs of offset in Hz and level in dBc/Hz"""
     spurs: tuple[tuple[Offset, float], ...] = ()
-    """found in the trace: pairs of offset in Hz and height in dB"""
+    """the spurs that were found in the trace: pairs of offset in Hz and height in dB"""
     listed_spurs: tuple[Point, ...] = ()
-    """from the analyser's own table: pairs of offset in Hz and power in dBc"""
+    """the spurs in the analyser's own table: pairs of offset in Hz and power in dBc"""
 
     @model_validator(mode="after")
     def _has_points(self) -> Self:

@@ -19,7 +19,7 @@ MIN_SNR_DB, MAX_SNR_DB = -20, 100
 
 SymbolRate = Annotated[float, Field(ge=1, le=1e12, description="symbols per second")]
 SampleRate = Annotated[float, Field(ge=1, le=1e12, description="samples per second")]
-FrameSymbols = Annotated[int, Field(ge=1, le=1 << 32, description="length of a frame")]
+FrameSymbols = Annotated[int, Field(ge=1, le=1 << 32, description="symbols in a frame")]
 PilotSpacing = Annotated[
     int, Field(ge=0, description="every symbol whose index is a multiple of this is known; 0 for no pilots")
 ]

@@ -25,7 +25,7 @@ class MimoLink(SingleCarrierLink):
     SWEEP_FRAMES = 8192  # a few bad channels make most of the errors
 
     modulation: str = "qpsk"
-    """bpsk, qpsk, qam8 (4 by 2), qam16 or qam64; Gray coded"""
+    """the constellation, Gray coded: bpsk, qpsk, qam8 (4 by 2), qam16 or qam64"""
     symbol_rate: SymbolRate = 1e6
     frame_symbols: FrameSymbols = 1000
     pilot_spacing: PilotSpacing = 10
@@ -39,13 +39,13 @@ class MimoLink(SingleCarrierLink):
     sir_db: float = Field(default=0.0, ge=-100, le=100)
     """in full duplex, the wanted channel's power over that of the self-interference channel"""
     rician_k_db: float = Field(default=2.0, ge=-math.inf, allow_inf_nan=True)
-    """line-of-sight over scattered power; inf or -inf for only one of them"""
+    """the line-of-sight power over the scattered power; inf or -inf for only one of them"""
     antenna_spacing: float = Field(default=1.0, ge=0, le=100)
-    """as a share of the spacing that makes the line-of-sight channel orthogonal; 0 makes it rank one"""
+    """the spacing, over that which makes the line-of-sight channel orthogonal; 0 makes it rank one"""
     doppler_hz: float = Field(default=0.0, ge=0)
     """largest Doppler shift of the scattered part, with Jakes's spectrum"""
     phase_variance: float = Field(default=1e-4, ge=0, le=1)
-    """of each oscillator's phase step in one symbol, in rad^2"""
+    """the variance of each oscillator's phase step in one symbol, in rad^2"""
     phase_noise: Spectrum | None = None
     """pairs of offset in Hz and level in dBc/Hz, or an analyser's file; its fit replaces phase_variance"""
     training_symbols: int | None = Field(default=None, ge=1, le=MAX_TRAINING_SYMBOLS)

@@ -32,7 +32,7 @@ _SIGNALS = {
 _BY_PATH = {
     "rotated": signal("fxp-s15/12", "channel estimate turned to the present phase"),
     "gram": signal("fxp-s22/16", "H'H plus the noise variance, and its pivots"),
-    "gram_ratio": signal("fxp-s20/15", "triangular factor of that"),
+    "gram_ratio": signal("fxp-s20/15", "triangular factor of gram"),
     "gram_inverse": signal("fxp-u16/15", "mantissa of a pivot's reciprocal"),
     "matched": signal("fxp-s20/14", "H'y"),
     "scaled": signal("fxp-s17/11", "MMSE solution before back-substitution"),

@@ -22,14 +22,14 @@ class OfdmLink(BerLink):
 
     symbol_rate: SampleRate = 1.92e6
     modulation: str = "bpsk"
-    """bpsk, qpsk, qam16 or qam64 on every carrier; Gray coded"""
+    """the constellation of every carrier, Gray coded: bpsk, qpsk, qam16 or qam64"""
     target_ber: TargetBer = 1e-2
     carriers: int = Field(default=64, ge=2, le=4096)
-    """N: the length of the FFT; all of them carry data"""
+    """N: the number of carriers, which is the length of the FFT; all of them carry data"""
     prefix: int = Field(default=10, ge=0, le=4096)
     """samples in the cyclic prefix"""
     taps: int = Field(default=5, ge=1, le=64)
-    """L: of each wanted and self-interference channel, Rayleigh and of equal mean power"""
+    """L: taps in each wanted and self-interference channel, Rayleigh and of equal mean power"""
     burst_symbols: Count = 7
     """OFDM symbols in a burst, which has channels of its own"""
     pilot_symbols: Count = 2

@@ -10,15 +10,15 @@ from phasefix.families.ofdm.link import ANTENNAS, OfdmLink
 
 class Options(DesignTable):
     observation: Literal["measured", "ideal"] = "measured"
-    """measured from pilots and decisions; or ideal, the true phase in noise, which no receiver can have"""
+    """either "measured", from pilots and decisions, or "ideal": the true phase in noise, for simulation"""
     order: Literal["subtract-first", "derotate-first"] = "subtract-first"
-    """derotate-first, as in the paper, puts the phase noise on the self-interference"""
+    """which step is first; "derotate-first", as in the paper, puts phase noise on the self-interference"""
     pilot_passes: int = Field(default=3, ge=1, le=16)
     """times that the pilots are tracked, each followed by a new estimate of the channels"""
     data_passes: int = Field(default=3, ge=1, le=16)
     """times that a data symbol is derotated and detected; later passes track the last decisions"""
     initial_variance: float = Field(default=0.1, ge=0, le=1)
-    """of the phase at the start of a burst, in rad^2"""
+    """the variance of the phase at the start of a burst, in rad^2"""
 
     @property
     def is_ideal(self) -> bool:

@@ -23,11 +23,11 @@ class SelfInterferenceLink(Link):
     settle_symbols: int = Field(default=11_200, ge=0)
     """samples at the start of a run that the SRINR leaves out"""
     taps: int = Field(default=8, ge=1, le=256)
-    """L: of the self-interference channel and of the wanted one, Rayleigh and of equal mean power"""
+    """L: taps in the self-interference channel and in the wanted one, Rayleigh and of equal mean power"""
     image_db: LevelDb = -10.0
     """a1: the I/Q image of the node's own signal; -inf for none"""
     cubic_db: LevelDb = -10.0
-    """a2: its third-order distortion; -inf for none"""
+    """a2: the third-order distortion of the node's own signal; -inf for none"""
     sinr_db: float = Field(default=-30.0, ge=-100, le=100)
     """the wanted signal's power over that of self-interference and noise, before cancellation"""
     snr_db: SnrDb = 20.0
@@ -35,7 +35,7 @@ class SelfInterferenceLink(Link):
     channel_coherence: Coherence = math.inf
     """samples after which the self-interference channel's correlation has halved; inf for a static one"""
     coefficient_coherence: Coherence = math.inf
-    """the same for a1 and a2"""
+    """samples after which the correlation of a1 and of a2 has halved; inf for static ones"""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -18,7 +18,7 @@ class XpicLink(SingleCarrierLink):
     SNR_STEP_DB = 0.5
 
     modulation: str = "qam1024"
-    """qpsk, qam16, qam64, qam256, qam1024 or qam4096; Gray coded"""
+    """the constellation, Gray coded: qpsk, qam16, qam64, qam256, qam1024 or qam4096"""
     symbol_rate: SymbolRate = 25e6
     frame_symbols: FrameSymbols = 65536
     pilot_spacing: PilotSpacing = 55
@@ -28,17 +28,17 @@ class XpicLink(SingleCarrierLink):
     phase_noise: Spectrum = ((1e4, -67.0), (1e5, -96.0))
     """pairs of offset in Hz and level in dBc/Hz, or an analyser's file; for each of the two carriers"""
     correlation: float = Field(default=0.0, ge=0, le=1)
-    """between the two carriers' phase noise"""
+    """the correlation between the two carriers' phase noise"""
     frequency_offset_hz: float = 0.0
-    """of the main carrier; the tracker is not told"""
+    """the main carrier's frequency offset, which the tracker is not told"""
     start_phase_deg: float = Field(default=0.0, ge=0, le=180)
     """each frame's two carriers start at random phases within plus or minus this"""
     frequency_leak_hz: float = Field(default=0.0, ge=0)
-    """corner below which the frequency walk is pulled back, as in a locked synthesiser; 0 for none"""
+    """the offset below which the frequency walk is pulled back, as in a locked synthesiser; 0 for none"""
     adc_bits: int = Field(default=0, ge=0, le=32)
-    """converter ahead of both the float and the fixed tracker; 0 for none"""
+    """bits of a converter ahead of both the float and the fixed tracker; 0 for none"""
     adc_full_scale: float = Field(default=2.5, gt=0)
-    """where that converter clips, in units of the wanted signal's RMS"""
+    """where the converter clips, in units of the wanted signal's RMS"""
     preamble_symbols: int = Field(default=256, ge=0)
     """known symbols that start a frame"""
     settle_symbols: int = Field(default=2000, ge=0)

@@ -13,9 +13,9 @@ MAX_SPURS = 100
 
 class TraceFile(Span):
     file: Path
-    """the analyser's export, to which trace, from_hz and to_hz apply"""
+    """the path of the analyser's export, to which trace, from_hz and to_hz apply"""
     trace: int | str | None = None
-    """which of the file's traces: its name, or its number"""
+    """which of the file's traces to use: its name, or its number"""
 
     def read(self) -> Trace:
         return read_trace(self.file.expanduser() if is_in_home(self.file) else self.file, self.trace)

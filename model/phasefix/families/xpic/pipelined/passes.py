@@ -17,11 +17,11 @@ from phasefix.families.xpic.receiver import CROSS, MAIN, Beat, carrier_states, d
 
 class Options(DesignTable):
     loop_delay: int = Field(default=3, ge=1, le=64)
-    """a symbol's error first moves the phase used for the symbol this much later; the paper has 1"""
+    """symbols from measuring an error to the first use of the phase that it corrects; the paper has 1"""
     smoothing_symbols: int = Field(default=16, ge=2, le=512)
-    """where the second pass's window for the main phase falls to zero, on each side"""
+    """symbols on each side at which the second pass's window for the main phase falls to zero"""
     cross_smoothing_symbols: int = Field(default=64, ge=2, le=512)
-    """the same for the cross phase"""
+    """symbols on each side at which the second pass's window for the cross phase falls to zero"""
     supervised: bool = True
     """false keeps the lock flag but takes no action on it, which leaves recovery to the loop alone"""
 

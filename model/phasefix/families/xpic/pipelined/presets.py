@@ -47,7 +47,7 @@ _SIGNALS = {name: receiver.SIGNALS[name] for name in ("rx", "cross", "per_radian
     "gain_dtheta": signal("fxp-u17/23", "loop gain of the main frequency"),
     "gain_phi": signal("fxp-u17/8", "loop gain of the cross phase"),
     "gain_dphi": signal("fxp-u17/15", "loop gain of the cross frequency"),
-    "rate_ratio": signal("fxp-u12/19", "the last over the one before, in a search", judged_by_ber=False),
+    "rate_ratio": signal("fxp-u12/19", "gain_dphi over gain_phi, in a search", judged_by_ber=False),
     "measurement": signal("fxp-s16/14", "phase error that one symbol shows, in turns"),
     "bend": signal("fxp-s17/14", "smoothed phase less the symbol's own measurement, in turns"),
     "window_scale": signal("fxp-u12/11", "a constant that makes the window's weights sum to 1"),
