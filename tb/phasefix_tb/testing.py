@@ -17,7 +17,11 @@ Source = Design | str | PathLike[str]
 
 @dataclass(frozen=True)
 class Checks:
-    """Each check fails the test with one message, and adds its figures to the JUnit report as properties."""
+    """These are the checks that the `phasefix_check` fixture gives to a test.
+
+    They are `rtl_matches` and `loss_under`. Each fails the test with one message, and adds its figures to the
+    JUnit report as properties.
+    """
 
     _properties: list[tuple[str, object]]
     _folder: Path
@@ -25,7 +29,20 @@ class Checks:
     def rtl_matches(
         self, design: Source, verilog: str | PathLike[str], simulator: str = "verilator", **options: Any
     ) -> CosimResult:
-        """`options` are those of `cosim`. A missing simulator is an error, never a skip."""
+        """Fails the test unless a Verilog file matches the design's model in co-simulation.
+
+        The failure names the first wrong symbol and signal, a waveform, and the command that replays it. A
+        missing simulator is an error, and never a skip.
+
+        Args:
+            design: A `Design`, a preset's name or the path of a design file.
+            verilog: The path of the Verilog file to check.
+            simulator: "verilator" or "icarus".
+            **options: Further arguments of `phasefix_tb.cosim`, such as `symbols`.
+
+        Returns:
+            The `CosimResult` of a run that passed.
+        """
         result = cosim(_loaded(design), simulator, verilog=verilog, **{"out": self._folder, **options})
         self._record(result, "symbols", "mismatches")
         if not result.passed:
@@ -37,7 +54,16 @@ class Checks:
         return result
 
     def loss_under(self, design: Source, max_loss_db: float, **options: Any) -> Loss:
-        """The top of the 95% interval must be within `max_loss_db`. `options` are those of `sweep`."""
+        """Fails the test unless the top of the 95% interval of a design's loss is within a limit.
+
+        Args:
+            design: A `Design`, a preset's name or the path of a design file.
+            max_loss_db: The limit, in dB.
+            **options: Further arguments of `phasefix.sweep`, such as `symbols` and `seed`.
+
+        Returns:
+            The `Loss` of a design that passed.
+        """
         design = _loaded(design)
         loss = sweep(design, **options).as_designed
         self._record(loss, "loss_db", "loss_low_db", "loss_high_db", "floor_ber", "saturations")
@@ -60,7 +86,25 @@ class Checks:
 
 @pytest.fixture
 def phasefix_check(request: pytest.FixtureRequest, tmp_path: Path) -> Checks:
-    """Asserts that RTL matches the model, or that a design's loss is under a limit."""
+    """This pytest fixture checks that Verilog matches the model, or that a design's loss is under a limit.
+
+    Name it as an argument of your test. pytest supplies its own arguments.
+
+    Args:
+        request: pytest's fixture for the running test, on which the figures are recorded.
+        tmp_path: pytest's temporary folder, in which the files of a mismatch are kept.
+
+    Returns:
+        A `Checks` object.
+
+    Example:
+        pytest_plugins = ["phasefix_tb.testing"]
+
+
+        def test_core(phasefix_check):
+            phasefix_check.rtl_matches("hop.toml", "core/phasefix_hop.v", symbols=1000)
+            phasefix_check.loss_under("hop.toml", 0.1)
+    """
     return Checks(request.node.user_properties, tmp_path / "mismatch")
 
 

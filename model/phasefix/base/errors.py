@@ -6,11 +6,11 @@ from collections.abc import Iterable
 
 
 class PhasefixError(Exception):
-    """Bad input or a missing tool. The message names the cause and the remedy."""
+    """This error is raised for bad input or a missing tool. Its message names the cause and the remedy."""
 
 
 class PhasefixWarning(UserWarning):
-    """The job ran, but its result may not mean what the user expects."""
+    """This warning says that a job ran, but that its result may not mean what you expect."""
 
 
 def unknown_name(kind: str, name: str, choices: Iterable[str]) -> str:

@@ -16,17 +16,37 @@ MAX_LOADED_VALUES = 1 << 28  # in memory: 4 GiB
 
 @dataclass(frozen=True, eq=False)
 class Capture:
-    """One complex sample per symbol, scaled so that the wanted constellation has unit mean power.
+    """A capture holds recorded samples in memory, for `run` to track.
 
-    Time is the first axis. For MIMO, each array has a column for each antenna.
+    For XPIC and MIMO there is one complex sample for each symbol. For OFDM and self-interference, the arrays
+    hold samples in the time domain. A tracker expects the wanted constellation to have unit mean power, so
+    scale the samples to that, or give `scale` to `run`.
+
+    Every array has the same length, which `len(capture)` gives. Its shape is `[sample]`, or
+    `[sample, antenna]` if there are several antennas. The arrays are checked and copied as the capture is
+    made. Its methods are `arrays` and `first`.
+
+    Attributes:
+        rx: The received samples, which must be complex.
+        cross: For XPIC, the cross-polar reference `g*t1`. Leave it out for a single polarisation.
+        known: The preamble, training and pilot symbols, with NaN everywhere else. Without it, they are taken
+            from `sent`, at the places where the design's link has them.
+        sent: Every transmitted symbol. With it, `run` counts bit errors.
+        own: In full duplex, what the node itself transmitted.
+        wanted: For `si-cascade`, the far end's signal as it arrives in `rx`. With it, `run` gives the SRINR.
+
+    Example:
+        sent = np.random.default_rng(0).choice([-1, 1], (1000, 2)) @ [1, 1j] / np.sqrt(2)
+        capture = phasefix.Capture(rx=sent * np.exp(0.1j), sent=sent)
+        print(len(capture), list(capture.arrays()))
     """
 
     rx: Samples
-    cross: Samples | None = None  # the cross-polar reference g*t1
-    known: Samples | None = None  # training and pilot symbols, NaN elsewhere
-    sent: Samples | None = None  # every transmitted symbol
-    own: Samples | None = None  # in full duplex, what the node itself transmitted
-    wanted: Samples | None = None  # for si-cascade: the far end's signal as it arrives in `rx`
+    cross: Samples | None = None
+    known: Samples | None = None
+    sent: Samples | None = None
+    own: Samples | None = None
+    wanted: Samples | None = None
 
     def __post_init__(self) -> None:
         for name in ARRAYS:
@@ -35,13 +55,26 @@ class Capture:
         check_lengths(self.arrays())
 
     def __len__(self) -> int:
+        """Counts the samples of one antenna."""
         return len(self.rx)
 
     def arrays(self) -> dict[str, Samples]:
-        """Those that are present."""
+        """Gives the arrays that the capture has.
+
+        Returns:
+            Each array that is not None, by its name.
+        """
         return {name: array for name, array in vars(self).items() if array is not None}
 
     def first(self, symbols: int) -> "Capture":
+        """Cuts the capture short.
+
+        Args:
+            symbols: The number of samples to keep, from the start of each array.
+
+        Returns:
+            A new capture of at most that length.
+        """
         return Capture(**{name: array[:symbols] for name, array in self.arrays().items()})
 
 

@@ -32,7 +32,11 @@ class Rows:
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """Get one from `open_capture`. Only its length and `first` are public."""
+    """A recording is a capture that stays in its file, and is read a chunk at a time.
+
+    Get one from `open_capture`. It serves wherever a `Capture` does. `len(recording)` counts its samples, and
+    `first` cuts it short. Its other members are internal.
+    """
 
     arrays: Mapping[str, Rows]
     sample_rate_hz: float | None = None  # if the file says
@@ -49,12 +53,21 @@ class Recording:
         return cls({name: Rows(len(x), x.shape[1], x.__getitem__) for name, x in matrices.items()})
 
     def __len__(self) -> int:
+        """Counts the samples of one antenna."""
         return len(self.arrays["rx"])
 
     def __contains__(self, name: str) -> bool:
         return name in self.arrays
 
     def first(self, symbols: int) -> "Recording":
+        """Cuts the recording short, without reading any samples.
+
+        Args:
+            symbols: The number of samples to keep, from the start of each array.
+
+        Returns:
+            A new recording of at most that length.
+        """
         count = min(symbols, len(self))
         return replace(self, arrays={name: replace(rows, count=count) for name, rows in self.arrays.items()})
 

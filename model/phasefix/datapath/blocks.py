@@ -14,10 +14,24 @@ DSP_UNSIGNED_BITS = 17
 
 
 def phasor(turns: Real, result: Quantiser, name: str, direct: bool = False) -> Complex:
-    """`exp(2j pi turns)`, each part within 1.5 LSB of `result` when that rounds to nearest.
+    """Computes `exp(2j pi turns)` from tables of cosine and sine, with linear interpolation.
 
-    Past 20 fraction bits the table stops growing, and interpolation leaves an error of up to 3e-7.
-    `direct` spends ROM to save the interpolation's multipliers and clocks, if `turns` has up to 12 bits.
+    Each part is within 1.5 LSB of `result` when that rounds to nearest. Past 20 fraction bits the table stops
+    growing, and interpolation leaves an error of up to 3e-7.
+
+    Args:
+        turns: The phase, in turns of 360 degrees.
+        result: The quantiser of the cosine and the sine.
+        name: The name of the block, which becomes a Verilog module.
+        direct: True spends ROM to save the interpolation's multipliers and clocks, if `turns` has up to 12
+            fraction bits.
+
+    Returns:
+        The cosine and the sine as a `Complex` value. In floating point they are exact.
+
+    Example:
+        def derotated(dp, rx, theta):
+            return dp.q.soft(rx.times_conjugate(custom.phasor(dp.q.angle(theta), dp.q.phasor, "carrier")))
     """
     datapath, frac_bits = turns.datapath, result.format.frac_bits
     with datapath.block(name):
@@ -37,9 +51,19 @@ def phasor(turns: Real, result: Quantiser, name: str, direct: bool = False) -> C
 
 
 def reciprocal(value: Real, result: Quantiser, name: str = "reciprocal", direct: bool = False) -> Real:
-    """`1 / value` for `value >= 1`, within 2 LSB of `result`. Smaller values give 1.
+    """Computes `1 / value`, for values from 1 up, to within 2 LSB of `result`.
 
     A barrel shifter brings the value into [1, 2), a table inverts it, and a second shifter undoes the first.
+
+    Args:
+        value: The value to invert. In fixed point, one that is below 1 gives 1.
+        result: The quantiser of the reciprocal.
+        name: The name of the block, which becomes a Verilog module.
+        direct: True spends ROM to save the interpolation's multiplier and clocks, if `result` has up to 11
+            fraction bits.
+
+    Returns:
+        The reciprocal as a `Real` value. In floating point it is exact.
     """
     with value.datapath.block(name):
         inverse, stages = _invert_mantissa(value, result.format.frac_bits, direct)
@@ -107,7 +131,18 @@ def _shift_down(value: Real, stages: list[tuple[Real, int]]) -> Real:
 
 
 def angle(value: Complex, result: Quantiser, name: str) -> Real:
-    """The angle of `value` in turns, by CORDIC. Within 1.5 LSB of `result` for magnitudes above 1/8."""
+    """Computes the angle of a complex value by CORDIC, with one step for each fraction bit of `result`.
+
+    For magnitudes above 1/8, it is within 1.5 LSB of `result`.
+
+    Args:
+        value: The `Complex` value.
+        result: The quantiser of the angle.
+        name: The name of the block, which becomes a Verilog module.
+
+    Returns:
+        The angle as a `Real` value, in turns from -1/2 to 1/2. In floating point it is exact.
+    """
     datapath = value.re.datapath
     steps = max(result.format.frac_bits, 1)
     work_bits = steps + 5  # keeps the summed truncation of all steps under an LSB

@@ -39,7 +39,27 @@ def exact_value(raw: int, frac_bits: int) -> Fraction:
 
 @dataclass(frozen=True)
 class Format:
-    """A word of `word_bits` bits whose LSB weighs `2**-frac_bits`, and how values are fitted to it."""
+    """A format gives a fixed-point word's length, binary point, rounding mode and overflow mode.
+
+    A word stores an integer, and its value is that integer times the weight of its least significant bit
+    (LSB). `str(format)` gives the text that a design file uses, and `parse` reads that text.
+
+    Its properties are `dtype`, `lsb`, `min_raw` and `max_raw`. Its other methods are `with_bits`, `round`,
+    `fit` and `quantise`.
+
+    Attributes:
+        signed: True for two's complement, and false for an unsigned word.
+        word_bits: The length of the word, with any sign bit. It is at most 52.
+        frac_bits: The number of bits after the binary point, so that the LSB weighs `2**-frac_bits`. It may
+            be negative, or more than `word_bits`.
+        rounding: How a value is rounded to whole LSBs: "floor", "toward-zero", "half-up" or "half-even".
+        overflow: What happens to a value that is out of range: "saturate" or "wrap".
+
+    Example:
+        word = phasefix.Format.parse("fxp-s8/6 floor")
+        assert word.quantise(0.3) == 19 and word.quantise(5.0) == word.max_raw == 127
+        assert str(word.with_bits(10)) == "fxp-s10/8 floor saturate"
+    """
 
     signed: bool
     word_bits: int
@@ -65,7 +85,17 @@ class Format:
 
     @classmethod
     def parse(cls, text: str, default: "Format | None" = None) -> "Format":
-        """Read `fxp-s18/16 half-even wrap`. Whatever the text leaves out comes from `default`."""
+        """Reads a format from text like `fxp-s18/16 half-even wrap`. This is a class method.
+
+        Args:
+            text: The size, then optionally a rounding mode and an overflow mode. The size `fxp-s18/16` is a
+                signed word of 18 bits, with 16 after the point. An unsigned word has `u` in place of `s`.
+            default: The format that supplies whatever the text leaves out. Without it, the text must give the
+                size, and the modes default to "half-up" and "saturate".
+
+        Returns:
+            The format.
+        """
         words = text.lower().replace("_", "-").split()
         if words and (match := re.fullmatch(r"fxp-([su])(\d{1,9})/([+-]?\d{1,9})", words[0])):
             sizes = match[1] == "s", int(match[2]), int(match[3])
@@ -92,37 +122,68 @@ class Format:
 
     @property
     def dtype(self) -> str:
-        """The sizes in fxpmath's notation."""
+        """This is the size in fxpmath's notation, like `fxp-s18/16`."""
         return f"fxp-{'s' if self.signed else 'u'}{self.word_bits}/{self.frac_bits}"
 
     @property
     def lsb(self) -> float:
+        """This is the weight of the least significant bit, `2**-frac_bits`."""
         return 2.0**-self.frac_bits
 
     @property
     def min_raw(self) -> int:
+        """This is the lowest integer that the word can store."""
         return -(1 << (self.word_bits - 1)) if self.signed else 0
 
     @property
     def max_raw(self) -> int:
+        """This is the highest integer that the word can store."""
         return self.min_raw + (1 << self.word_bits) - 1
 
     def with_bits(self, word_bits: int) -> "Format":
-        """The same range at another word length."""
+        """Changes the word length and keeps the range, by adding or removing least significant bits.
+
+        Args:
+            word_bits: The new length, with any sign bit.
+
+        Returns:
+            A new format with the same modes.
+        """
         return replace(self, word_bits=word_bits, frac_bits=self.frac_bits + word_bits - self.word_bits)
 
     def round(self, value: Fraction | float) -> int:
-        """`value` in whole LSBs, before overflow is handled."""
+        """Rounds a value in the format's rounding mode, without handling overflow.
+
+        Args:
+            value: The real value.
+
+        Returns:
+            A whole number of LSBs, which may be outside the word's range.
+        """
         return _ROUND[self.rounding](Fraction(value) * Fraction(2) ** self.frac_bits)
 
     def fit(self, raw: int) -> int:
-        """Saturate or wrap a whole number of LSBs."""
+        """Saturates or wraps an integer, as the format's overflow mode says.
+
+        Args:
+            raw: A whole number of LSBs.
+
+        Returns:
+            An integer from `min_raw` to `max_raw`.
+        """
         if self.overflow is Overflow.SATURATE:
             return min(max(raw, self.min_raw), self.max_raw)
         return (raw - self.min_raw) % (1 << self.word_bits) + self.min_raw
 
     def quantise(self, value: Fraction | float) -> int:
-        """The stored integer for `value`."""
+        """Rounds a value and then handles any overflow, as a quantiser does.
+
+        Args:
+            value: The real value.
+
+        Returns:
+            The integer that the word stores. Multiply it by `lsb` for the quantised value.
+        """
         return self.fit(self.round(value))
 
 

@@ -72,11 +72,33 @@ class Quantisers:
 
 
 class Datapath:
-    """Records one symbol's update. Set `look_ahead` if the outputs are for an earlier symbol."""
+    """A datapath records the arithmetic that a tracker does for one symbol.
+
+    phasefix makes one and passes it to the function that you give to `register`. The fixed-point model, the
+    floating-point baseline and the Verilog all come from what that function records. Every name that you give
+    it must be an identifier of letters, digits and `_`, and no two inputs, settings or states may share one.
+
+    Declare ports with `input`, `complex_input`, `setting`, `output` and `status`. Keep values between symbols
+    with `state`, `store` and `delay`. The remaining methods are `structural`, `lookup` and `block`. Its other
+    members are internal, apart from the one below.
+
+    Attributes:
+        q: The named quantisers, as `dp.q.gain` or `dp.q["gain"]`. Call one on a `Real`, a `Complex` or a
+            number to round that to its format. An optional second argument names the result in the Verilog.
+            The floating-point baseline skips these quantisers.
+
+    Example:
+        def running_mean(dp):
+            rx = dp.complex_input("rx", dp.q.rx)
+            power = dp.state("power", dp.q.power, initial=1.0)
+            dp.store(power, power + ((rx.energy() - power) >> 6))
+            dp.status("power", power)
+    """
 
     def __init__(
         self, formats: Mapping[str, Format], modular: Iterable[str] = (), is_baseline: bool = False
     ) -> None:
+        """Starts an empty record. A tracker sets `look_ahead` if its outputs are for an earlier symbol."""
         self._is_baseline, self._has_constant_guards = is_baseline, False
         self.q = Quantisers(self, formats)
         self.look_ahead = 0
@@ -89,20 +111,64 @@ class Datapath:
         self._block: tuple[str, ...] = ()
 
     def structural(self, fmt: Format | str) -> Quantiser:
-        """A quantiser that is part of the algorithm."""
+        """Makes a quantiser that is part of the algorithm. It acts in floating point too, and is never swept.
+
+        Args:
+            fmt: Its format, as a `Format` or as text like `"fxp-u1/0"`.
+
+        Returns:
+            A quantiser, which can be used wherever a named one can.
+        """
         return Quantiser(self, Format.parse(fmt) if isinstance(fmt, str) else fmt)
 
     def input(self, name: str, quantiser: Quantiser) -> Real:
+        """Declares a real input, which takes a new value at each beat.
+
+        Args:
+            name: The input's name. It must be one that the tracker's kind of link supplies.
+            quantiser: The quantiser whose format the port has.
+
+        Returns:
+            The input's `Real` value.
+        """
         return self._source(Op.INPUT, name, quantiser)
 
     def complex_input(self, name: str, quantiser: Quantiser) -> Complex:
+        """Declares a complex input, as two real ones whose names end in `_re` and `_im`.
+
+        Args:
+            name: The input's name, without those endings.
+            quantiser: The quantiser whose format both parts have.
+
+        Returns:
+            The input's `Complex` value.
+        """
         return Complex(self.input(f"{name}_re", quantiser), self.input(f"{name}_im", quantiser))
 
     def setting(self, name: str, quantiser: Quantiser) -> Real:
+        """Declares a setting, which becomes an AXI4-Lite register that software can write.
+
+        Args:
+            name: The setting's name. The `settings` function of `register` must give a value for it.
+            quantiser: The quantiser whose format the register has.
+
+        Returns:
+            The setting's `Real` value.
+        """
         return self._source(Op.SETTING, name, quantiser)
 
     def state(self, name: str, quantiser: Quantiser, initial: float = 0.0, delay: int = 1) -> Real:
-        """It reads what `store` gave it `delay` symbols earlier, and `initial` until then."""
+        """Declares a value that is kept from one symbol to a later one. Call `store` on it exactly once.
+
+        Args:
+            name: The state's name.
+            quantiser: The quantiser that rounds whatever is stored.
+            initial: The value after reset, until the first stored one arrives.
+            delay: The number of symbols, from 1 to 65,536, between storing a value and reading it.
+
+        Returns:
+            The `Real` value that was stored `delay` symbols earlier.
+        """
         if not 1 <= delay <= MAX_DELAY_SYMBOLS:
             raise PhasefixError(
                 f"{name!r} cannot have a delay of {delay} symbols. Keep it from 1 to {MAX_DELAY_SYMBOLS}."
@@ -110,7 +176,12 @@ class Datapath:
         return self._source(Op.STATE, name, quantiser, value=initial, delay=delay)
 
     def store(self, state: Real, value: Real) -> None:
-        """Give `state` its next value, through the state's own quantiser."""
+        """Gives a state its next value. For the rest of this symbol, the state keeps its old one.
+
+        Args:
+            state: A value that the method `state` returned.
+            value: The next value, which is rounded by the state's own quantiser.
+        """
         register = state.node
         if register.op is not Op.STATE or register in self._next_state:
             raise PhasefixError(f"store() needs a state that has no next value yet, not {register.name!r}.")
@@ -122,7 +193,16 @@ class Datapath:
     @overload
     def delay(self, name: str, value: Real, symbols: int) -> Real: ...
     def delay(self, name: str, value: Complex | Real, symbols: int) -> Complex | Real:
-        """`value` as it was `symbols` symbols ago; zero before that."""
+        """Delays a value by a number of symbols, without rounding it.
+
+        Args:
+            name: The name of the delay line.
+            value: A `Real` or `Complex` value.
+            symbols: The delay, from 0 to 65,536.
+
+        Returns:
+            The value as it was that many symbols ago, or zero if the reset was more recent.
+        """
         if isinstance(value, Complex):
             return Complex(
                 self.delay(f"{name}_re", value.re, symbols), self.delay(f"{name}_im", value.im, symbols)
@@ -146,6 +226,13 @@ class Datapath:
         return total
 
     def output(self, name: str, value: Real | Complex) -> None:
+        """Declares an output, whose word is just long enough for every value that it can take.
+
+        Args:
+            name: The output's name.
+            value: A `Real` value, or a `Complex` one, which makes two ports whose names end in `_re` and
+                `_im`.
+        """
         if isinstance(value, Complex):
             self.output(f"{name}_re", value.re)
             self.output(f"{name}_im", value.im)
@@ -153,7 +240,12 @@ class Datapath:
             self._outputs[name] = value.node
 
     def status(self, name: str, state: Real) -> None:
-        """Let software read `state` from a register of the core."""
+        """Lets software read a state from an AXI4-Lite register of the core.
+
+        Args:
+            name: The register's name.
+            state: A value that the method `state` returned.
+        """
         if state.node.op is not Op.STATE:
             raise PhasefixError(f"status() needs a state, and {name!r} is not one.")
         self._status[name] = state.node
@@ -163,7 +255,24 @@ class Datapath:
         self._outside |= {quantiser.name: quantiser.format for quantiser in quantisers}
 
     def lookup(self, address: Real, function: Callable[[float], float], frac_bits: int, name: str) -> Real:
-        """A ROM with `function` of every value `address` can take, rounded to `frac_bits`."""
+        """Reads a table in ROM, which has an entry for each value that its address can take.
+
+        The floating-point baseline reads the same table, and skips named quantisers. Use a structural one to
+        keep the address in range.
+
+        Args:
+            address: The value to look up. It may span at most 65,536 LSBs.
+            function: A Python function that is given the address as a float, and gives that entry as a float.
+            frac_bits: The number of fraction bits to which the entries are rounded.
+            name: The table's name in the Verilog.
+
+        Returns:
+            The entry, as a `Real` value.
+
+        Example:
+            def square_root(dp, x):
+                return dp.lookup(dp.structural("fxp-u8/8")(x), np.sqrt, 10, "root")
+        """
         source = address.node
         size = 1 << max((source.high - source.low).bit_length(), 1)
         if size > MAX_TABLE_ENTRIES:
@@ -197,7 +306,14 @@ class Datapath:
 
     @contextmanager
     def block(self, name: str) -> Iterator[None]:
-        """What is recorded inside becomes a Verilog module."""
+        """Makes a Verilog module of whatever is recorded inside a `with` statement. Blocks may be nested.
+
+        Args:
+            name: The block's name, which also starts the paths of its signals in `phasefix.probe`.
+
+        Returns:
+            A context manager.
+        """
         outer = self._block
         self._block = (*outer, name)
         try:

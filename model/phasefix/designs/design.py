@@ -23,14 +23,24 @@ class Hardware(DesignTable):
     logic_depth: int = Field(default=2, ge=1, le=64)
     """adders, comparators or quantisers in series within one clock; never changes a result"""
     multipliers: int = Field(default=0, ge=0, le=4096)
-    """at most this many, shared between all products; 0 gives each product its own; never changes a result"""
+    """the most multipliers, shared by all products; 0 gives each product its own; never changes a result"""
     clocks_per_symbol: int = Field(default=0, ge=0, le=64)
-    """pipelines the core to this rate, if its loops allow; 0 works on one symbol at a time"""
+    """pipelines the core to take a symbol this often, if its loops allow; 0 works on one at a time"""
 
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """Get one from `load_design`. Only `name`, `link`, `formats` and `with_bits` are public."""
+    """A design is a tracker with its options, its link, its number formats and its hardware options.
+
+    Get one from `load_design`. It cannot be changed, but `with_bits` makes a copy with other word lengths.
+    Its other members are internal, apart from those below.
+
+    Attributes:
+        name: The design's name, after which its top Verilog module is called.
+        link: The link that is simulated, and that the tracker is tuned for. It has an attribute for each key
+            of the design file's `link` table, such as `link.symbol_rate`.
+        formats: The `Format` of each named quantiser, by name.
+    """
 
     name: str
     tracker: Tracker[Link, DesignTable] = field(repr=False)
@@ -72,7 +82,19 @@ class Design:
         return replace(self, formats={**self.formats, **formats})
 
     def with_bits(self, bits: int, signal: str | None = None) -> "Design":
-        """Every quantiser, or the one called `signal`, at `bits` bits with its range kept."""
+        """Sets the word length of every named quantiser, or of one. Each keeps its range.
+
+        Args:
+            bits: The new word length, with any sign bit.
+            signal: The name of the only quantiser to change. By default they all change.
+
+        Returns:
+            A new design.
+
+        Example:
+            design = phasefix.load_design("xpic-pll").with_bits(14).with_bits(10, "rx")
+            print(design.formats["rx"])
+        """
         if signal is not None and signal not in self.graph.quantisers:
             raise PhasefixError(unknown_name("signal", signal, self.graph.quantisers))
         names = list(self.formats) if signal is None else [signal]

@@ -37,12 +37,32 @@ SomeDesignTable = TypeVar("SomeDesignTable", bound=DesignTable)
 
 
 def presets() -> dict[str, str]:
-    """Each preset's name, with a line about it."""
+    """Lists the built-in designs, and any trackers that you have registered.
+
+    Returns:
+        A line about each one, by the name that `load_design` takes.
+
+    Example:
+        print(phasefix.presets()["xpic-2state"])
+    """
     return {name: tracker.summary for name, tracker in TRACKERS.items()}
 
 
 def load_design(source: str | PathLike[str], overrides: Mapping[str, Any] | None = None) -> Design:
-    """A preset by name, or a TOML file. `overrides` maps keys like `"link.xpd_db"` to new values."""
+    """Loads a preset or a design file.
+
+    Args:
+        source: A preset's name, or the path of a TOML design file.
+        overrides: New values for design keys, each of which is named with its table, like `"link.xpd_db"`.
+            They act as `--set` does.
+
+    Returns:
+        The design. Any key that is not given has the value that it has in the tracker's preset.
+
+    Example:
+        design = phasefix.load_design("xpic-2state", {"link.modulation": "qam256", "formats.rx": 12})
+        print(design.link.modulation, design.formats["rx"])
+    """
     document, new_formats = _changed_document(source, overrides or {})
     kind = document["tracker"].pop("kind", None)
     if kind is None:

@@ -13,7 +13,18 @@ from phasefix.phase_noise.spectrum import Measured
 
 
 def design_toml(design: Design) -> str:
-    """The whole design as commented TOML, which `load_design` reads back unchanged."""
+    """Gives the text of a design file, with every key and a comment on each.
+
+    Args:
+        design: The design to describe.
+
+    Returns:
+        TOML text. Once it is saved, `load_design` reads it back as the same design.
+
+    Example:
+        Path("hop.toml").write_text(phasefix.design_toml(phasefix.load_design("xpic-pll")), "utf-8")
+        design = phasefix.load_design("hop.toml")
+    """
     document = tomlkit.document()
     document.add(tomlkit.comment(design.tracker.summary))
     tuning = f"After reset, its core is tuned for an SNR of {design.link.operating_snr_db:g} dB."

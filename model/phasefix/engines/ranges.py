@@ -8,9 +8,18 @@ from phasefix.datapath.format import Format
 
 @dataclass(frozen=True)
 class Range:
-    """The extremes that reached a quantiser, after rounding, and how many values did not fit it.
+    """A range records the extremes that reached one named quantiser, and how often it overflowed.
 
-    `saturations` also counts values that wrapped.
+    The extremes are real values in the quantiser's own units, taken after rounding but before overflow is
+    handled. They can therefore lie outside the format. The property `peak` gives the peak magnitude.
+    There is no range for a phase, which is meant to wrap, and there are none in floating point.
+
+    Attributes:
+        quantiser: The quantiser's name.
+        format: The format that it had.
+        low: The lowest value that reached it.
+        high: The highest value that reached it.
+        saturations: The number of values that did not fit, whether they were clipped or wrapped.
     """
 
     quantiser: str
@@ -21,7 +30,7 @@ class Range:
 
     @property
     def peak(self) -> float:
-        """The largest magnitude on a side that the format has."""
+        """This is the largest magnitude that was seen. An unsigned format ignores negative values."""
         return max(self.high, -self.low if self.format.signed else 0)
 
 

@@ -21,7 +21,21 @@ MAX_SYMBOLS = 250_000_000
 
 @dataclass(frozen=True)
 class BerPoint:
-    """`ber_low` and `ber_high` bound a 95% interval. With no errors, only `ber_high` says anything."""
+    """A point gives the BER that was measured at one SNR, with its 95% interval.
+
+    The interval allows for errors that come in bursts. With no errors, only `ber_high` says anything.
+
+    Attributes:
+        snr_db: The Es/N0, in dB.
+        ebn0_db: The Eb/N0, in dB. The overhead of pilots is not counted.
+        ber: The bit error ratio, which is `errors / bits`.
+        errors: The number of wrong bits.
+        bits: The number of data bits that were compared.
+        ber_low: The bottom of the 95% interval.
+        ber_high: The top of the 95% interval.
+        saturations: The number of overflows, summed over the named quantisers.
+        ranges: The `Range` that each named quantiser saw.
+    """
 
     snr_db: float
     ebn0_db: float
@@ -62,13 +76,30 @@ def ber_curve(
     store: StorePath = None,
     progress: Progress = no_progress,
 ) -> list[BerPoint]:
-    """BER at each Es/N0 in `snr_db`, or each Eb/N0 in `ebn0_db`, with the tracker tuned to that point.
+    """Measures BER against SNR on the design's link, with the tracker tuned to each point.
 
-    `symbols` is the budget of each point, rounded up to whole frames. Without it, a point stops at the
-    first batch of 128 frames that brings it to 2,000 errors, or at 250 million symbols.
+    Args:
+        design: The design to simulate. A canceller decides no bits, and is refused.
+        snr_db: The Es/N0 of each point, in dB. Give either this or `ebn0_db`.
+        ebn0_db: The Eb/N0 of each point, in dB.
+        arith: "fixed" for the bit-true model, or "float" for floating point.
+        symbols: The number of symbols for each point, which is rounded up to whole frames. By default, a
+            point stops at the first batch of 128 frames that brings it to 2,000 errors, or at 250 million
+            symbols.
+        seed: The seed of every random number, from 0 up. Results do not depend on `workers` or `scheduler`.
+        workers: The number of threads. By default there is one for each processor core.
+        scheduler: The address of a Dask cluster to run on. By default the work is done on this machine.
+        store: A file in which partial results are kept, so that the same call resumes.
+        progress: A function that is called with a label, the work done and the work expected. The last is
+            None if it cannot be known.
 
-    `scheduler` is the address of a Dask cluster to run on. `store` is a file for partial results, from
-    which the same call resumes.
+    Returns:
+        A `BerPoint` for each SNR, in the order given.
+
+    Example:
+        design = phasefix.load_design("xpic-pll", {"link.frame_symbols": 5000})
+        for point in phasefix.ber_curve(design, snr_db=[32, 34], symbols=40_000):
+            print(f"{point.snr_db} dB: BER {point.ber:.1e}, at most {point.ber_high:.1e}")
     """
     if (snr_db is None) == (ebn0_db is None):
         raise PhasefixError("give the points either as SNR or as Eb/N0, and not as both.")

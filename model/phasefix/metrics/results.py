@@ -8,18 +8,31 @@ from phasefix.metrics.ber_curve import BerPoint
 
 @dataclass(frozen=True)
 class Loss:
-    """How much more SNR a design needs than its float reading to reach the target BER.
+    """A loss is the extra SNR that fixed point needs, over floating point, to reach the target BER.
 
-    If it never does, the loss is None and `floor_ber` is the lowest BER found. With only one frame,
-    the ends of the 95% interval are None. `saturations` and `ranges` are from the first SNR past the
-    crossing, or from the lowest point of a floor.
+    For a canceller, it is how far the SRINR falls short of floating point's. With only one frame, the ends of
+    the 95% intervals are None.
 
-    The total loss is against `Sweep.rival`, where there is one. It is negative if the design does better.
-
-    For a canceller, the loss is how far its SRINR falls short of the float reading's, and it has no points.
+    Attributes:
+        bits: The word length of this row of a sweep. It is None for a design's own formats.
+        loss_db: The loss in dB, against the same algorithm in floating point. It is None at a floor, where
+            the BER never falls to the target.
+        loss_low_db: The bottom of the loss's 95% interval.
+        loss_high_db: The top of the loss's 95% interval.
+        floor_ber: At a floor, the lowest BER that was found. Otherwise it is None.
+        saturations: The number of overflows at the first SNR that meets the target, or at the lowest point of
+            a floor.
+        ranges: The `Range` that each named quantiser saw at that same SNR.
+        points: The fixed-point BER curve, as a `BerPoint` for each SNR in rising order. A canceller has none.
+        total_loss_db: The loss in dB against `Sweep.rival`, or None if there is none. It is negative if the
+            design does better.
+        total_loss_low_db: The bottom of the total loss's 95% interval.
+        total_loss_high_db: The top of the total loss's 95% interval.
+        value: In a sweep of an option, the option's value in this row. Otherwise it is None.
+        srinr_db: For a canceller, the SRINR in fixed point, in dB. Otherwise it is None.
     """
 
-    bits: int | None  # None for a design's own formats
+    bits: int | None
     loss_db: float | None
     loss_low_db: float | None
     loss_high_db: float | None
@@ -30,15 +43,20 @@ class Loss:
     total_loss_db: float | None = None
     total_loss_low_db: float | None = None
     total_loss_high_db: float | None = None
-    value: int | None = None  # of the option, in a sweep of one
-    srinr_db: float | None = None  # of a canceller
+    value: int | None = None
+    srinr_db: float | None = None
 
 
 @dataclass(frozen=True)
 class Baseline:
-    """The float reading: the Es/N0 at which it reaches the target BER, and its curve.
+    """A baseline is the floating-point result against which a loss is measured.
 
-    A canceller has no curve. It gives its SRINR at the link's own SNR.
+    Attributes:
+        snr_db: The Es/N0 at which floating point reaches the target BER, in dB. For a canceller, it is the
+            link's own SNR.
+        points: The floating-point BER curve, as a `BerPoint` for each SNR in rising order. A canceller has
+            none.
+        srinr_db: For a canceller, the SRINR in floating point, in dB. Otherwise it is None.
     """
 
     snr_db: float

@@ -16,9 +16,23 @@ def square(order: int) -> tuple[int, int]:
 def slicer(
     soft: Complex, order: Real, axis_bits: Callable[[int], tuple[int, int]] = square, name: str = "slicer"
 ) -> Complex:
-    """The nearest QAM point. `axis_bits(order)` gives the bits on each axis, the wider one first.
+    """Decides the nearest QAM point, for a constellation that can be chosen at run time.
 
-    The wider axis's cells fill (-1, 1), and the other has the same spacing.
+    Args:
+        soft: The `Complex` sample, on the grid. The decision cells of the wider axis fill -1 to 1, and the
+            other axis has the same spacing.
+        order: A whole number that chooses the constellation, and is usually a setting. By default it is the
+            number of bits on each axis of a square one, from 1 for QPSK to 6 for 4096-QAM.
+        axis_bits: A function that is given `order` as an integer, and gives the number of bits on the real
+            axis and on the imaginary one. The real axis must be at least as wide.
+        name: The name of the block, which becomes a Verilog module.
+
+    Returns:
+        The nearest point as a `Complex` value, on the grid.
+
+    Example:
+        def decided(dp, soft):
+            return custom.slicer(soft, dp.setting("bits_per_axis", dp.structural("fxp-u3/0")))
     """
     datapath = soft.re.datapath
 

@@ -22,10 +22,38 @@ class Signal:
 
 
 def signal(text: str, about: str, judged_by_ber: bool = True) -> Signal:
+    """Describes a named quantiser, for the `signals` of `register`.
+
+    Args:
+        text: Its default format, like `"fxp-s14/12"` or `"fxp-u12/14 floor"`.
+        about: A few words on what passes through it, for design files and the datasheet.
+        judged_by_ber: False if it serves only lock or acquisition, which BER cannot judge. `optimize` and
+            `analyse_ranges` then leave it alone.
+
+    Returns:
+        The description, to be put in `signals` under the quantiser's name.
+
+    Example:
+        signals = {
+            "rx": custom.signal("fxp-s14/12", "received sample"),
+            "theta": custom.phase_signal(20, "carrier phase"),
+        }
+    """
     return Signal(Format.parse(text), about, judged_by_ber=judged_by_ber)
 
 
 def phase_signal(bits: int, about: str) -> Signal:
+    """Describes a named quantiser that holds a phase, for the `signals` of `register`.
+
+    The phase is in turns, from -1/2 up to 1/2. It wraps at the ends, and that is not counted as a saturation.
+
+    Args:
+        bits: Its default word length. The LSB is `2**-bits` of a turn.
+        about: A few words on which phase it is, for design files and the datasheet.
+
+    Returns:
+        The description, to be put in `signals` under the quantiser's name.
+    """
     return Signal(Format.parse(f"fxp-s{bits}/{bits} wrap"), f"{about}, in turns", modular=True)
 
 

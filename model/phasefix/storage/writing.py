@@ -56,7 +56,22 @@ def _set(variable: ContextVar[_Value], value: _Value) -> Iterator[None]:
 
 @contextmanager
 def overwriting(force: bool = True) -> Iterator[None]:
-    """Within this block, phasefix may replace files that you made or edited, as it does with `--force`."""
+    """Lets phasefix replace files that you made or edited, inside a `with` statement.
+
+    It does what `--force` does. Without it, phasefix replaces only a file that it wrote itself and that
+    nobody has changed since.
+
+    Args:
+        force: False keeps your files protected, so that a script can pass on a flag of its own.
+
+    Returns:
+        A context manager.
+
+    Example:
+        design = phasefix.load_design("xpic-pll")
+        with phasefix.overwriting():
+            phasefix.run(design, phasefix.simulate_capture(design, 1000), out="result.npz")
+    """
     with _set(_forced, force):
         yield
 

@@ -27,10 +27,17 @@ class Effort:
 
 @dataclass(frozen=True)
 class Curve:
-    """A point with no errors is NaN, with its upper bound in `high`."""
+    """A curve is one line of a study's `Figure`. Its methods are internal.
+
+    Attributes:
+        y: The value at each of the figure's `x`. A BER point with no errors is NaN, and has its upper bound
+            in `high`.
+        low: The bottom of each point's 95% interval, or None if the curve has no intervals.
+        high: The top of each point's 95% interval, or None if the curve has no intervals.
+    """
 
     y: Reals
-    low: Reals | None = None  # ends of a 95% interval
+    low: Reals | None = None
     high: Reals | None = None
 
     @classmethod
@@ -41,7 +48,19 @@ class Curve:
 
 @dataclass(frozen=True)
 class Figure:
-    number: int | str  # in the paper, with the letter of a panel
+    """A figure holds the data of one of a paper's plots, as phasefix measures it. Its methods are internal.
+
+    Attributes:
+        number: The figure's number in the paper, with the letter of a panel if it has one.
+        title: What the figure shows.
+        x_label: The label of the horizontal axis.
+        y_label: The label of the vertical axis.
+        x: The horizontal positions, which all the curves share.
+        curves: Each `Curve`, by its label.
+        log_y: True if the vertical axis is logarithmic.
+    """
+
+    number: int | str
     title: str
     x_label: str
     y_label: str
@@ -79,10 +98,20 @@ class Figure:
 
 @dataclass(frozen=True)
 class Claim:
+    """A claim sets one of a paper's statements beside what phasefix measured.
+
+    Attributes:
+        figure: The number of the paper's figure that the statement is about.
+        paper: What the paper says.
+        measured: What was measured, as text.
+        is_bounded: True if every number in `measured` is exact or has an interval. A quick study leaves out
+            the measurements of any other claim.
+    """
+
     figure: int
     paper: str
     measured: str
-    is_bounded: bool = False  # every figure in it is exact or has an interval; a quick run prints no other
+    is_bounded: bool = False
 
 
 bounded_claim = partial(Claim, is_bounded=True)

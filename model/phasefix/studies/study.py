@@ -15,11 +15,11 @@ LEFT_OUT = "left out of a quick run, which is too short to measure it; add --ful
 
 @dataclass(frozen=True)
 class Study:
-    """The results of repeating a paper's experiments.
+    """A study holds the results of repeating a paper's experiments.
 
     Attributes:
-        figures: The paper's figures, as phasefix measures them.
-        claims: Each of the paper's claims, beside what was measured.
+        figures: Each `Figure` of the paper, as phasefix measures it.
+        claims: Each `Claim` of the paper, beside what was measured.
     """
 
     figures: tuple[Figure, ...]
@@ -39,12 +39,16 @@ def study(
 
     Args:
         name: The paper: "xpic", "mimo", "full-duplex", "ofdm-fd" or "si-cascade".
-        full: Runs 16 to 64 times as many frames, which takes minutes. Without it the curves are rough, and
-            a claim gives its measured figures only if they are exact or have intervals.
-        seed: The seed of every random number.
-        workers: The number of threads. By default there is one for each core.
+        full: Runs 16 to 64 times as many frames, which takes minutes. Without it the curves are rough, and a
+            claim gives its measured figures only if they are exact or have intervals.
+        seed: The seed of every random number, from 0 up.
+        workers: The number of threads. By default there is one for each processor core.
         store: A file in which each finished experiment is kept, so that the same call resumes.
-        progress: A function that is called with a label, the work done and the work expected.
+        progress: A function that is called with a label, the work done and the work expected. The last is
+            None if it cannot be known.
+
+    Returns:
+        A `Study` with the paper's figures and claims.
     """
     if name not in STUDIES:
         raise PhasefixError(unknown_name("study", name, STUDIES))

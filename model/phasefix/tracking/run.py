@@ -28,34 +28,62 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class RunResult:
-    """The arrays are aligned with `rx`, and in its scale once `scales` is applied.
+    """A result holds the signals and the figures that `run` found in a capture.
 
-    What a design does not give is None. EVM and BER leave out known symbols. EVM is against `sent` if the
-    capture has it, else the decisions.
-    For OFDM, `soft` and `symbols` are `[OFDM symbol, carrier, transmitter]`.
+    The arrays are aligned with `rx`, and have the scale that `rx` has once `scales` is applied. Whatever a
+    design does not give is None, and so is every array without `keep_arrays`. EVM and BER leave out the known
+    symbols.
+
+    Attributes:
+        snr_db: The Es/N0 that the tracker was tuned to, in dB. It is None for a canceller, which measures the
+            noise itself.
+        samples: The number of samples that were tracked.
+        scales: The factor by which each array of the capture was multiplied, by name.
+        saturations: The number of overflows, summed over the named quantisers.
+        ranges: The `Range` that each named quantiser saw.
+        soft: The slicer's input. Its shape is `[symbol]` for XPIC, `[symbol, transmitter]` for MIMO, and
+            `[OFDM symbol, carrier, transmitter]` for OFDM.
+        symbols: The decisions, or the known symbol where there is one. It has the same shape as `soft`.
+        phase: The tracked phase at each sample, in radians and unwrapped. For MIMO its shape is
+            `[symbol, receiver, transmitter]`, and in full duplex the node's own transmitters come last.
+        locked: The lock flag at each symbol, for XPIC and MIMO.
+        locked_share: The share of the symbols at which that flag was up, from 0 to 1. It is None if there are
+            too few pilots to judge lock by.
+        evm_db: The error vector magnitude, in dB. It is measured against `sent` if the capture has it, and
+            otherwise against the decisions.
+        errors: The number of wrong bits, if the capture has `sent`.
+        bits: The number of bits that were compared with `sent`.
+        ber: The bit error ratio, which is `errors / bits`.
+        cross_phase: For XPIC, the phase by which `cross` is rotated where it appears in `rx`, in radians and
+            unwrapped.
+        residual: In full duplex, `rx` less the estimated self-interference.
+        cancellation_db: For `si-cascade`, the power of `rx` without its DC offset over that of `residual`, in
+            dB. It is measured over the last quarter of the samples in which the node is sending.
+        srinr_db: For `si-cascade`, the SRINR in dB over the same samples, if the capture has `wanted`.
+        delay_samples: For `si-cascade`, the delay of the strongest path from `own` to `rx`.
+        overrides: For `si-cascade`, the overrides with which `load_design` gives the canceller that ran.
     """
 
-    snr_db: float | None  # that the tracker was tuned to; a canceller measures the noise itself
+    snr_db: float | None
     samples: int
-    scales: Mapping[str, float]  # what each array was multiplied by
+    scales: Mapping[str, float]
     saturations: int
     ranges: tuple[Range, ...]
-    soft: Samples | None = None  # the slicer's input
-    symbols: Samples | None = None  # decisions, or the known symbol where there is one
-    phase: Reals | None = None  # in radians, unwrapped; for MIMO, [symbol, receiver, column]
-    locked: Flags | None = None  # the lock flag
-    locked_share: float | None = None  # of the symbols; None if there are too few pilots to judge lock by
+    soft: Samples | None = None
+    symbols: Samples | None = None
+    phase: Reals | None = None
+    locked: Flags | None = None
+    locked_share: float | None = None
     evm_db: float | None = None
     errors: int | None = None
     bits: int | None = None
     ber: float | None = None
-    cross_phase: Reals | None = None  # XPIC only
-    residual: Samples | None = None  # full duplex only: `rx` less the estimated self-interference
-    # The rest are for si-cascade only.
-    cancellation_db: float | None = None  # over the last quarter of the sending
-    srinr_db: float | None = None  # the same, if the capture has `wanted`
-    delay_samples: int | None = None  # of the strongest path from `own` to `rx`
-    overrides: Mapping[str, Any] | None = None  # for `load_design`, to get the canceller that ran
+    cross_phase: Reals | None = None
+    residual: Samples | None = None
+    cancellation_db: float | None = None
+    srinr_db: float | None = None
+    delay_samples: int | None = None
+    overrides: Mapping[str, Any] | None = None
 
 
 def run(
@@ -69,10 +97,31 @@ def run(
     keep_arrays: bool = True,
     progress: Progress = no_progress,
 ) -> RunResult:
-    """Track `capture` from reset, tuned to `snr_db` (by default, the design's).
+    """Tracks a capture with the model, starting from reset.
 
-    `scale` multiplies what was received, or each array that it names. Either may be `"auto"`. The arrays go
-    to the .npz file `out`, if one is given. Without `keep_arrays`, memory does not grow with the capture.
+    Args:
+        design: The design. Its link should match the capture's modulation, symbol rate and phase noise.
+        capture: The samples, as a `Capture` or a `Recording`.
+        snr_db: The Es/N0 to tune the tracker to, in dB, or "auto" to estimate it from the start of the
+            capture. By default it is the link's.
+        scale: A factor for `rx`, `cross` and `wanted`, or "auto" to estimate the one that gives the
+            constellation unit mean power. A mapping like `{"rx": "auto", "cross": 0.18}` scales each array
+            that it names, and there `cross` and `wanted` get the factor of `rx` as well. With any scale,
+            symbols that have no factor of their own are fitted to the constellation. By default nothing is
+            scaled.
+        arith: "fixed" for the bit-true model, or "float" for floating point.
+        out: The path of a .npz file to write the result's arrays to.
+        keep_arrays: False leaves the arrays out of the result, so that memory does not grow with the capture.
+        progress: A function that is called with a label, the work done and the work expected. The last is
+            None if it cannot be known.
+
+    Returns:
+        A `RunResult` with the tracked signals and their figures.
+
+    Example:
+        design = phasefix.load_design("xpic-pll")
+        result = phasefix.run(design, phasefix.simulate_capture(design, 5000))
+        print(f"EVM {result.evm_db:.1f} dB, with {result.errors} errors in {result.bits} bits")
     """
     exact, capture, gathered = design.is_float(arith), Recording.of(capture), Gathered()
     with ExitStack() as stack:
@@ -102,10 +151,24 @@ def run(
 
 
 def probe(design: Design, capture: Capture | Recording, *, snr_db: float | None = None) -> dict[str, "Fxp"]:
-    """Every named signal at every beat, computed by fxpmath, at some tens of beats a second.
+    """Gives every named signal inside the fixed-point tracker, at every beat of a capture.
 
-    Keys are paths like `main_filter.gain_theta`. Samples are on the grid, and phases are in turns. A
-    pipelined tracker's second pass runs behind its first, and is not realigned here.
+    It computes with fxpmath, at some tens of beats a second, so give it a short capture. A pipelined
+    tracker's second pass runs behind its first, and is not realigned here.
+
+    Args:
+        design: The design to look inside.
+        capture: The samples, as a `Capture` or a `Recording`. They must already be at the tracker's scale.
+        snr_db: The Es/N0 to tune the tracker to, in dB. By default it is the link's.
+
+    Returns:
+        An fxpmath array of shape `[beat]` for each signal, by a path like `main_filter.gain_theta`. Samples
+        are on the grid, and phases are in turns.
+
+    Example:
+        design = phasefix.load_design("xpic-pll")
+        signals = phasefix.probe(design, phasefix.simulate_capture(design, 4))
+        print(signals["theta"].dtype, signals["theta"])
     """
     from phasefix.engines import fxp
 
@@ -120,7 +183,21 @@ def probe(design: Design, capture: Capture | Recording, *, snr_db: float | None 
 
 
 def simulate_capture(design: Design, symbols: int, *, snr_db: float | None = None, seed: int = 0) -> Capture:
-    """`symbols` of the design's link, with every array that it has: one stream, or a run of frames."""
+    """Simulates the design's link, and gives its samples as a capture.
+
+    Args:
+        design: The design whose link is simulated.
+        symbols: The length in symbols, or in samples for OFDM and self-interference.
+        snr_db: The Es/N0, in dB. By default it is the link's.
+        seed: The seed of every random number, from 0 up.
+
+    Returns:
+        A `Capture` with every array that the link has. It is one stream, or a run of frames.
+
+    Example:
+        capture = phasefix.simulate_capture(phasefix.load_design("mimo-2x2"), 2000, snr_db=15)
+        assert capture.rx.shape == (2000, 2)
+    """
     frames_for(symbols, design)
     if symbols > MAX_LOADED_VALUES:
         raise PhasefixError(f"a capture in memory has at most {MAX_LOADED_VALUES:,} symbols. Ask for fewer.")

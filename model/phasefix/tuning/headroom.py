@@ -22,9 +22,17 @@ MOST_ROUNDS = 4
 
 @dataclass(frozen=True)
 class RangeAnalysis:
-    design: Design  # with the proposed binary points; every LSB is as it was
-    before: tuple[Range, ...]  # over all corners, with the formats as given
-    after: tuple[Range, ...]  # with those proposed
+    """A range analysis holds the formats that `analyse_ranges` proposes, and the evidence for them.
+
+    Attributes:
+        design: The design with the proposed formats. Only their top bits differ, so every LSB is as it was.
+        before: The `Range` that each named quantiser saw over all corners, with the formats as given.
+        after: The same with the proposed formats.
+    """
+
+    design: Design
+    before: tuple[Range, ...]
+    after: tuple[Range, ...]
 
 
 def analyse_ranges(
@@ -39,9 +47,27 @@ def analyse_ranges(
     store: StorePath = None,
     progress: Progress = no_progress,
 ) -> RangeAnalysis:
-    """Fit each quantiser's range to `headroom` times its peak, on the design's link and at `corners`.
+    """Fits the range of each named quantiser to the peaks that it sees in simulation.
 
-    A corner is a change of link, like `{"link.xpd_db": 25}`. The other arguments are as for `sweep`.
+    Each link is simulated at its own SNR, at the SNR where floating point meets the target, and at 3 dB below
+    and 6 dB above that. A word loses the top bits that it does not need, and gains bits only if it
+    overflowed. Phases wrap, and words that serve only lock or acquisition are left alone.
+
+    Args:
+        design: The design to analyse.
+        corners: Other links on which the same core must work. Each is a set of changes to keys of `link`,
+            like `{"link.xpd_db": 25}`.
+        headroom: The factor, from 1 to 1024, by which a quantiser's range must exceed the peak that it saw.
+        symbols: The number of symbols to simulate at each SNR, with the same default as in `phasefix.sweep`.
+        seed: The seed of every random number, from 0 up. Results do not depend on `workers` or `scheduler`.
+        workers: The number of threads. By default there is one for each processor core.
+        scheduler: The address of a Dask cluster to run on. By default the work is done on this machine.
+        store: A file in which partial results are kept, so that the same call resumes.
+        progress: A function that is called with a label, the work done and the work expected. The last is
+            None if it cannot be known.
+
+    Returns:
+        A `RangeAnalysis` with the proposed design, and the ranges before and after.
     """
     check_headroom(headroom)
     with Executor(workers, scheduler, store, progress) as executor:

@@ -17,15 +17,31 @@ SCREENED_BUDGETS = 2  # a greater loss is not followed up
 
 @dataclass(frozen=True)
 class CornerLoss:
-    corner: Changes  # empty for the design's own link
+    """This is a design's loss at one operating corner. `bound_db` gives the figure that a budget limits.
+
+    Attributes:
+        corner: The keys that the corner changes, like `{"link.xpd_db": 25}`. It is empty for the design's own
+            link.
+        link: The link with those changes made.
+        baseline: The floating-point `Baseline` on that link.
+        loss: The `Loss` against that baseline.
+    """
+
+    corner: Changes
     link: Link
     baseline: Baseline
     loss: Loss
 
     def bound_db(self, margins: int = 1) -> float:
-        """The loss, plus `margins` times the upper half of its interval. Infinite at a floor.
+        """Gives the loss with a margin for the uncertainty of its measurement.
 
-        A negative loss counts as none: rounding that happens to help on this link would not on another.
+        A negative loss counts as zero, since rounding that happens to help on this link would not on another.
+
+        Args:
+            margins: How many times to add the upper half of the loss's 95% interval.
+
+        Returns:
+            The bound in dB. It is infinite at a floor, or if a margin is wanted and there is no interval.
         """
         loss_db, high_db = self.loss.loss_db, self.loss.loss_high_db
         if loss_db is None or (margins and high_db is None):

@@ -17,7 +17,14 @@ RUINOUS_DB, KNEE_DB, NEGLIGIBLE_DB = 0.5, 0.01, 0.0005  # added by the one quant
 
 @dataclass(frozen=True)
 class Sensitivity:
-    """The design's loss with one quantiser changed. It is estimated from the slicer's input, not BER."""
+    """A sensitivity is the estimated loss of a design in which one quantiser has another format.
+
+    Attributes:
+        quantiser: The name of the quantiser that was changed.
+        format: The format that it was given.
+        estimated_loss_db: The whole design's loss at its worst corner, in dB. It is estimated from the noise
+            that rounding adds at the slicer's input, and not from BER, so it misses rare events.
+    """
 
     quantiser: str
     format: Format
@@ -34,10 +41,27 @@ def sensitivity(
     store: StorePath = None,
     progress: Progress = no_progress,
 ) -> tuple[Sensitivity, ...]:
-    """Each quantiser alone, from its own word length down until the loss is ruinous, at the worst corner.
+    """Estimates what each named quantiser costs on its own, at shorter and shorter word lengths.
 
-    That is done in its own rounding mode and in floor. The other modes are tried at the last harmless width.
-    The arguments are as for `analyse_ranges`.
+    Each word is shortened from its own length until it adds 0.5 dB, both in its own rounding mode and in
+    "floor". The other modes are tried at the shortest length that adds no more than 0.01 dB. Words that serve
+    only lock or acquisition are left out.
+
+    Args:
+        design: The design to examine.
+        corners: Other links on which the same core must work. Each is a set of changes to keys of `link`,
+            like `{"link.xpd_db": 25}`.
+        symbols: The number of symbols at each SNR while the floating-point curves are found, with the same
+            default as in `sweep`.
+        seed: The seed of every random number, from 0 up.
+        workers: The number of threads. By default there is one for each processor core.
+        store: A file in which partial results are kept, so that the same call resumes.
+        progress: A function that is called with a label, the work done and the work expected. The last is
+            None if it cannot be known.
+
+    Returns:
+        A `Sensitivity` for each format that was tried, grouped by quantiser and then by rounding mode, with
+        the longest word first.
     """
     with Executor(workers, None, store, progress) as executor:
         estimator = Estimator(find_corners(design, corners, symbols, seed, executor), seed, executor)

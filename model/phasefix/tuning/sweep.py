@@ -15,13 +15,26 @@ from phasefix.simulation.executor import Executor, StorePath
 
 @dataclass(frozen=True)
 class Sweep:
+    """A sweep holds the loss at each word length, or at each value of an option.
+
+    Attributes:
+        design: The design that was swept.
+        signal: The only quantiser whose length was varied, or None if no single one was chosen.
+        baseline: The design's own `Baseline` in floating point.
+        rows: A `Loss` for each word length or each value, in the order given.
+        as_designed: The `Loss` with the design's own formats and options.
+        option: The key of the `tracker` table that was varied, if any was.
+        rival: The `Baseline` against which total loss is measured, if there is one. For a MIMO or pipelined
+            tracker, it is the paper's EKF in floating point. For any other, it is the same as `baseline` in a
+            sweep of an option.
+    """
+
     design: Design
     signal: str | None
     baseline: Baseline
-    rows: tuple[Loss, ...]  # one for each word length, or each value of the option
-    as_designed: Loss  # with the design's own formats and options
+    rows: tuple[Loss, ...]
+    as_designed: Loss
     option: str | None = None
-    # The paper's float EKF, for a MIMO or pipelined tracker. For another, with `option`, it is `baseline`.
     rival: Baseline | None = None
 
 
@@ -39,15 +52,35 @@ def sweep(
     store: StorePath = None,
     progress: Progress = no_progress,
 ) -> Sweep:
-    """The loss at `link.target_ber` with every quantiser, or only `signal`, at each of `bits`.
+    """Measures the loss of fixed point against word length, or against an option of the tracker.
 
-    For a canceller, it is the loss of SRINR on the design's link.
+    The loss is measured at `link.target_ber`. For a canceller, it is the fall in SRINR on the design's link.
+    With neither `bits` nor `option`, only the design as it stands is measured.
 
-    Or give `option`, a key of the `tracker` table such as `loop_delay`, and its `values`.
+    Args:
+        design: The design to measure.
+        bits: The word lengths to try. Each quantiser keeps its range.
+        signal: The name of the only quantiser to set to those lengths. By default they are all set.
+        option: A key of the `tracker` table that takes whole numbers, such as `"loop_delay"`, to vary in
+            place of the word length.
+        values: The values of that option to try.
+        symbols: The number of symbols at each SNR near the target. By default it is enough for 10,000 errors,
+            and at least 8,192 frames for MIMO or 2,048 bursts for OFDM. A canceller gets 128 frames.
+        seed: The seed of every random number, from 0 up. Results do not depend on `workers` or `scheduler`.
+        workers: The number of threads. By default there is one for each processor core.
+        scheduler: The address of a Dask cluster to run on. By default the work is done on this machine.
+        store: A file in which partial results are kept, so that the same call resumes.
+        progress: A function that is called with a label, the work done and the work expected. The last is
+            None if it cannot be known.
 
-    `symbols` is the budget of each SNR point near the target. By default it is enough for 10,000 errors,
-    and for MIMO at least 8,192 frames. A canceller gets 128 frames.
-    `scheduler` and `store` are as for `ber_curve`.
+    Returns:
+        A `Sweep` with a row for each word length or value.
+
+    Example:
+        quick = {"link.modulation": "qam64", "link.target_ber": 1e-2, "link.frame_symbols": 4000}
+        found = phasefix.sweep(phasefix.load_design("xpic-pll", quick), [6, 10], signal="rx", symbols=32_000)
+        for row in found.rows:
+            print(f"{row.bits} bits lose {row.loss_db:.2f} dB")
     """
     bits, values = [*map(int, bits)], [*map(int, values)]
     if (option is None) == bool(values) or (bits and values):

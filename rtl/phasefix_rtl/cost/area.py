@@ -36,7 +36,15 @@ BRAM_WORTH_BITS = 2048  # Yosys takes a block in place of more than this many bi
 
 @dataclass(frozen=True)
 class Area:
-    """`cost` is in LUTs: a DSP or a block RAM counts as the same share of the LFE5U-85F's LUTs."""
+    """An area is an estimate of the resources that a core takes on a Lattice ECP5.
+
+    The property `cost` combines them in one figure.
+
+    Attributes:
+        luts: The number of four-input LUTs.
+        dsps: The number of 18 by 18 multipliers.
+        brams: The number of 18 kbit block RAMs.
+    """
 
     luts: int
     dsps: int
@@ -44,11 +52,28 @@ class Area:
 
     @property
     def cost(self) -> int:
+        """This is the figure that `optimize` lowers, in LUTs.
+
+        A DSP or a block RAM counts as the same share of the LFE5U-85F's LUTs as it is of that device's DSPs
+        or block RAMs.
+        """
         capacity = TARGETS["ecp5"].capacity
         return round(capacity["luts"] * sum(count / capacity[name] for name, count in vars(self).items()))
 
 
 def estimate_area(design: Design) -> Area:
+    """Estimates a core's area on ECP5 from its schedule, without running synthesis.
+
+    Args:
+        design: The design whose core is estimated.
+
+    Returns:
+        The estimated `Area`.
+
+    Example:
+        design = phasefix.load_design("xpic-pll")
+        print(phasefix_rtl.estimate_area(design).cost, phasefix_rtl.estimate_area(design.with_bits(10)).cost)
+    """
     parts = count_parts(Core.of(design))
     luts = sum(parts[kind] * weight for kind, weight in LUTS_PER_BIT.items())
     return Area(round(luts), parts["dsps"], parts["brams"])

@@ -32,35 +32,65 @@ UNIFORM_BITS, UNIFORM_SPAN = range(2, 33), 4  # BER is spared a length estimated
 
 @dataclass(frozen=True)
 class Candidate:
-    """A design, its estimated area, and its loss by BER at each corner."""
+    """A candidate is a design that `optimize` has measured, with its estimated area and its losses.
+
+    The property `worst` picks the loss that decides whether it meets the budget.
+
+    Attributes:
+        design: The design, with this candidate's formats.
+        area: Its estimated `Area`.
+        losses: A measured `CornerLoss` for the design's own link, and then one for each corner.
+        seed: The seed on which those losses were measured.
+        uniform_bits: The word length, if this is the given design with every quantiser at one length.
+            Otherwise it is None.
+    """
 
     design: Design
     area: Area
     losses: tuple[CornerLoss, ...]
     seed: int
-    uniform_bits: int | None = None  # if it is the given design with every quantiser at this length
+    uniform_bits: int | None = None
 
     @property
     def worst(self) -> CornerLoss:
-        """The corner whose interval reaches highest."""
+        """This is the `CornerLoss` whose 95% interval reaches highest."""
         return worst(self.losses)
 
 
 @dataclass(frozen=True)
 class Optimum:
+    """An optimum holds the design that `optimize` chose, and the evidence for it.
+
+    The property `front` gives the trade between area and loss.
+
+    Attributes:
+        met: True if `best` meets the budget.
+        max_loss_db: The budget, in dB.
+        best: The chosen `Candidate`, with its worst run on seeds that the search did not see. If the budget
+            is not met, it is the closest that was found.
+        given: The design as it was given, as a `Candidate`.
+        uniform: The `Candidate` with the shortest single word length that meets the budget, or None if no
+            length does.
+        measured: The candidates that were measured on the search's seed, cheapest first.
+        ranges: The `Range` that each named quantiser saw over all corners, with the given formats.
+        sensitivity: A `Sensitivity` for each change of one quantiser that was tried on `start`.
+        start: The design from which the search began. It is the given one with the proposed ranges, and with
+            more bits if it needed them.
+    """
+
     met: bool
     max_loss_db: float
-    best: Candidate  # its worst run on seeds that the search did not see; if not `met`, the closest found
+    best: Candidate
     given: Candidate
-    uniform: Candidate | None  # the shortest uniform word length that meets the budget, if any does
-    measured: tuple[Candidate, ...]  # on the search's seed, cheapest first
-    ranges: tuple[Range, ...]  # over all corners, with the given formats
-    sensitivity: tuple[Sensitivity, ...]  # about `start`
-    start: Design  # the given design with the proposed ranges, and more bits if it needed them
+    uniform: Candidate | None
+    measured: tuple[Candidate, ...]
+    ranges: tuple[Range, ...]
+    sensitivity: tuple[Sensitivity, ...]
+    start: Design
 
     @property
     def front(self) -> tuple[Candidate, ...]:
-        """Those of `measured` that lose less than every cheaper one."""
+        """These are the candidates of `measured` that lose less than every cheaper one, cheapest first."""
         front, least_db = [], math.inf
         for candidate in self.measured:
             if (loss_db := worst(candidate.losses, 0).bound_db(0)) < least_db:
@@ -85,14 +115,33 @@ def optimize(
     store: StorePath = None,
     progress: Progress = no_progress,
 ) -> Optimum:
-    """Choose each quantiser's range, word length and rounding mode, but for those named in `keep`.
+    """Searches for the cheapest formats that keep a design's loss within a budget.
 
-    With `lengths_only`, every range and rounding mode stays as it is given. Fewer `rounds` are quicker,
-    and may save less.
+    It chooses each named quantiser's range, word length and rounding mode. A quick estimate steers the
+    search, simulation judges its steps, and the result is confirmed on three new seeds.
 
-    The budget is met if the upper end of the 95% interval is within it, on the design's link and at each of
-    `corners`. A negative loss counts as zero, with the same interval above it.
-    The other arguments are as for `phasefix.analyse_ranges`.
+    The budget is met if the top of the loss's 95% interval is within it, on the design's link and at each
+    corner. A negative loss counts as zero, with the same interval above it.
+
+    Args:
+        design: The design to start from.
+        max_loss_db: The budget in dB, which is above 0 and at most 10.
+        corners: Other links on which the same core must work. Each is a set of changes to keys of `link`,
+            like `{"link.xpd_db": 25}`.
+        keep: The names of quantisers whose formats must stay as they are.
+        lengths_only: True changes only word lengths, and keeps every range and rounding mode.
+        rounds: The most rounds of shortening words. Fewer are quicker, and may save less.
+        headroom: The factor, from 1 to 1024, by which a quantiser's range must exceed the peak that it saw.
+        symbols: The number of symbols to simulate at each SNR, with the same default as in `phasefix.sweep`.
+        seed: The seed of every random number, from 0 up. Results do not depend on `workers` or `scheduler`.
+        workers: The number of threads. By default there is one for each processor core.
+        scheduler: The address of a Dask cluster to run on. By default the work is done on this machine.
+        store: A file in which partial results are kept, so that the same call resumes.
+        progress: A function that is called with a label, the work done and the work expected. The last is
+            None if it cannot be known.
+
+    Returns:
+        An `Optimum`. Check its `met`, and take the design from `best.design`.
     """
     if not 0 < max_loss_db <= 10:
         raise PhasefixError(f"cannot use a loss budget of {max_loss_db:g} dB. Use above 0, and up to 10.")

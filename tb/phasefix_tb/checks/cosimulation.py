@@ -36,17 +36,35 @@ SOAK_SYMBOLS = 1_000_000
 
 @dataclass(frozen=True)
 class CosimResult:
+    """A result says whether a core's Verilog matched the model, and what the run tested.
+
+    Attributes:
+        passed: True if every symbol was compared and nothing differed.
+        symbols: The number of symbols that were compared.
+        mismatches: The number of symbols at which anything differed, plus any breaches of the bus protocol.
+        resets: The number of times that the core was reset.
+        idle_clocks: The number of clocks in which the core was ready and no symbol was offered.
+        stalled_clocks: The number of clocks in which a result was offered and not taken.
+        cycles_per_symbol: The fewest clocks that were seen between two results. It is None unless `stalls` is
+            "none".
+        coverage: How often the run reached each situation, by group and then by bin, as in
+            `coverage["stalls"]["input_idle"]`. It is None for a soak.
+        first_mismatch: The first `Mismatch`, or None if there was none.
+        waveform: After a mismatch, the path of a waveform that leads up to it, if one could be kept.
+        replay: After a mismatch, a shell command that repeats it, if its files could be kept.
+    """
+
     passed: bool
-    symbols: int  # compared
-    mismatches: int  # symbols at which anything differed, and breaches of the bus protocol
+    symbols: int
+    mismatches: int
     resets: int
     idle_clocks: int
     stalled_clocks: int
-    cycles_per_symbol: int | None  # as measured; None unless `stalls` is "none"
-    coverage: Coverage | None  # None for a soak
+    cycles_per_symbol: int | None
+    coverage: Coverage | None
     first_mismatch: Mismatch | None = None
     waveform: Path | None = None
-    replay: str | None = None  # a shell command
+    replay: str | None = None
 
 
 def cosim(
@@ -64,14 +82,34 @@ def cosim(
     out: str | PathLike[str] = "phasefix-mismatch",
     progress: Progress = no_progress,
 ) -> CosimResult:
-    """Compare every output and state word of the RTL with the model's, at every symbol.
+    """Simulates a core's Verilog, and compares every output and state word with the model's at every symbol.
 
-    The stimulus is `capture`, or a stored `vectors` file, or else the design's link mixed with zero,
-    full-scale and random input and resets. `verilog` is checked in place of freshly generated code.
-    Only after a mismatch is anything written to `out`: a waveform, and all that is needed to replay it.
+    The stimulus is `capture` or `vectors` if you give one. Otherwise it is the design's link, mixed with
+    zero, full-scale and random input, edge cases and resets.
 
-    With `soak`, a Verilog bench stands in for cocotb. It streams the capture, or frames of the link after the
-    usual stimulus. A capture of over 100,000 symbols is always a soak.
+    Args:
+        design: The design whose model is the reference.
+        simulator: "verilator" or "icarus".
+        symbols: The number of beats to compare. By default it is the whole capture or vector file, or else
+            8,000, or a million in a soak.
+        capture: Samples to use as the stimulus. A capture of over 100,000 symbols is always run as a soak.
+        vectors: The path of a vector file to replay. It holds its own samples and settings, so it cannot be
+            combined with `capture`, `snr_db` or `soak`.
+        verilog: The path of a Verilog file to check. By default the Verilog is generated afresh.
+        snr_db: The Es/N0 in dB that the link is simulated at, and that the tracker is tuned to. By default it
+            is the link's.
+        stalls: How the bench pauses the streams at random: "idle" on the input, "backpressure" on the output,
+            "both" or "none".
+        soak: True uses a faster bench, written in Verilog, in place of cocotb. It streams the capture, or
+            else frames of the link after the usual stimulus. It reads no registers and counts no coverage.
+        seed: The seed of the stimulus and the stalls, from 0 up.
+        out: The folder for a waveform and the files that replay a mismatch. Nothing is written to it
+            otherwise.
+        progress: A function that is called with a label, the work done and the work expected. The last is
+            None if it cannot be known.
+
+    Returns:
+        A `CosimResult`. A mismatch raises no error, so check its `passed`.
     """
     in_memory = capture is None and vectors is None and not soak
     given = check_request(design, simulator, symbols, verilog, stalls, seed, in_memory)

@@ -18,6 +18,24 @@ GOLDEN_SYMBOLS = 3000
 
 @dataclass(frozen=True)
 class Project(Export):
+    """A project gives the path of each file that `export_project` wrote, and the core's timing.
+
+    Attributes:
+        top: The name of the top Verilog module.
+        verilog: The path of the core's Verilog.
+        header: The path of a C header with the core's register map.
+        constraint: The path of an SDC file with the clock constraint.
+        waivers: The path of the waivers for Verilator's lint.
+        datasheet: The path of the datasheet, which is in Markdown.
+        design: The path of the design file from which the core can be made again.
+        cycles_per_symbol: The number of clocks that the core takes for one beat.
+        latency_clocks: The number of clocks from accepting a beat to offering its result, if neither stream
+            pauses.
+        bench: The path of a self-checking Verilog bench, which needs no Python.
+        vectors: The path of the golden vectors that the bench reads.
+        fusesoc_core: The path of the FuseSoC core file.
+    """
+
     bench: Path
     vectors: Path
     fusesoc_core: Path
@@ -28,7 +46,18 @@ def golden_vectors(design: Design, symbols: int = GOLDEN_SYMBOLS) -> Vectors:
 
 
 def export_project(design: Design, folder: str | PathLike[str]) -> Project:
-    """Write a core and its datasheet, with golden vectors, their bench and a FuseSoC core file."""
+    """Writes a core's Verilog and datasheet, with golden vectors, their bench and a FuseSoC core file.
+
+    This is the folder that `phasefix rtl` writes. It refuses to replace a file that you made or edited,
+    unless you call it inside `phasefix.overwriting`.
+
+    Args:
+        design: The design whose core is exported.
+        folder: The folder to write to, which is made if it does not exist.
+
+    Returns:
+        A `Project` with the path of each file.
+    """
     folder, top = Path(folder), top_name(design)
     with writing_together(project_files(design, folder)):
         written = export(design, folder)

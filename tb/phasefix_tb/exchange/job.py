@@ -15,7 +15,16 @@ ALL_BYTES = 0b1111
 
 
 class Mismatch(BaseModel):
-    """The first difference. `model` and `rtl` are stored integers, or words where there is no number."""
+    """A mismatch is the first difference between a core and the model. `str(mismatch)` puts it in words.
+
+    Attributes:
+        symbol: The index of the symbol at which they differed, counted from 0.
+        signal: The output, state word or register that differed, or the part of the bus that broke its
+            protocol.
+        model: The model's stored integer, or a few words where there is no number.
+        rtl: The core's stored integer, or text where there is no number, as for a word with X or Z in it.
+        time_ns: The time of the difference in the waveform, in ns. It is None for a soak.
+    """
 
     model_config = ConfigDict(frozen=True)
 
@@ -23,7 +32,7 @@ class Mismatch(BaseModel):
     signal: str
     model: int | str
     rtl: int | str
-    time_ns: int | None  # in the waveform, if there is one
+    time_ns: int | None
 
     def __str__(self) -> str:
         return f"at symbol {self.symbol}, {self.signal} is {self.rtl}, and the model has {self.model}"

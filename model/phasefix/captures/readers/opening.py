@@ -36,10 +36,25 @@ def open_capture(
     datatype: str | None = None,
     channels: int = 1,
 ) -> Recording:
-    """A SigMF, NumPy, MATLAB, CSV or raw file, to be read a chunk at a time.
+    """Opens a SigMF, NumPy, MATLAB, CSV or raw file, to be read a chunk at a time.
 
-    `names` says where an array like `rx` is, if not under that name: at `"samples"`, `"I:Q"`, the channels
-    `"0,1"`, or in another file. `datatype`, like `"ci16_le"`, and `channels` describe a raw file.
+    Use it for a capture that is too long for `load_capture`. It does not scale the samples, except that an
+    integer in a SigMF or raw file is read as a fraction of full scale.
+
+    Args:
+        path: The file. For SigMF, give either of its two files or their base name.
+        names: Where each array is, if the file does not use the names that `Capture` does. In
+            `{"rx": source}`, the source is an array like `"samples"`, a pair of real arrays like `"I:Q"`,
+            channels like `"0,1"`, or the path of another file.
+        datatype: The type of a raw file's samples, like `"ci16_le"`, if its suffix does not say.
+        channels: The number of channels that are interleaved in a raw file.
+
+    Returns:
+        A `Recording`, which serves wherever a `Capture` does.
+
+    Example:
+        np.full(5000, 1 + 1j, np.complex64).tofile("long.cf32")
+        print(len(phasefix.open_capture("long.cf32").first(2000)))
     """
     path, given = located(Path(path)), {role.lower(): str(text) for role, text in (names or {}).items()}
     if unknown := sorted(set(given) - set(ARRAYS)):
@@ -83,7 +98,25 @@ def load_capture(
     datatype: str | None = None,
     channels: int = 1,
 ) -> Capture:
-    """Like `open_capture`, but with the whole of each array in memory."""
+    """Reads the whole of a SigMF, NumPy, MATLAB, CSV or raw file into memory.
+
+    It reads the same files as `open_capture`, in the same way, but refuses one of more than 2^28 values.
+
+    Args:
+        path: The file. For SigMF, give either of its two files or their base name.
+        names: Where each array is, if the file does not use the names that `Capture` does. In
+            `{"rx": source}`, the source is an array like `"samples"`, a pair of real arrays like `"I:Q"`,
+            channels like `"0,1"`, or the path of another file.
+        datatype: The type of a raw file's samples, like `"ci16_le"`, if its suffix does not say.
+        channels: The number of channels that are interleaved in a raw file.
+
+    Returns:
+        A `Capture` with each array that was found.
+
+    Example:
+        np.savez("bench.npz", adc=np.exp(0.01j * np.arange(1000)))
+        capture = phasefix.load_capture("bench.npz", {"rx": "adc"})
+    """
     recording = open_capture(path, names, datatype=datatype, channels=channels)
     if sum(len(rows) * rows.columns for rows in recording.arrays.values()) > MAX_LOADED_VALUES:
         raise PhasefixError(
