@@ -6,6 +6,7 @@ The layout of each page is in its template, in the folder `templates`.
 import inspect
 import json
 import re
+import textwrap
 from collections.abc import Iterable
 from importlib import import_module
 from pathlib import Path
@@ -21,12 +22,18 @@ from phasefix.phase_noise.spectrum import Measured
 from phasefix.phase_noise.traces.trace_file import TraceFile
 
 SCRIPTS = Path(__file__).resolve().parent
+DOCS = SCRIPTS.parent / "docs"
 PACKAGES = "phasefix", "phasefix.custom", "phasefix_rtl", "phasefix_tb", "phasefix_tb.testing"
 
 
 def docstring(thing: object) -> Docstring:
     """Splits a Google-style docstring into its sections."""
     return google.parse(inspect.getdoc(thing) or "")
+
+
+def example(thing: object) -> str:
+    """Gives the code of a docstring's last section, `Example:`. The parser would lose its indentation."""
+    return textwrap.dedent((inspect.getdoc(thing) or "").partition("\nExample:\n")[2])
 
 
 def public_names() -> dict[str, dict[str, Any]]:
@@ -88,12 +95,10 @@ def pages() -> dict[Path, str]:
     """Gives the text of each page, by its path."""
     loader = jinja2.FileSystemLoader(SCRIPTS / "templates")
     jinja = jinja2.Environment(loader=loader, trim_blocks=True, lstrip_blocks=True)
-    jinja.filters |= {f.__name__: f for f in (arguments, docstring, grouped, public_members, toml_value)}
+    filters = arguments, docstring, example, grouped, public_members, toml_value
+    jinja.filters |= {function.__name__: function for function in filters}
     contents = {"api.md": {"packages": public_names()}, "design-keys.md": design_tables()}
-    return {
-        SCRIPTS.parent / "docs" / name: jinja.get_template(f"{name}.jinja").render(values)
-        for name, values in contents.items()
-    }
+    return {DOCS / name: jinja.get_template(f"{name}.jinja").render(x) for name, x in contents.items()}
 
 
 if __name__ == "__main__":
