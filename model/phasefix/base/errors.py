@@ -14,7 +14,7 @@ class PhasefixWarning(UserWarning):
 
 
 def unknown_name(kind: str, name: str, choices: Iterable[str]) -> str:
-    """Message for a name that is not among `choices`, with the nearest one if any is near."""
+    """Gives the message for a name that is not among `choices`, with the nearest one if any is near."""
     choices = list(choices)
     nearest = difflib.get_close_matches(name.lower(), choices, n=1)
     guess = f" Did you mean {nearest[0]!r}?" if nearest else ""

@@ -17,7 +17,7 @@ _UNUSABLE = OSError, EOFError, UnpicklingError
 
 
 def compiled(function: Kernel) -> Kernel:
-    """Compile on first call. Kernels release the GIL, so worker threads run in parallel."""
+    """Compiles a function on its first call. Kernels release the GIL, so worker threads run in parallel."""
     kernel = numba.njit(nogil=True, error_model="numpy")(function)
     with suppress(RuntimeError, OSError):  # no source or no writable folder: compile afresh in each process
         kernel._cache = _Cache(function)
@@ -25,7 +25,11 @@ def compiled(function: Kernel) -> Kernel:
 
 
 class _Cache(FunctionCache):
-    """numba's own misses a change to a kernel in another file, and raises on a full disk or a cut file."""
+    """Caches compiled kernels.
+
+    The cache of numba itself misses a change to a kernel in another file, and raises on a full disk or a cut
+    file.
+    """
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
@@ -48,7 +52,7 @@ class _Cache(FunctionCache):
 
 
 def _source_files(function: Callable[..., Any]) -> set[str]:
-    """Its own, and those of the kernels that its module has imported."""
+    """Gives the function's own source file, and those of the kernels that its module has imported."""
     own = inspect.getfile(function)
     kernels = (value.py_func for value in function.__globals__.values() if is_jitted(value))
     return {own}.union(*(_source_files(kernel) for kernel in kernels if inspect.getfile(kernel) != own))

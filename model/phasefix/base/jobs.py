@@ -10,7 +10,7 @@ Progress = Callable[[str, float, float | None], None]
 
 
 def no_progress(label: str, done: float, total: float | None) -> None:
-    """For callers that show none."""
+    """Ignores a report of progress, for callers that show none."""
 
 
 def check_seed(seed: int) -> int:

@@ -10,7 +10,7 @@ from typing import Any
 
 
 def on_first_use(package: str, names: Sequence[str]) -> tuple[Callable[[str], Any], Callable[[], list[str]]]:
-    """`__getattr__` and `__dir__` for a package whose module `_public` imports `names`."""
+    """Gives `__getattr__` and `__dir__` for a package whose module `_public` imports `names`."""
 
     def attribute(name: str) -> Any:
         if name not in names:

@@ -4,10 +4,13 @@ from pydantic import BaseModel, ConfigDict
 
 
 class DesignTable(BaseModel):
-    """Immutable, and refuses unknown keys. A field's docstring is its comment in a printed design."""
+    """Holds a table of a design file.
+
+    It is immutable, and refuses unknown keys. A field's docstring is its comment in a printed design.
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
 
     def cautions(self) -> list[str]:
-        """Ways in which results may not mean what these keys suggest."""
+        """Lists the ways in which results may not mean what these keys suggest."""
         return []

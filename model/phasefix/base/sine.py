@@ -13,7 +13,7 @@ _SINE_SERIES = tuple(
 
 @compiled
 def sine_of_turns(turns: float) -> float:
-    """Within 1e-15. Unlike the C library's sine, this vectorises."""
+    """Gives the sine of an angle in turns, within 1e-15. Unlike the C library's sine, this vectorises."""
     x = turns - np.rint(turns)
     x = math.copysign(min(abs(x), 0.5 - abs(x)), x)
     total = 0.0

@@ -94,14 +94,14 @@ def _as_samples(name: str, given: ArrayLike) -> Samples:
 
 
 def as_matrix(name: str, shape: tuple[int, ...]) -> tuple[int, int]:
-    """A vector is a column."""
+    """Gives an array's shape as that of a matrix, in which a vector is a column."""
     if len(shape) not in (1, 2) or min(shape) < 1:
         raise PhasefixError(f"`{name}` has shape {shape}. It needs a row for each symbol.")
     return shape[0], math.prod(shape[1:])
 
 
 def time_is_last(name: str, shape: tuple[int, ...]) -> bool:
-    """True of a row, and of a few rows that are too long to be antennas."""
+    """Says whether time runs across, as in a row, or in a few rows that are too long to be antennas."""
     rows, columns = shape
     if min(shape) > MAX_COLUMNS:
         raise PhasefixError(
@@ -112,7 +112,7 @@ def time_is_last(name: str, shape: tuple[int, ...]) -> bool:
 
 
 def check_finite(name: str, samples: Samples, start: int = 0) -> Samples:
-    """NaN marks the symbols that are not in `known`."""
+    """Refuses infinite and NaN samples, except that NaN in `known` marks a symbol that is not known."""
     bad = np.isinf(samples) if name == "known" else ~np.isfinite(samples)
     if bad.any():
         raise PhasefixError(

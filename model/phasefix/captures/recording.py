@@ -13,7 +13,7 @@ Arrays = dict[str, Samples]  # the same stretch of each array, as [sample, colum
 
 @dataclass(frozen=True)
 class Rows:
-    """One array. Slicing it gives `[sample, column]`."""
+    """Holds one array. Slicing it gives `[sample, column]`."""
 
     count: int
     columns: int
@@ -78,6 +78,6 @@ class Recording:
         return {name: rows[start:stop] for name, rows in self.arrays.items()}
 
     def chunks(self, frame: int = 1, most_frames: int = CHUNK_SAMPLES) -> Iterator[tuple[int, Arrays]]:
-        """Each with its first sample's index. All but the last are whole frames."""
+        """Yields each chunk with its first sample's index. All but the last are whole frames."""
         size = frame * min(max(2 * CHUNK_SAMPLES // frame, 1), most_frames)
         return ((start, self.read(start, start + size)) for start in range(0, len(self), size))

@@ -13,7 +13,7 @@ Pairs = Iterable[tuple[Complex, Complex]]
 
 
 def dot(pairs: Pairs) -> Complex:
-    """The sum of `a * b`."""
+    """Gives the sum of `a * b`."""
     pairs = list(pairs)
     return Complex(
         _chain(term for a, b in pairs for term in ((+1, a.re, b.re), (-1, a.im, b.im))),
@@ -22,7 +22,7 @@ def dot(pairs: Pairs) -> Complex:
 
 
 def inner(pairs: Pairs) -> Complex:
-    """The sum of `conj(a) * b`."""
+    """Gives the sum of `conj(a) * b`."""
     pairs = list(pairs)
     return Complex(real_inner(pairs), imaginary_inner(pairs))
 
@@ -41,7 +41,7 @@ def weighted_sum(pairs: Iterable[tuple[Complex, Real]]) -> Complex:
 
 
 def _chain(terms: Iterable[tuple[int, Real, Real]]) -> Real:
-    """The first term's sign is always +1."""
+    """Sums signed products in one chain. The first term's sign is always +1."""
     (_, a, b), *rest = terms
     total = a * b
     for sign, a, b in rest:
@@ -50,7 +50,7 @@ def _chain(terms: Iterable[tuple[int, Real, Real]]) -> Real:
 
 
 class Factors:
-    """`A = L D L'` for a positive definite Hermitian A, given its upper triangle.
+    """Factors a positive definite Hermitian A as `L D L'`, given its upper triangle.
 
     `entry` quantises `D L'`, `ratio` quantises `L'`, and `mantissa` sets the relative precision of `1 / D`.
     A pivot that rounding has left below `2**lowest_octave` is taken as that, which errs toward a small gain.
@@ -77,18 +77,18 @@ class Factors:
                 self.ratios[k, j] = ratio(columns[j][k] * inverse, f"{ratio.name}_{k}_{j}")
 
     def forward(self, vector: Sequence[Complex], quantiser: Quantiser, label: str) -> list[Complex]:
-        """`inv(L) vector`."""
+        """Gives `inv(L) vector`."""
         result = [vector[0]]
         for value in vector[1:]:
             result.append(quantiser(self._eliminated(value, result), f"{label}_{len(result)}"))
         return result
 
     def divided(self, vector: Sequence[Complex], quantiser: Quantiser, label: str) -> list[Complex]:
-        """`inv(D) vector`."""
+        """Gives `inv(D) vector`."""
         return [quantiser(value * self.inverse_pivots[k], f"{label}_{k}") for k, value in enumerate(vector)]
 
     def backward(self, vector: Sequence[Complex], quantiser: Quantiser, label: str) -> list[Complex]:
-        """`inv(L') vector`."""
+        """Gives `inv(L') vector`."""
         solved: dict[int, Complex] = {}
         for k, value in reversed(list(enumerate(vector))):
             rest = [(self.ratios[k, j], solved[j]) for j in solved]
@@ -96,6 +96,6 @@ class Factors:
         return list(reversed(solved.values()))
 
     def _eliminated(self, value: Complex, above: Sequence[Complex]) -> Complex:
-        """An entry of the row under `above`, once those rows have been subtracted from it."""
+        """Gives an entry of the row under `above`, once those rows have been subtracted from it."""
         k = len(above)
         return value - inner((self.ratios[i, k], above[i]) for i in range(k)) if k else value

@@ -73,7 +73,7 @@ def reciprocal(value: Real, result: Quantiser, name: str = "reciprocal", direct:
 def wide_reciprocal(
     value: Real, mantissa: Quantiser, lowest_octave: int, name: str, direct: bool = False
 ) -> Real:
-    """`1 / value`, with a *relative* error under 4 LSB of `mantissa` or 2**-34 of the largest result.
+    """Gives `1 / value`, with a *relative* error under 4 LSB of `mantissa` or 2**-34 of the largest result.
 
     Values below `2**lowest_octave` are taken as that.
     """
@@ -88,7 +88,7 @@ def wide_reciprocal(
 def quotient(
     numerator: Real, denominator: Real, mantissa: Quantiser, result: Quantiser, lowest_octave: int, name: str
 ) -> Real:
-    """For a numerator from 0 up: within 1 LSB of `result`, plus a relative error of 4 LSB of `mantissa`.
+    """Divides a numerator from 0 up, within 1 LSB of `result` plus a relative error of 4 LSB of `mantissa`.
 
     The shifter comes after the product, so the multiplier is no wider than the mantissa. Denominators below
     `2**lowest_octave` are taken as that.
@@ -110,7 +110,10 @@ def _top_octave(value: Real) -> int:
 
 
 def _invert_mantissa(value: Real, frac_bits: int, direct: bool) -> tuple[Real, list[tuple[Real, int]]]:
-    """Also gives the shifter's stages: a flag that is 1 if the stage passed the value on, and its shift."""
+    """Brings a value into [1, 2) and inverts it.
+
+    It also gives each stage of the shifter: a flag that is 1 if the stage passed the value on, and its shift.
+    """
     mantissa, stages = value, []
     for stage in reversed(range(_top_octave(value).bit_length())):
         shift = 1 << stage
@@ -160,7 +163,10 @@ def angle(value: Complex, result: Quantiser, name: str) -> Real:
 
 
 def split_product(narrow: Real, wide: Real) -> Real:
-    """`narrow * wide`, exactly, as two products and a sum. A chain of two DSPs is slow in one clock."""
+    """Computes `narrow * wide`, exactly, as two products and a sum.
+
+    A chain of two DSPs is slow in one clock.
+    """
     low_bits = wide.node.word_bits - DSP_UNSIGNED_BITS
     if low_bits <= 1:
         return narrow * wide
@@ -172,7 +178,7 @@ def split_product(narrow: Real, wide: Real) -> Real:
 def _interpolate(
     function: Callable[[float], float], x: Real, frac_bits: int, curvature: float, name: str, direct: bool
 ) -> Real:
-    """`function(x)` for x in [0, 1), from a table just long enough that its chords err by half an LSB."""
+    """Gives `function(x)` for x in [0, 1), from the shortest table whose chords err by half an LSB."""
     datapath = x.datapath
     # A chord of width h errs by at most curvature * h**2 / 8.
     address_bits = min(max(math.ceil((frac_bits + math.log2(curvature / 4)) / 2), 1), MAX_ADDRESS_BITS)
@@ -192,7 +198,7 @@ def _interpolate(
 
 
 def _floor(value: Real, frac_bits: int) -> Real:
-    """`value` without its bits finer than `2**-frac_bits`."""
+    """Gives `value` without its bits finer than `2**-frac_bits`."""
     dropped = value.node.frac_bits - frac_bits
     if dropped <= 0:
         return value
@@ -201,7 +207,7 @@ def _floor(value: Real, frac_bits: int) -> Real:
 
 
 def _low_bits(value: Real, below: int) -> Real:
-    """`value` modulo `2**-below`."""
+    """Gives `value` modulo `2**-below`."""
     frac_bits = max(value.node.frac_bits, below + 1)
     kept = Format(False, frac_bits - below, frac_bits, overflow=Overflow.WRAP)
     return value.datapath.structural(kept)(value)

@@ -188,7 +188,7 @@ class Format:
 
 
 def covering(low: int, high: int) -> tuple[bool, int]:
-    """Signedness and length of the shortest word that holds every integer from `low` to `high`."""
+    """Gives the signedness and length of the shortest word that holds every integer from `low` to `high`."""
     if low >= 0:
         return False, max(high.bit_length(), 1)
     return True, max((~low).bit_length(), max(high, 0).bit_length(), 1) + 1

@@ -32,7 +32,10 @@ SOURCES = (Op.INPUT, Op.SETTING, Op.STATE)
 
 
 class Function(Enum):
-    """What the float reading computes exactly where the fixed readings use a block. Angles are in turns."""
+    """Names what the float reading computes exactly where the fixed readings use a block.
+
+    Angles are in turns.
+    """
 
     SINE = auto()
     COSINE = auto()
@@ -43,7 +46,7 @@ class Function(Enum):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Node:
-    """One value. Its stored integer lies in `low..high`, and its LSB weighs `2**-frac_bits`."""
+    """Describes one value. Its stored integer lies in `low..high`, and its LSB weighs `2**-frac_bits`."""
 
     op: Op
     args: tuple["Node", ...]
@@ -77,13 +80,13 @@ class Node:
 
     @property
     def alignment(self) -> tuple[int, int]:
-        """Left shifts that give the last two args one binary point."""
+        """Gives the left shifts that give the last two args one binary point."""
         a, b = (arg.frac_bits for arg in self.args[-2:])
         return max(b - a, 0), max(a - b, 0)
 
     @property
     def dropped_bits(self) -> int:
-        """Fraction bits that a quantiser removes; negative if it appends zeros.
+        """Gives the fraction bits that a quantiser removes; negative if it appends zeros.
 
         Once the whole input is under half an LSB, dropping more changes nothing, so the count stops there.
         """
@@ -92,7 +95,7 @@ class Node:
 
     @property
     def rounded_span(self) -> tuple[int, int]:
-        """The extremes of a quantiser's input once rounded, before overflow is handled."""
+        """Gives the extremes of a quantiser's input once rounded, before overflow is handled."""
         return self.args[0].span_in(self.declared)
 
     @property
@@ -105,7 +108,7 @@ class Node:
         return low, high
 
     def operands(self, exact: bool = False) -> tuple["Node", ...]:
-        """The args that the fixed readings need or, if `exact`, that the float reading needs."""
+        """Gives the args that the fixed readings need or, if `exact`, that the float reading needs."""
         if self.op is Op.IDEAL:
             return self.args[1:] if exact else self.args[:1]
         return self.args
@@ -124,7 +127,7 @@ class Graph:
 
     @cached_property
     def digest(self) -> str:
-        """The same for two graphs only if they compute the same."""
+        """Gives a digest that is the same for two graphs only if they compute the same."""
         index = {node: number for number, node in enumerate(self.nodes)}
         parts = (
             [vars(node) | {"args": [index[arg] for arg in node.args]} for node in self.nodes],
@@ -140,11 +143,11 @@ class Graph:
         return {node.name: node for node in self.nodes if node.op is op}
 
     def is_counted(self, node: Node) -> bool:
-        """True for a quantiser whose overflows a core counts."""
+        """Says whether the node is a quantiser whose overflows a core counts."""
         return node.op is Op.QUANTISE and node.quantiser not in ("", *self.modular) and node.can_overflow
 
     def needed(self, results: Iterable[Node], exact: bool = False) -> list[Node]:
-        """In order, the nodes that `results` and the next state depend on."""
+        """Gives the nodes that `results` and the next state depend on, in order."""
         live = {*results, *self.next_state, *self.next_state.values()}
         for node in reversed(self.nodes):
             if node in live:
@@ -152,7 +155,7 @@ class Graph:
         return [node for node in self.nodes if node in live]
 
     def paths(self) -> dict[Node, tuple[str, ...]]:
-        """For each node in use, its blocks and a name that is unique among them. The Verilog uses these."""
+        """Gives each node in use its blocks and a name that is unique among them. The Verilog uses these."""
         paths: dict[Node, tuple[str, ...]] = {}
         uses: Counter[tuple[str, ...]] = Counter()
         nodes = self.needed(self.outputs.values())
@@ -165,6 +168,6 @@ class Graph:
 
     @property
     def quantisers(self) -> dict[str, Format]:
-        """The named quantisers that affect a result."""
+        """Gives the named quantisers that affect a result."""
         used = self.needed(self.outputs.values())
         return {node.quantiser: node.declared for node in used if node.quantiser} | dict(self.outside)

@@ -35,7 +35,10 @@ class Quantiser:
     @overload
     def __call__(self, value: Real | float, label: str = "") -> Real: ...
     def __call__(self, value: Complex | Real | float, label: str = "") -> Complex | Real:
-        """`label` names the signal in the Verilog, where the quantiser's own name would be unclear."""
+        """Quantises a value.
+
+        `label` names the signal in the Verilog, where the quantiser's own name would be unclear.
+        """
         label, fmt = label or self.name, self.format
         if isinstance(value, Complex):
             return Complex(self(value.re, label and f"{label}_re"), self(value.im, label and f"{label}_im"))
@@ -55,7 +58,7 @@ class Quantiser:
 
 
 class Quantisers:
-    """The named quantisers of a design, as `q.gain` or `q["gain"]`."""
+    """Holds the named quantisers of a design, as `q.gain` or `q["gain"]`."""
 
     def __init__(self, datapath: Datapath, formats: Mapping[str, Format]) -> None:
         self._by_name = {name: Quantiser(datapath, fmt, name) for name, fmt in formats.items()}
@@ -216,7 +219,7 @@ class Datapath:
         return older
 
     def accumulate(self, name: str, step: Real, limit: float) -> Real:
-        """The exact sum of every earlier `step`, while that is within `+-limit`. Beyond, it wraps."""
+        """Gives the exact sum of every earlier `step`, while that is within `+-limit`. Beyond, it wraps."""
         frac_bits = step.node.frac_bits
         word_bits = max(math.ceil(limit * 2.0**frac_bits).bit_length() + 1, 2)
         total = self.state(
@@ -251,7 +254,7 @@ class Datapath:
         self._status[name] = state.node
 
     def outside(self, *quantisers: Quantiser) -> None:
-        """Declare words that the model applies around the core, such as those of an FFT."""
+        """Declares words that the model applies around the core, such as those of an FFT."""
         self._outside |= {quantiser.name: quantiser.format for quantiser in quantisers}
 
     def lookup(self, address: Real, function: Callable[[float], float], frac_bits: int, name: str) -> Real:
@@ -287,17 +290,17 @@ class Datapath:
         )
 
     def ideal(self, function: Function, approximation: Real, *args: Real) -> Real:
-        """`approximation` in the fixed readings; `function(*args)` in the float reading."""
+        """Gives `approximation` in the fixed readings, and `function(*args)` in the float reading."""
         node = approximation.node
         operands = (node, *(arg.node for arg in args))
         return self.record(Op.IDEAL, operands, node.frac_bits, node.low, node.high, function=function)
 
     def guarded(self, value: Real, safer: Real) -> Real:
-        """`safer` in the fixed readings, where it guards `value` against rounding; `value` in float."""
+        """Gives `value` in float, and in the fixed readings `safer`, which guards it against rounding."""
         return self.ideal(Function.IDENTITY, safer, value)
 
     def constant_guard(self, value: Real, safer: Real) -> Real:
-        """Like `guarded`, for a guard that is the same at every word length.
+        """Does what `guarded` does, for a guard that is the same at every word length.
 
         It changes the algorithm, so the float baseline of a loss has it too. Plain float is the paper's.
         """
@@ -322,7 +325,7 @@ class Datapath:
             self._block = outer
 
     def real(self, value: Real | float) -> Real:
-        """`value` itself, or a constant that holds it exactly."""
+        """Gives `value` itself, or a constant that holds it exactly."""
         if isinstance(value, Real):
             return value
         raw, denominator = float(value).as_integer_ratio()
@@ -333,7 +336,7 @@ class Datapath:
         return self.record(Op.CONSTANT, (), int(math.log2(denominator)), raw, raw, value=value)
 
     def align(self, *nodes: Node) -> tuple[int, list[tuple[int, int]]]:
-        """The finest binary point of `nodes`, and the span of each once moved to it."""
+        """Gives the finest binary point of `nodes`, and the span of each once moved to it."""
         frac_bits = max(node.frac_bits for node in nodes)
         shifts = [frac_bits - node.frac_bits for node in nodes]
         spans = [(node.low << shift, node.high << shift) for node, shift in zip(nodes, shifts, strict=True)]
@@ -372,7 +375,7 @@ class Datapath:
 
 
 def check_width(low: int, high: int, sources: Iterable[Node], target: str = "") -> None:
-    """Refuse a value that the int64 lanes could not hold, naming the quantisers that make it so wide."""
+    """Refuses a value that the int64 lanes could not hold, naming the quantisers that make it so wide."""
     signed, word_bits = covering(low, high)
     signed_bits = word_bits + (not signed)
     if signed_bits <= MAX_NODE_BITS:

@@ -17,7 +17,7 @@ class Real:
     """This is a real fixed-point value inside a datapath, whose arithmetic is exact and is recorded.
 
     Get one from a `Datapath` or a quantiser. Its word grows as far as it must, up to 62 bits, so precision is
-    lost only at a quantiser. It has these operators, and its other members are internal:
+    lost only at a quantiser. Only its operators are public.
 
     `+`, `-` and `*` take another value, or a number with a short binary form such as 0.375. Pass any other
     constant through a quantiser first.
@@ -166,7 +166,7 @@ def select(condition: Real, if_set: Real | float, if_clear: Real | float) -> Rea
 
 
 def times(value: Real, factor: int) -> Real:
-    """`value` times a positive whole number, by shifts and sums, which take no multiplier."""
+    """Multiplies `value` by a positive whole number, with shifts and sums, which take no multiplier."""
     first, *rest = (value << bit for bit in range(factor.bit_length()) if factor >> bit & 1)
     return sum(rest, first)
 

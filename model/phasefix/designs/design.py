@@ -66,12 +66,12 @@ class Design:
         object.__setattr__(self, "graph", datapath.finish())
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
-        """The graph is too deep to pickle, so the receiver records it again."""
+        """Pickles the design without its graph, which is too deep. Unpickling records the graph again."""
         parts = self.name, self.tracker, self.options, self.link, dict(self.formats), self.hardware
         return Design, (*parts, self.is_baseline)
 
     def baseline(self) -> "Design":
-        """The design whose float reading differs from this one's fixed reading in word length alone."""
+        """Gives the design whose float reading differs from this one's fixed reading in word length alone."""
         differs = self.graph.has_constant_guards and not self.is_baseline
         return replace(self, is_baseline=True) if differs else self
 
@@ -101,7 +101,7 @@ class Design:
         return self.with_formats({name: self.formats[name].with_bits(bits) for name in names})
 
     def adjustable(self, keep: Iterable[str] = ()) -> list[str]:
-        """The quantisers whose formats BER can judge, but for those in `keep`."""
+        """Names the quantisers whose formats BER can judge, but for those in `keep`."""
         used, kept = self.graph.quantisers, set(keep)
         if unknown := kept - set(used):
             raise PhasefixError(unknown_name("signal", min(unknown), used))
@@ -109,7 +109,7 @@ class Design:
         return [name for name in signals if name in used and name not in kept and signals[name].judged_by_ber]
 
     def checked_snr_db(self, snr_db: float | None) -> float:
-        """`snr_db`, or by default the link's."""
+        """Gives `snr_db` once its range is checked, or by default the link's SNR."""
         if snr_db is not None and not MIN_SNR_DB <= snr_db <= MAX_SNR_DB:
             raise PhasefixError(
                 f"an SNR of {snr_db:g} dB is out of range. Use {MIN_SNR_DB} to {MAX_SNR_DB} dB."
@@ -133,7 +133,7 @@ class Design:
 
     @property
     def departs_from_paper(self) -> bool:
-        """True if a loss has a total as well, against the published algorithm."""
+        """Says whether a loss has a total as well, against the published algorithm."""
         return bool(self.tracker.published) or self.graph.has_constant_guards
 
     @property

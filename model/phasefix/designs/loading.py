@@ -93,7 +93,7 @@ def load_design(source: str | PathLike[str], overrides: Mapping[str, Any] | None
 
 
 def trace_file_of(source: str, overrides: Mapping[str, Any]) -> TraceFile | None:
-    """The analyser's export that `load_design` reads, if it reads one."""
+    """Gives the analyser's export that `load_design` reads, if it reads one."""
     noise = _phase_noise(_changed_document(source, overrides)[0]["link"])
     return _trace_file(noise) if isinstance(noise, dict) and "file" in noise else None
 
@@ -111,7 +111,7 @@ def with_link(design: Design, changes: Mapping[str, Any]) -> Design:
 
 
 def published_design(design: Design) -> Design | None:
-    """The published algorithm on the same link, if the design's tracker departs from it."""
+    """Gives the published algorithm on the same link, if the design's tracker departs from it."""
     if published := design.tracker.published:
         return load_design(published).on(design.link)
     return design if design.departs_from_paper else None
@@ -119,7 +119,10 @@ def published_design(design: Design) -> Design | None:
 
 @cache
 def _frozen_defaults() -> dict[str, dict[str, dict[str, Any]]]:
-    """By preset and table. They come before the defaults in the code, which may then change safely."""
+    """Gives the released defaults, by preset and table.
+
+    They come before the defaults in the code, which may then change safely.
+    """
     return tomllib.loads(Path(__file__).with_name("frozen_defaults.toml").read_text("utf-8"))
 
 
@@ -131,7 +134,10 @@ def _warn(cautions: list[str]) -> None:
 def _changed_document(
     source: str | PathLike[str], overrides: Mapping[str, Any]
 ) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Changes of format are kept apart, as they build on the design's own."""
+    """Gives the design's keys with the overrides applied.
+
+    Changes of format are kept apart, as they build on the design's own.
+    """
     document = _document(source)
     new_formats: dict[str, Any] = {}
     for key, value in overrides.items():
@@ -145,7 +151,7 @@ def _changed_document(
 
 
 def _document(source: str | PathLike[str]) -> dict[str, Any]:
-    """The design's keys as written, with every table present."""
+    """Gives the design's keys as written, with every table present."""
     path = Path(source)
     if isinstance(source, str) and source in TRACKERS:
         return {table: {} for table in TABLES} | {"tracker": {"kind": source}}
@@ -182,7 +188,7 @@ def _document(source: str | PathLike[str]) -> dict[str, Any]:
 
 
 def _hint(text: str, error: Exception) -> str:
-    """The line that TOML refuses, and the likely slip."""
+    """Quotes the line that TOML refuses, and names the likely mistake."""
     if not (place := re.search(r"at line (\d+)", str(error))):
         return ""
     line = text.split("\n")[int(place[1]) - 1]
@@ -191,7 +197,7 @@ def _hint(text: str, error: Exception) -> str:
 
 
 def _phase_noise(link: Mapping[str, Any]) -> Any:
-    """As a table, if it names a file or if keys like `phase_noise.to_hz` change it."""
+    """Gives `phase_noise`, as a table if it names a file or if keys like `phase_noise.to_hz` change it."""
     noise = link.get("phase_noise")
     parts = {key.partition(".")[2]: value for key, value in link.items() if key.startswith("phase_noise.")}
     if isinstance(noise, str | PathLike):
@@ -213,7 +219,7 @@ def _trace_file(noise: dict[str, Any]) -> TraceFile | None:
 
 
 def _link(model: type[Link], values: Mapping[str, Any]) -> Link:
-    """An analyser's file is read here, once. The link holds what was found in it."""
+    """Builds the link. An analyser's file is read here, once. The link holds what was found in it."""
     if "phase_noise" not in model.model_fields:
         return _table("link", model, values)
     values = {"phase_noise": model.model_fields["phase_noise"].default, **values}
@@ -263,7 +269,7 @@ def _table(name: str, model: type[SomeDesignTable], values: Mapping[str, Any]) -
 
 
 def _formats(earlier: Mapping[str, Format], values: Mapping[str, Any]) -> dict[str, Format]:
-    """What a value leaves out stays as it is in `earlier`."""
+    """Reads the values of a `formats` table. What a value leaves out stays as it is in `earlier`."""
     formats = dict(earlier)
     for name, value in values.items():
         if name not in formats:

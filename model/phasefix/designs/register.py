@@ -81,7 +81,7 @@ def register(
 
 
 def load_trackers(path: Path) -> None:
-    """Run a file that calls `register`. A mistake in it is the user's input, so it gets one message."""
+    """Runs a file that calls `register`. A mistake in it is the user's input, so it gets one message."""
     if b"\0" in read_bytes(path, "tracker file"):
         raise PhasefixError(f"tracker file {path} is UTF-16, or is not text. Save it as UTF-8.")
     try:

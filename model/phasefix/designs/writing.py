@@ -42,7 +42,7 @@ def design_toml(design: Design) -> str:
 
 
 def _add_keys(table: tomlkit.items.Table, values: DesignTable) -> None:
-    """A table within it comes last, as TOML requires."""
+    """Adds each key with its comment. A nested table comes last, as TOML requires."""
     for key, value in sorted(values, key=lambda item: isinstance(item[1], DesignTable)):
         if isinstance(value, DesignTable):
             table[key] = tomlkit.table()

@@ -20,7 +20,7 @@ _FLOAT_BITS = 52
 def evaluate(
     graph: Graph, settings: Mapping[str, float], inputs: Iterable[Iterable[float]]
 ) -> Iterator[dict[Node, Fxp]]:
-    """For each symbol of `inputs[symbol][input]`, the value of every node."""
+    """Yields the value of every node, for each symbol of `inputs[symbol][input]`."""
     nodes = graph.needed(graph.outputs.values())
     stored = {node: deque([quantise(node.value, node.declared)] * node.delay) for node in graph.next_state}
     held = {node: quantise(settings[name], node.declared) for name, node in graph.named(Op.SETTING).items()}
@@ -40,12 +40,12 @@ def evaluate(
 
 
 def word(node: Node, raw: object) -> Fxp:
-    """Stored integers as a signed Fxp. fxpmath clips an unsigned difference at zero, so none is unsigned."""
+    """Gives stored integers as a signed Fxp, since fxpmath clips an unsigned difference at zero."""
     return Fxp(raw, True, node.word_bits + (not node.signed), node.frac_bits, raw=True)
 
 
 def declared_word(node: Node, raw: object) -> Fxp:
-    """Stored integers as an Fxp of the node's own format."""
+    """Gives stored integers as an Fxp of the node's own format."""
     fmt = node.format
     return Fxp(raw, fmt.signed, fmt.word_bits, fmt.frac_bits, raw=True) if fmt else word(node, raw)
 

@@ -44,14 +44,17 @@ def _product(a: int, b: int) -> np.int64:
 
 @compiled
 def _shift_right(raw: Any, bits: int) -> np.int64:
-    """`raw >> bits`. AVX2 can shift 64-bit words only as unsigned."""
+    """Computes `raw >> bits` by unsigned shifts, which are the only 64-bit ones that AVX2 has."""
     shift = np.uint64(bits)
     return np.int64(((np.uint64(raw) + _SIGN_BIT) >> shift) - (_SIGN_BIT >> shift))
 
 
 @compiled
 def _copied_rows(opcode: int, to: np.uint64, a: np.uint64, symbol: int, ring_rows: int) -> tuple[Any, Any]:
-    """A delay line is a ring of rows. Each symbol reads one of them, and writes that one at its end."""
+    """Gives the rows that a copy writes and reads.
+
+    A delay line is a ring of rows. Each symbol reads one of them, and writes that one at its end.
+    """
     if opcode == COPY:
         return to, a
     slot = np.uint64(symbol % ring_rows)

@@ -32,7 +32,7 @@ def _assembled(
 
 
 class Lanes:
-    """`lanes` copies of a datapath, fresh from reset. State carries over from one `run` to the next.
+    """Runs `lanes` copies of a datapath, fresh from reset. State carries over from one `run` to the next.
 
     With `exact`, this is the float reading: named quantisers are off and blocks are ideal.
     `inputs` names the first axis of what `run` is given; by default, the graph's inputs in order.
@@ -68,7 +68,10 @@ class Lanes:
                 self._rows[row] = node.format.quantise(self._values[node]) if node.format else node.low
 
     def run_raw(self, inputs: Reals) -> NDArray[Any]:
-        """From `[input, symbol, lane]` to `[node, symbol, lane]`: stored integers, or floats if exact."""
+        """Runs `[input, symbol, lane]` through the datapath, and gives `[node, symbol, lane]`.
+
+        The results are stored integers, or floats in the float reading.
+        """
         lanes = self._rows.shape[1]
         if (inputs.shape[0], inputs.shape[2]) != (self._input_count, lanes):  # the kernels check no bounds
             raise ValueError(f"need {self._input_count} inputs on {lanes} lanes, not shape {inputs.shape}")
@@ -81,11 +84,14 @@ class Lanes:
         return outputs
 
     def run(self, inputs: Reals) -> Reals:
-        """Like `run_raw`, but gives values in either reading."""
+        """Does what `run_raw` does, but gives real values in either reading."""
         return self.run_raw(inputs) * self.lsbs[:, None, None]
 
     def ranges(self) -> tuple[Range, ...]:
-        """So far, for each named quantiser but the phases, which cannot overflow. Float has none."""
+        """Gives the range so far of each named quantiser but the phases, which cannot overflow.
+
+        The float reading has none.
+        """
         if self._exact or not self._symbols:
             return ()
         lines = self._quantisers[:, [kernels.SEEN_MIN, kernels.SEEN_MAX, kernels.OVERFLOWS]].tolist()
@@ -103,7 +109,7 @@ class Lanes:
 
 
 def _aligned_zeros(shape: tuple[int, int], dtype: type) -> NDArray[Any]:
-    """Rows that start on a cache line, so that no vector load straddles two."""
+    """Makes rows that start on a cache line, so that no vector load straddles two."""
     size = shape[0] * shape[1] * 8
     memory = np.zeros(size + _CACHE_LINE_BYTES, np.uint8)
     start = -memory.ctypes.data % _CACHE_LINE_BYTES

@@ -44,7 +44,7 @@ class Program:
 
 
 def assemble(graph: Graph, inputs: Sequence[str], watched: Sequence[Node], exact: bool) -> Program:
-    """The program of the fixed reading or, if `exact`, of the float reading."""
+    """Gives the program of the fixed reading or, if `exact`, of the float reading."""
     return _Assembler(graph, inputs, watched, exact).program
 
 
@@ -85,7 +85,7 @@ class _Assembler:
         self.commit(graph)
 
     def owner(self, node: Node) -> Node:
-        """The node whose row holds `node`: in each reading, some operations change nothing."""
+        """Gives the node whose row holds `node`, since in each reading some operations change nothing."""
         if self.exact and node.function is Function.IDENTITY:
             return self.owner(node.args[1])
         fixed_only = node.op is Op.QUANTISE and (bool(node.quantiser) or node.lossless)
@@ -93,7 +93,10 @@ class _Assembler:
         return self.owner(node.args[0]) if skipped else node
 
     def fusable_products(self, nodes: Sequence[Node], results: Sequence[Node]) -> set[Node]:
-        """Products that one sum alone uses, as its second term. They need no instruction of their own."""
+        """Finds the products that one sum alone uses, as its second term.
+
+        They need no instruction of their own.
+        """
         uses = Counter(map(self.owner, [*results, *(arg for node in nodes for arg in node.operands())]))
         terms = (node.args[1] for node in nodes if node.op in _WITH_PRODUCT)
         return {term for term in terms if _is_short_product(term) and uses[term] == 1}
@@ -113,7 +116,7 @@ class _Assembler:
         return self.program.row_count - 1
 
     def emit(self, *fields: int, p: int = 0, r: int = 0, factor: float = 0.0) -> None:
-        """`fields` are the opcode, the target and up to three sources."""
+        """Adds an instruction. `fields` are the opcode, the target and up to three sources."""
         self.program.code.append((*fields, *[0] * (5 - len(fields)), p, r))
         self.program.factors.append(factor)
 
@@ -167,7 +170,7 @@ class _Assembler:
         self.emit(opcode, to, source, line, p=p, r=r, factor=2.0**node.frac_bits)
 
     def is_bit_field(self, node: Node) -> bool:
-        """True for a quantiser that only picks bits out of a sum, and has no range worth recording."""
+        """Says whether a quantiser only picks bits out of a sum, and has no range worth recording."""
         if node.op is Op.INPUT or (node.quantiser and node.quantiser not in self.modular):
             return False
         fmt = node.declared
@@ -178,7 +181,7 @@ class _Assembler:
         )
 
     def commit(self, graph: Graph) -> None:
-        """Update all states at once: one that feeds another is set aside before any is overwritten."""
+        """Updates all states at once: one that feeds another is set aside before any is overwritten."""
         moves = []
         for state, value in graph.next_state.items():
             source = self.row(value)

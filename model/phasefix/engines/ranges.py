@@ -35,7 +35,7 @@ class Range:
 
 
 def merge(ranges: Iterable[Range]) -> tuple[Range, ...]:
-    """One range for each quantiser."""
+    """Merges the ranges into one for each quantiser."""
     merged: dict[str, Range] = {}
     for new in ranges:
         if old := merged.get(new.quantiser):

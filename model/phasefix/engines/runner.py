@@ -18,7 +18,10 @@ Signals = Mapping[str, Reals]  # values at each beat, by port
 
 
 class Runner:
-    """Arrays are `[lane, beat]`. With `recording`, it keeps what the ports were given."""
+    """Runs copies of a core, with its ports given by name.
+
+    Arrays are `[lane, beat]`. With `recording`, it keeps what the ports were given.
+    """
 
     def __init__(
         self, graph: Graph, settings: Mapping[str, float], exact: bool, recording: bool = False
@@ -33,7 +36,7 @@ class Runner:
         self._recorded: list[list[Reals]] = []
 
     def reset(self, lanes: int) -> None:
-        """Start again, with this many copies of the core."""
+        """Starts again, with this many copies of the core."""
         self._ranges, self._words, self._lane_count = self.ranges(), {}, lanes
         self._lanes = Lanes(
             self._graph, self.settings, list(self._graph.outputs.values()), lanes, self._exact
@@ -43,9 +46,10 @@ class Runner:
             self._recorded.append([])
 
     def __call__(self, ports: Mapping[str, ArrayLike], more: bool = False) -> Signals:
-        """A complex array feeds `_re` and `_im`. A port that is left out is zero; a spare array is ignored.
+        """Feeds beats to the core, and gives its outputs.
 
-        A core that looks ahead gives its outputs late. It is flushed with zeros, unless `more` will follow.
+        A complex array feeds `_re` and `_im`. A port that is left out is zero; a spare array is ignored. A
+        core that looks ahead gives its outputs late. It is flushed with zeros, unless `more` will follow.
         """
         assert self._lanes, "reset() comes first"
         shape = np.broadcast_shapes((self._lane_count, 1), *map(np.shape, ports.values()))
@@ -64,7 +68,7 @@ class Runner:
         return dict(zip(self._graph.outputs, outputs, strict=True))
 
     def outside(self, quantiser: str, samples: Samples) -> Samples:
-        """`samples[lane, ...]`, as a word outside the core holds them, if the tracker has that word."""
+        """Quantises `samples[lane, ...]` to a word outside the core, if the tracker has that word."""
         if self._exact or quantiser not in self._graph.outside:
             return samples
         if quantiser not in self._words:
@@ -75,12 +79,15 @@ class Runner:
         return np.ascontiguousarray(fitted).view(np.complex128).reshape(samples.shape)
 
     def ranges(self) -> tuple[Range, ...]:
-        """Over all resets."""
+        """Gives each quantiser's range over all resets."""
         running = [*self._words.values(), *([self._lanes] if self._lanes else [])]
         return merge([*self._ranges, *(seen for lanes in running for seen in lanes.ranges())])
 
     def recorded(self) -> Reals:
-        """`[input, beat]` since the last call, in the graph's order: one lane's beats after another's."""
+        """Gives the beats since the last call as `[input, beat]`, with the inputs in the graph's order.
+
+        One lane's beats come after another's.
+        """
         resets = [np.concatenate(calls, axis=1).mT for calls in self._recorded if calls]
         self._recorded = [[]]
         return np.hstack(

@@ -21,9 +21,10 @@ SURVEY_FRAMES = 32
 
 @dataclass(eq=False)
 class _Search:
-    """One curve: a coarse survey on a few frames, then steps on all of them until two straddle the target.
+    """Searches one curve for the target: a coarse survey on a few frames, then steps on all of them.
 
-    With `span_db` there is no survey. The steps start at its first SNR, and give up past its second.
+    It stops when two steps straddle the target. With `span_db` there is no survey. The steps start at its
+    first SNR, and give up past its second.
     """
 
     design: Design
@@ -116,7 +117,7 @@ def _loss(search: _Search, own_float: _Search, published: _Search | None) -> Los
 
 
 class BerMetric(Metric):
-    """A loss is the extra SNR that a design needs to reach `link.target_ber`."""
+    """Measures a loss as the extra SNR that a design needs to reach `link.target_ber`."""
 
     def frame_budget(self, design: Design, symbols: int | None) -> int:
         link = design.ber_link

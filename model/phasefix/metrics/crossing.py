@@ -16,23 +16,26 @@ UNSEEN_FRAMES = 10
 
 @dataclass(frozen=True)
 class Curve:
-    """Errors in the same frames at two or more SNRs, among which the BER falls to the target."""
+    """Holds the errors in the same frames at two or more SNRs, among which the BER falls to the target."""
 
     frame_errors: Mapping[float, Integers]  # by SNR in dB
     bits_per_frame: int
 
     def crossing_db(self, target_ber: float) -> float:
-        """Where the BER first falls to the target."""
+        """Gives the SNR at which the BER first falls to the target."""
         below_db, above_db, share, _ = self._segment(target_ber)
         return below_db + share * (above_db - below_db)
 
     def pulls_db(self, target_ber: float) -> Reals:
-        """To first order, the crossing moves by the mean of these over whichever frames are drawn."""
+        """Gives each frame's pull on the crossing.
+
+        To first order, the crossing moves by the mean of these over whichever frames are drawn.
+        """
         below_db, above_db, share, slope = self._segment(target_ber)
         return ((1 - share) * self._q_drops_db(below_db) + share * self._q_drops_db(above_db)) / slope
 
     def _segment(self, target_ber: float) -> tuple[float, float, float, float]:
-        """The SNRs on either side, how far between them the crossing is, and the slope of the Q-factor."""
+        """Gives the SNRs on either side, how far between them the crossing is, and the Q-factor's slope."""
         pairs = list(pairwise(sorted(self.frame_errors)))
         below_db, above_db = next((pair for pair in pairs if self._ber(pair[1]) <= target_ber), pairs[-1])
         start_db = _q_factor_db(self._ber(below_db))
@@ -41,7 +44,7 @@ class Curve:
         return below_db, above_db, share, rise_db / (above_db - below_db)
 
     def _ber(self, snr_db: float) -> float:
-        """Half an error stands in for none, which has no Q-factor."""
+        """Gives the BER at one SNR. Half an error stands in for none, which has no Q-factor."""
         errors = self.frame_errors[snr_db]
         return max(int(errors.sum()), 0.5) / (len(errors) * self.bits_per_frame)
 
@@ -52,7 +55,7 @@ class Curve:
 
 
 def loss_interval(fixed: Curve, baseline: Curve, target_ber: float) -> tuple[float | None, float | None]:
-    """A 95% interval for the distance between the crossings. One frame bounds nothing.
+    """Gives a 95% interval for the distance between the crossings. One frame bounds nothing.
 
     It comes from the scatter between frames, which keeps the curves' errors paired and their bursts whole.
     """
@@ -69,5 +72,8 @@ def loss_interval(fixed: Curve, baseline: Curve, target_ber: float) -> tuple[flo
 
 
 def _q_factor_db(ber: float) -> float:
-    """Against SNR in dB this is nearly a straight line, so interpolating it adds no bias worth counting."""
+    """Gives the Q-factor of a BER.
+
+    Against SNR in dB this is nearly a straight line, so interpolating it adds no bias worth counting.
+    """
     return 20 * math.log10(-ndtri(min(ber, 0.49)))

@@ -12,7 +12,7 @@ UNSEEN_FRAMES = 4  # a run may lack one of the rare frames with a slip; this man
 
 
 def ber_interval(frame_errors: Integers, bits_per_frame: int) -> tuple[float, float]:
-    """Clopper-Pearson on the number of independent bits that the scatter between frames is worth.
+    """Gives a Clopper-Pearson interval on as many independent bits as the scatter between frames is worth.
 
     With no errors there is no scatter to measure, and the bound takes errors to be independent.
     One frame with errors says nothing about scatter either, and bounds nothing.
@@ -33,5 +33,5 @@ def ber_interval(frame_errors: Integers, bits_per_frame: int) -> tuple[float, fl
 
 
 def mean_half_width(values: Reals) -> float:
-    """Of Student's interval for the mean of two or more."""
+    """Gives half the width of Student's interval for the mean of two or more values."""
     return float(stdtrit(len(values) - 1, 1 - TAIL)) * float(values.std(ddof=1)) / math.sqrt(len(values))

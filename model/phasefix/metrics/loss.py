@@ -20,7 +20,10 @@ def metric_of(design: Design) -> Metric:
 def measure_losses(
     comparison: Comparison, symbols: int | None, seed: int, executor: Executor, label: str = ""
 ) -> Losses:
-    """`label` is the stage to report progress under, if this is part of a longer job."""
+    """Measures the losses by the design's own metric.
+
+    `label` is the stage to report progress under, if this is part of a longer job.
+    """
     design, metric = comparison.design, metric_of(comparison.design)
     design.link.check_fixed_point()
 

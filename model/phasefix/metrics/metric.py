@@ -16,7 +16,7 @@ Measure = Callable[[Sequence[Trial], int, str], list[Tally]]  # runs trials on s
 
 @dataclass(frozen=True)
 class Comparison:
-    """Designs on one link, whose fixed readings are to be compared with their float ones."""
+    """Holds designs on one link, whose fixed readings are to be compared with their float ones."""
 
     design: Design
     """Its float reading is the one that is reported, and serves every candidate with the same options."""
@@ -32,7 +32,10 @@ class Comparison:
 
 
 class Metric(ABC):
-    """A family names its metric, and `metrics/loss.py` lists them all."""
+    """Turns the scores of simulated frames into a loss.
+
+    A family names its metric, and `metrics/loss.py` lists them all.
+    """
 
     @abstractmethod
     def frame_budget(self, design: Design, symbols: int | None) -> int:

@@ -19,7 +19,7 @@ Residuals = NDArray[np.float64]  # for each frame, the power of residual and noi
 
 
 class SrinrMetric(Metric):
-    """A loss is how far a canceller's SRINR falls short of its float reading's, at the link's own SNR."""
+    """Measures how far a canceller's SRINR falls short of its float reading's, at the link's own SNR."""
 
     def frame_budget(self, design: Design, symbols: int | None) -> int:
         return LANES if symbols is None else frames_for(symbols, design)
@@ -68,12 +68,15 @@ def srinr_db(residuals: Residuals) -> float:
 
 
 def rate_bits(srinr_db: float) -> float:
-    """Bits a sample that the wanted signal can carry, if the residual is taken as Gaussian noise."""
+    """Gives the bits a sample that the wanted signal can carry, taking the residual as Gaussian noise."""
     return math.log2(1 + 10 ** (srinr_db / 10))
 
 
 def shortfall_db(residuals: Residuals, baseline: Residuals) -> tuple[float, float | None, float | None]:
-    """With a 95% interval from the scatter between the paired frames. One frame bounds nothing."""
+    """Gives the loss of SRINR, with a 95% interval from the scatter between the paired frames.
+
+    One frame bounds nothing.
+    """
     loss_db = srinr_db(baseline) - srinr_db(residuals)
     if len(residuals) < 2:
         return loss_db, None, None

@@ -13,7 +13,10 @@ from phasefix.base.signal_math import Flags, Integers
 def count_bit_errors(
     decisions: NDArray[Any], lsb: float, sent: NDArray[np.uint8], counted: Flags, bits_per_axis: int
 ) -> Integers:
-    """For each lane. Arrays are `[axis, symbol, lane]`: decisions on the grid, and the sent level indices."""
+    """Counts each lane's bit errors.
+
+    The decisions, on the grid, and the sent level indices are both `[axis, symbol, lane]`.
+    """
     errors, half = np.zeros(sent.shape[2], np.int64), float(1 << (bits_per_axis - 1))
     for axis in range(len(sent)):
         for t in np.flatnonzero(counted):

@@ -10,7 +10,7 @@ from phasefix.base.signal_math import Integers, Samples
 
 
 class Constellation(ABC):
-    """A set of labelled points of unit mean power.
+    """Describes a set of labelled points of unit mean power.
 
     A new one gives `points` and `awgn_ber`. The other members work for any shape by searching all the
     points, so a large constellation should replace them with closed forms.
@@ -19,7 +19,7 @@ class Constellation(ABC):
     @property
     @abstractmethod
     def points(self) -> Samples:
-        """Every point. Unless `wrong_bits` is replaced, a point's index is its bit label."""
+        """Gives every point. Unless `wrong_bits` is replaced, a point's index is its bit label."""
 
     @abstractmethod
     def awgn_ber(self, snr_db: float) -> float:
@@ -31,18 +31,18 @@ class Constellation(ABC):
 
     @property
     def least_distance(self) -> float:
-        """The distance between the nearest two points."""
+        """Gives the distance between the nearest two points."""
         distances = np.abs(self.points[:, None] - self.points)
         return float(distances[distances > 0].min())
 
     @property
     def peak(self) -> float:
-        """The largest magnitude of any point's real or imaginary part."""
+        """Gives the largest magnitude of any point's real or imaginary part."""
         return float(np.abs(self.points.view(float)).max())
 
     @property
     def grid_scale(self) -> float:
-        """The factor that puts symbols *on the grid*, where a core works: their cells then fill -1 to 1."""
+        """Gives the factor that puts symbols *on the grid*, where a core works: cells fill -1 to 1."""
         return 1 / (self.peak + self.least_distance / 2)
 
     def nearest(self, samples: Samples) -> Samples:

@@ -12,7 +12,10 @@ from phasefix.modulation.constellation import Constellation
 
 @dataclass(frozen=True)
 class Qam(Constellation):
-    """Each axis is Gray coded by itself. On the grid, its levels are odd multiples of 1 / `levels`."""
+    """Describes a rectangular QAM constellation.
+
+    Each axis is Gray coded by itself. On the grid, its levels are odd multiples of 1 / `levels`.
+    """
 
     bits_per_axis: int
     narrow: bool = False  # the quadrature axis has one bit fewer, as in BPSK and 8-QAM
@@ -35,7 +38,7 @@ class Qam(Constellation):
 
     @property
     def amplitudes(self) -> Reals:
-        """The levels of the in-phase axis at unit symbol power, lowest first."""
+        """Gives the levels of the in-phase axis at unit symbol power, lowest first."""
         return (2 * np.arange(self.levels) + 1 - self.levels) / (self.levels * self.grid_scale)
 
     @property
@@ -57,7 +60,7 @@ class Qam(Constellation):
 
     @property
     def bit_distances(self) -> Integers:
-        """`[i, j]` is the number of bits in which the Gray labels of levels i and j differ."""
+        """Gives a matrix whose `[i, j]` counts the bits in which the Gray labels of levels i and j differ."""
         gray = np.arange(self.levels) ^ (np.arange(self.levels) >> 1)
         return np.bitwise_count(gray[:, None] ^ gray).astype(np.int64)
 
@@ -69,7 +72,7 @@ class Qam(Constellation):
         return re + im
 
     def awgn_ber(self, snr_db: float) -> float:
-        """Exact BER with known phase: each wrong cell's probability times the bits it gets wrong."""
+        """Gives the exact BER with known phase, from each wrong cell's probability and its wrong bits."""
         sigma = math.sqrt(10 ** (-snr_db / 10) / 2)
         half_cell = self.least_distance / 2
         errors = 0.0

@@ -39,7 +39,7 @@ class Departure:
 
 
 def departures(model: PhaseNoise, spectrum: Spectrum) -> list[Departure]:
-    """Broad ones in order of offset, then spurs from the largest down."""
+    """Lists the departures: broad ones in order of offset, then spurs from the largest down."""
     levels = [(hz, dbc, model.level_dbc(hz)) for hz, dbc in fitted_points(spectrum)]
     offset_hz, level_dbc, model_dbc = np.array(levels).T
     tolerance_db = TRACE_TOLERANCE_DB if isinstance(spectrum, Measured) else MASK_TOLERANCE_DB
@@ -79,7 +79,7 @@ def misfit_cautions(model: PhaseNoise, spectrum: Spectrum, slopes: str) -> list[
 def tracking_errors_deg(
     model: PhaseNoise, spectrum: Spectrum, symbol_rate: float, snr_db: float
 ) -> tuple[float, float] | None:
-    """The RMS error of the best linear predictor of the phase, on the whole spectrum and on the model.
+    """Gives the RMS error of the best linear predictor of the phase, on the whole spectrum and the model.
 
     Every symbol is taken as known, and only the spectrum's own span counts. None if the link sees none of it.
     """
@@ -90,7 +90,7 @@ def tracking_errors_deg(
     offset_hz, noise = np.geomspace(lowest_hz, highest_hz, 1000), 10 ** (-snr_db / 10) / 2
 
     def error_deg(level_dbc: Reals) -> float:
-        """By Kolmogorov's formula for the variance of an innovation."""
+        """Gives the RMS error by Kolmogorov's formula for the variance of an innovation."""
         gain = np.log1p(10 ** (level_dbc / 10) * symbol_rate / noise)
         return math.degrees(math.sqrt(noise * math.expm1(2 * np.trapezoid(gain, offset_hz) / symbol_rate)))
 
@@ -103,7 +103,7 @@ def runs(flags: Flags) -> list[slice]:
 
 
 def _floor(offset_hz: Reals, level_dbc: Reals, model_dbc: Reals, tolerance_db: float) -> list[Departure]:
-    """One, if the spectrum ends above the model by a density that is about constant."""
+    """Gives one departure if the spectrum ends above the model by a density that is about constant."""
     above = level_dbc - model_dbc > tolerance_db
     if not above[-1] or len(above) < 2:
         return []

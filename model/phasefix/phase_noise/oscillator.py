@@ -19,14 +19,14 @@ ABSENT_DB = -1000.0
 
 @dataclass(frozen=True)
 class PhaseNoise:
-    """The single-sideband spectrum `L(f) = k2 / f**2 + k4 / f**4`."""
+    """Models the single-sideband spectrum `L(f) = k2 / f**2 + k4 / f**4`."""
 
     k2_hz: float
     k4_hz3: float
 
     @classmethod
     def fit(cls, spectrum: Spectrum) -> "PhaseNoise":
-        """One point gives a pure phase walk, and two the least relative error."""
+        """Fits the model. One point gives a pure phase walk, and two give the least relative error."""
         mask = fitted_points(spectrum)
         if len(mask) == 1:
             return cls.fit_walk(mask)
@@ -41,7 +41,7 @@ class PhaseNoise:
 
     @classmethod
     def fit_walk(cls, spectrum: Spectrum) -> "PhaseNoise":
-        """A walk in phase alone. One or two points give the least squared error in dB."""
+        """Fits a walk in phase alone. One or two points give the least squared error in dB."""
         mask = fitted_points(spectrum)
         if len(mask) > 2:
             return cls(_robust_fit(mask, (2,))[0], 0.0)
@@ -51,13 +51,13 @@ class PhaseNoise:
         return 10 * math.log10(self.k2_hz / offset_hz**2 + self.k4_hz3 / offset_hz**4)
 
     def step_variances(self, symbol_rate: float) -> tuple[float, float]:
-        """Per symbol: of the phase in rad^2, and of the frequency in (rad/symbol)^2."""
+        """Gives one symbol's step variances: of the phase in rad^2, and the frequency in (rad/symbol)^2."""
         return math.tau**2 * self.k2_hz / symbol_rate, math.tau**4 * self.k4_hz3 / symbol_rate**3
 
 
 @lru_cache(maxsize=64)
 def _robust_fit(mask: tuple[Point, ...], powers: tuple[int, ...]) -> tuple[float, ...]:
-    """The coefficients of `1 / f**power` that follow the longest stretch of the mask, on log axes.
+    """Finds the coefficients of `1 / f**power` that follow the longest stretch of the mask, on log axes.
 
     A floor is fitted with them and then dropped, so that it does not lift them.
     """
@@ -72,12 +72,15 @@ def _robust_fit(mask: tuple[Point, ...], powers: tuple[int, ...]) -> tuple[float
 
 
 def _sum_db(terms_db: Reals, shapes_db: Reals) -> Reals:
-    """From `[..., term]` and `[term, point]` to `[..., point]`."""
+    """Sums the terms in power. It takes `[..., term]` and `[term, point]`, and gives `[..., point]`."""
     return 10 * np.log10(10 ** (terms_db / 10) @ 10 ** (shapes_db / 10))
 
 
 def _fit_terms(shapes_db: Reals, level_dbc: Reals, weights: Reals) -> Reals:
-    """Cauchy's loss has many minima, so the search starts from terms that each pass through a point."""
+    """Fits the level of each term.
+
+    Cauchy's loss has many minima, so the search starts from terms that each pass through a point.
+    """
     is_floor = np.count_nonzero(shapes_db, axis=1) == 0
     highest_db = np.where(is_floor, level_dbc.min() + 3, np.inf)
     choices = [

@@ -28,7 +28,7 @@ class Span(DesignTable):
 
 
 class Measured(Span):
-    """All that results depend on, so that a saved design does not need the analyser's file."""
+    """Holds all of a trace that results depend on, so a saved design does not need the analyser's file."""
 
     source: str = Field(default="", exclude=True)
     """where the trace came from; it is not read again"""
@@ -53,13 +53,13 @@ Spectrum = Mask | Measured
 
 
 def fitted_points(spectrum: Spectrum) -> tuple[Point, ...]:
-    """In order of offset."""
+    """Gives the points that are fitted, in order of offset."""
     points = spectrum.within(spectrum.points) if isinstance(spectrum, Measured) else spectrum
     return tuple(sorted((hz, dbc) for hz, dbc in points))
 
 
 def impossible_level(points: ArrayLike) -> str | None:
-    """The first that no oscillator has, in words. Close to a noisy carrier, L(f) does pass 0 dBc/Hz."""
+    """Describes the first level that no oscillator has. Close to a noisy carrier, L(f) does pass 0 dBc/Hz."""
     offset_hz, level_dbc = np.array(points, float).T
     impossible = level_dbc >= 30 * np.log10(np.maximum(1e3 / offset_hz, 1))
     if np.sum(level_dbc == 0) > 1:

@@ -22,7 +22,7 @@ SILENT = 1e-3  # the magnitude of an unused carrier or antenna
 
 
 def check_columns(capture: Recording, columns: Callable[[str], tuple[str, int]]) -> None:
-    """`columns` gives what sets an array's width, and that width."""
+    """Refuses an array of the wrong width. `columns` gives what sets an array's width, and that width."""
     for name, rows in capture.arrays.items():
         source, count = columns(name)
         if rows.columns != count:
@@ -35,7 +35,10 @@ def check_columns(capture: Recording, columns: Callable[[str], tuple[str, int]])
 def check_symbols(
     link: BerLink, sent: Samples | None, known: Samples, start: int, place: str = "at sample"
 ) -> None:
-    """The first axis counts samples or bursts, from `start`."""
+    """Refuses sent or known symbols that do not suit the constellation.
+
+    The first axis counts samples or bursts, from `start`.
+    """
     constellation, is_data = link.constellation, np.isnan(known)
     if sent is not None and (stray := is_data & _is_stray(constellation, sent)).any():
         raise PhasefixError(
@@ -80,7 +83,10 @@ def _remedy_for_strays(constellation: Constellation, symbols: Samples) -> str:
 
 
 def constellation_scale(constellation: Constellation, symbols: Samples) -> float | None:
-    """Takes the largest part for the outermost level. None if their power then belies that."""
+    """Finds the factor that puts symbols on the constellation.
+
+    It takes the largest part for the outermost level, and gives None if their power then belies that.
+    """
     scaled = symbols * (factor := constellation.peak / np.abs(symbols.view(float)).max())
     if abs(energy(scaled) / len(scaled) - 1) > POWER_TOLERANCE:
         return None
@@ -88,7 +94,10 @@ def constellation_scale(constellation: Constellation, symbols: Samples) -> float
 
 
 def check_known_scale(link: BerLink, known: Samples) -> None:
-    """With no `sent` to compare them with, they should be the constellation's points or have unit power."""
+    """Warns if the known symbols are neither points of the constellation nor of unit power.
+
+    This is for a capture with no `sent` to compare them with.
+    """
     symbols = known[np.abs(known) > SILENT]
     if (
         _is_stray(link.constellation, symbols).sum() > len(symbols) / 2
@@ -101,13 +110,13 @@ def check_known_scale(link: BerLink, known: Samples) -> None:
 
 
 def _is_stray(constellation: Constellation, symbols: Samples) -> Flags:
-    """Over a quarter of the way from a point to its cell's edge."""
+    """Flags the symbols that are over a quarter of the way from a point to its cell's edge."""
     return np.abs(symbols - constellation.nearest(symbols)) > constellation.least_distance / 8
 
 
 @dataclass
 class Levels:
-    """The power of what was received, and how much of it is clipped, a chunk at a time."""
+    """Measures the power of what was received, and how much of it is clipped, a chunk at a time."""
 
     samples: int = 0
     energies: dict[str, float] = field(default_factory=lambda: defaultdict(float))
@@ -131,7 +140,10 @@ class Levels:
                 )
 
     def gain(self, expected_power: float, tolerance: float, full_duplex: bool = False) -> float:
-        """Of `rx`, without the cross-polar part, in amplitude. It warns beyond a ratio of powers."""
+        """Gives the amplitude of `rx`, without its cross-polar part, over what is expected.
+
+        It warns if the ratio of their powers is beyond `tolerance`.
+        """
         power, cross_power = self.power("rx"), self.power("cross")
         if not power or not math.isfinite(power + cross_power):
             raise PhasefixError("`rx` is all zeros, or too small or large to square. Check its datatype.")
@@ -151,7 +163,7 @@ class Levels:
 
 
 def _clipped(samples: Samples) -> int:
-    """How many have I or Q on a rail: an extreme that more samples share than share the next value.
+    """Counts the samples with I or Q on a rail: an extreme that more samples share than share the next value.
 
     A noiseless constellation has such extremes too, but far apart and as common as the next, or few distinct.
     """

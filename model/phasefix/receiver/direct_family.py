@@ -21,7 +21,7 @@ COUNTED_SOFT_SYMBOLS = 6000  # of a frame
 
 
 class Stretch(Protocol):
-    """The same run of symbols from each of several simulated frames."""
+    """Holds the same run of symbols from each of several simulated frames."""
 
     def inputs(self, snr_db: float) -> Reals:
         """Gives the family's inputs at this SNR, on the grid, as `[input, symbol, frame]`."""
@@ -31,10 +31,11 @@ class Stretch(Protocol):
 
 
 class DirectFamily(Family[BerLinkT, DesignTable]):
-    """The stimulus does not depend on the core's results, so all cores share one, a stretch at a time.
+    """Serves a family whose core is the whole receiver.
 
-    Of `output_names`, those that start with `soft` are the slicer's inputs, and those that start with
-    `decision` are its results, in the same order.
+    The stimulus does not depend on the core's results, so all cores share one, a stretch at a time. Of
+    `output_names`, those that start with `soft` are the slicer's inputs, and those that start with `decision`
+    are its results, in the same order.
     """
 
     @abstractmethod

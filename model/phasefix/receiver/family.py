@@ -28,7 +28,7 @@ SOFT_SYMBOLS, FEWEST_SOFT_FRAMES, MOST_SOFT_FRAMES = 400_000, 16, 256
 
 @dataclass(frozen=True)
 class TunedCore(Generic[LinkT, OptionsT]):
-    """A tracker's graph, with the settings for one link and SNR. `exact` chooses the float reading."""
+    """Holds a tracker's graph, with the settings for one link and SNR. `exact` chooses the float reading."""
 
     link: LinkT
     options: OptionsT
@@ -42,7 +42,10 @@ class TunedCore(Generic[LinkT, OptionsT]):
 
 
 class SoftSignal(NamedTuple, Generic[LinkT, OptionsT]):
-    """The signal that a core cleans, on one fixed stimulus. Its arrays are `[real part, symbol, frame]`."""
+    """Holds the signal that a core cleans, on one fixed stimulus.
+
+    Its arrays are `[real part, symbol, frame]`.
+    """
 
     of: Callable[[TunedCore[LinkT, OptionsT]], Reals]  # runs a core on that stimulus
     ideal: Reals  # what the signal should be

@@ -28,7 +28,10 @@ SnrDb = Annotated[float, Field(ge=MIN_SNR_DB, le=MAX_SNR_DB)]
 
 
 class Link(DesignTable):
-    """A frame is a stretch that is simulated from reset. On a sampled link, a symbol here is one sample."""
+    """Holds the keys of a design's `link` table.
+
+    A frame is a stretch that is simulated from reset. On a sampled link, a symbol here is one sample.
+    """
 
     symbol_rate: SymbolRate
 
@@ -43,20 +46,20 @@ class Link(DesignTable):
     @property
     @abstractmethod
     def first_counted(self) -> int:
-        """The index in a frame from which errors are counted."""
+        """Gives the index in a frame from which errors are counted."""
 
     @property
     def operating_snr_db(self) -> float:
-        """What a tracker is tuned for when no SNR is given."""
+        """Gives the SNR that a tracker is tuned for when none is given."""
         assert self.snr_db is not None, "a link whose `snr_db` may be absent works this out itself"
         return self.snr_db
 
     def check_fixed_point(self) -> None:
-        """Raise if this link is for the float reading only."""
+        """Raises an error if this link is for the float reading only."""
 
 
 class BerLink(Link):
-    """A link that carries bits on a constellation."""
+    """Describes a link that carries bits on a constellation."""
 
     MODULATIONS: ClassVar[tuple[str, ...]]
     SNR_STEP_DB: ClassVar[float] = 1.0  # between the points from which a sweep interpolates
@@ -78,32 +81,32 @@ class BerLink(Link):
 
     @property
     def qam(self) -> Qam:
-        """The same constellation, for code that needs the levels of a rectangular one."""
+        """Gives the same constellation, for code that needs the levels of a rectangular one."""
         assert isinstance(self.constellation, Qam)
         return self.constellation
 
     @property
     def snr_over_ebn0_db(self) -> float:
-        """Pilot overhead is not counted."""
+        """Gives Es/N0 over Eb/N0. Pilot overhead is not counted."""
         return 10 * math.log10(self.constellation.bits_per_symbol)
 
     @property
     @abstractmethod
     def bits_per_frame(self) -> int:
-        """The bits that BER counts."""
+        """Counts the bits of a frame over which BER is measured."""
 
     @property
     def survey_snrs_db(self) -> Sequence[float]:
-        """Where a sweep looks for the target BER."""
+        """Gives the SNRs at which a sweep looks for the target BER."""
         return range(0, 41, 4)
 
     def known_phase_ber(self, snr_db: float) -> float | None:
-        """Where there is a closed form."""
+        """Gives the BER of a receiver that knows the phase, or None if there is no closed form."""
         return None
 
 
 class SingleCarrierLink(BerLink):
-    """A link whose frames are a run of symbols with evenly spaced pilots."""
+    """Describes a link whose frames are a run of symbols with evenly spaced pilots."""
 
     frame_symbols: FrameSymbols
     pilot_spacing: PilotSpacing
@@ -113,7 +116,7 @@ class SingleCarrierLink(BerLink):
         return index % self.pilot_spacing == 0 if self.pilot_spacing else np.zeros(len(index), bool)
 
     def data_symbols_from(self, first: int) -> int:
-        """How many of a frame's symbols, from index `first` on, are not pilots."""
+        """Counts how many of a frame's symbols, from index `first` on, are not pilots."""
         end, spacing = self.frame_symbols, self.pilot_spacing
         return end - first - (len(range(first + -first % spacing, end, spacing)) if spacing else 0)
 

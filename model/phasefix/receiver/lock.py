@@ -24,13 +24,16 @@ def next_confidence(confidence: int, bad: bool) -> int:
 
 
 def outside(miss: Complex, limit: Real) -> Real:
-    """1 if either part of `miss` is beyond `+-limit`."""
+    """Gives 1 if either part of `miss` is beyond `+-limit`."""
     re, im = (select(part < 0, part + limit < 0, part > limit) for part in (miss.re, miss.im))
     return select(re, 1, im)
 
 
 def watch_pilots(dp: Datapath, checked: Real, bad: Real, delay: int = 1, restart: Real | None = None) -> Lock:
-    """`bad` counts where `checked` is 1, and shows `delay` symbols later. Checks must be that far apart."""
+    """Records the lock detector, and outputs its flag.
+
+    `bad` counts where `checked` is 1, and shows `delay` symbols later. Checks must be that far apart.
+    """
     word = dp.structural(Format(False, SURE.bit_length(), 0))
     with dp.block("lock_detector"):
         confidence = dp.state("confidence", word, TRUSTING)

@@ -17,7 +17,7 @@ FramesT = TypeVar("FramesT")
 
 
 class Reception(NamedTuple):
-    """What a receiver made of several simulated frames. The first axis of each array is the frame."""
+    """Holds what a receiver made of several simulated frames. The first axis of each array is the frame."""
 
     scores: Scores
     soft: Samples  # the signal that the core has cleaned
@@ -25,7 +25,10 @@ class Reception(NamedTuple):
 
 
 class LoopFamily(Family[LinkT, OptionsT], Generic[LinkT, OptionsT, FramesT]):
-    """The rest of the receiver is plain numpy around a `Runner`. `FramesT` holds simulated frames."""
+    """Serves a family whose core is one part of a receiver.
+
+    The rest of the receiver is plain numpy around a `Runner`. `FramesT` holds simulated frames.
+    """
 
     unit = "samples"
 

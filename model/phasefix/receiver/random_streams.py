@@ -21,18 +21,18 @@ class RandomStreams:
             _append(self._compiled_noise, rng)
 
     def fill_normals(self, normals: Reals) -> None:
-        """`[frame, ...]`: what `noise[frame].standard_normal` would give, in less than half the time."""
+        """Fills `[frame, ...]` as `noise[frame].standard_normal` would, in less than half the time."""
         _fill_normals(self._compiled_noise, normals.reshape(len(normals), -1))
 
     def complex_normals(self, *shape: int) -> Samples:
-        """`[frame, *shape]`, of unit variance."""
+        """Gives complex Gaussian numbers of unit variance, as `[frame, *shape]`."""
         normals = np.empty((len(self.noise), *shape, 2))
         self.fill_normals(normals)
         normals *= 0.5**0.5
         return normals.view(np.complex128)[..., 0]
 
     def words(self, *shape: int) -> NDArray[np.uint64]:
-        """`[frame, *shape]` of 64 random bits each."""
+        """Gives words of 64 random bits each, as `[frame, *shape]`."""
         return np.array([source.random_raw(shape) for source in self._data])
 
 

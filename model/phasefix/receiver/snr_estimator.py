@@ -25,7 +25,7 @@ class Measurement(NamedTuple):
 
 
 class SnrEstimator(ABC, Generic[LinkT]):
-    """How the captures of one family are measured, for `--scale auto` and `--snr-db auto`."""
+    """Measures the captures of one family, for `--scale auto` and `--snr-db auto`."""
 
     whole_frames = True  # the first chunk must end where a frame does
     gain_tolerance = math.inf  # a gain further than this factor from what the power shows is not believed
@@ -40,12 +40,12 @@ class SnrEstimator(ABC, Generic[LinkT]):
 
 
 def decisions_are_clear(constellation: Constellation, errors: Samples) -> bool:
-    """`errors` are the slicer's inputs less its decisions."""
+    """Says whether decisions can stand in for `sent`. `errors` are the slicer's inputs less its decisions."""
     return bool(np.mean(errors.real**2) < (constellation.least_distance / 2 / CLEAR_SIGMAS) ** 2)
 
 
 def wanted_gain(tracked: Fields, noise: float | None, transmitters: int) -> float | None:
-    """In full duplex, from the power that is left without the self-interference."""
+    """Gives the wanted signal's gain in full duplex, from the power left without the self-interference."""
     if "residual" not in tracked:
         return None
     power = energy(tracked["residual"]) / tracked["residual"].size - (noise or 0)

@@ -13,7 +13,10 @@ from phasefix.receiver.link import Link
 
 
 class Fields(TypedDict, total=False):
-    """The arrays and figures of a `RunResult` that a family can give. That class says what each means."""
+    """Lists the arrays and figures of a `RunResult` that a family can give.
+
+    That class says what each means.
+    """
 
     soft: Samples
     symbols: Samples
@@ -34,7 +37,7 @@ class Fields(TypedDict, total=False):
 
 @dataclass(frozen=True)
 class Stream:
-    """A capture that has been checked, and the way to track it.
+    """Holds a capture that has been checked, and the way to track it.
 
     Given a runner, `track` yields the fields of one chunk after another. Each array follows on from the last
     chunk's, and each figure replaces the last. Every chunk has `samples`, the number tracked so far.
@@ -49,7 +52,7 @@ class Stream:
 
 @dataclass
 class Score:
-    """EVM and BER, a chunk at a time."""
+    """Accumulates EVM and BER, a chunk at a time."""
 
     constellation: Constellation
     symbols: int = 0

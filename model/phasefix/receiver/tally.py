@@ -17,7 +17,10 @@ Scores = Mapping[str, NDArray[np.number]]  # for each name, one value a frame
 
 @dataclass(frozen=True)
 class Tally:
-    """A family gives the scores, and a metric reads those that it needs."""
+    """Holds one core's scores and ranges.
+
+    A family gives the scores, and a metric reads those that it needs.
+    """
 
     scores: Scores
     ranges: tuple[Range, ...]

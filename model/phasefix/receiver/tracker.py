@@ -13,7 +13,7 @@ from phasefix.receiver.link import LinkT
 
 @dataclass(frozen=True)
 class Signal:
-    """A named quantiser's default format, and what passes through it."""
+    """Holds a named quantiser's default format, and what passes through it."""
 
     format: Format
     about: str
@@ -59,7 +59,10 @@ def phase_signal(bits: int, about: str) -> Signal:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Tracker(Generic[LinkT, OptionsT]):
-    """One algorithm for one family's link. A design adds the link, the options, formats and hardware."""
+    """Describes one algorithm for one family's link.
+
+    A design adds the link, the options, formats and hardware.
+    """
 
     name: str
     summary: str

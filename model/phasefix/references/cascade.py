@@ -37,18 +37,18 @@ class Model:
 
     @property
     def channel_drift(self) -> float:
-        """Eq. (33)."""
+        """Gives the variance of the channel's drift, by Eq. (33)."""
         return self.channel_power * (1 - self.channel_transition**2)
 
     @property
     def coefficient_drift(self) -> float:
-        """Eq. (37)."""
+        """Gives the variance of a coefficient's drift, by Eq. (37)."""
         return self.coefficient_power * (1 - self.coefficient_transition**2)
 
 
 @dataclass(frozen=True)
 class Track:
-    """The estimates are those after each window's update."""
+    """Holds a canceller's errors, and its estimates after each window's update."""
 
     error: Array  # [run, sample]: `rx` less the predicted self-interference
     taps: Array  # of the linear channel: [run, window, tap]
@@ -56,36 +56,42 @@ class Track:
 
     @classmethod
     def of(cls, steps: Iterator[tuple[Array, Array, Array]]) -> "Track":
-        """From each window's error, taps and coefficients."""
+        """Builds a track from each window's error, taps and coefficients."""
         errors, taps, coefficients = (np.stack(parts, axis=1) for parts in zip(*steps, strict=True))
         return cls(errors.reshape(len(errors), -1), taps, coefficients)
 
 
 def windows(signals: Signals, model: Model) -> Iterator[tuple[Array, Array]]:
-    """Eq. (12) as `[run, term, bin]`, and the new samples of `rx`."""
+    """Yields Eq. (12) as `[run, term, bin]`, and the new samples of `rx`."""
     basis = np.pad(signals.basis, [(0, 0), (0, 0), (model.taps, 0)])
     for start in range(0, signals.rx.shape[1], model.shift):
         yield np.fft.fft(basis[..., start : start + model.window]), signals.rx[:, start : start + model.shift]
 
 
 def overlap_save(y: Array, spectrum: Array, model: Model) -> tuple[Array, Array]:
-    """Eq. (44), given the self-interference's spectrum: the error in time, and its DFT."""
+    """Gives the error in time and its DFT by Eq. (44), from the self-interference's spectrum."""
     error = y - np.fft.ifft(spectrum)[:, model.taps :]
     return error, np.fft.fft(np.pad(error, [(0, 0), (model.taps, 0)]))
 
 
 def exact(signals: Signals, model: Model) -> Track:
-    """Algorithms 1 to 3. The R valid samples are observed in time, where their covariance has full rank."""
+    """Runs Algorithms 1 to 3.
+
+    The R valid samples are observed in time, where their covariance has full rank.
+    """
     return Track.of(_exact(signals, model))
 
 
 def approximated(signals: Signals, model: Model, learn_drift: bool = False, spill: float = 0.0) -> Track:
-    """Section IV. The last two arguments are this project's additions, and are off in the paper."""
+    """Runs the approximated canceller of Section IV.
+
+    The last two arguments are this project's additions, and are off in the paper.
+    """
     return Track.of(_approximated(signals, model, learn_drift, spill))
 
 
 def _start(signals: Signals, model: Model) -> tuple[Array, Array, Array]:
-    """The channel, the coefficients and their variances. The first coefficient is known to be 1."""
+    """Gives the initial channel, coefficients and their variances. The first coefficient is known to be 1."""
     runs, terms, _ = signals.basis.shape
     is_first = np.tile(np.arange(terms) == 0, (runs, 1))
     return np.zeros((runs, model.window), complex), is_first + 0j, model.coefficient_power * ~is_first
@@ -103,7 +109,7 @@ def _apply(matrix: Array, vector: Array) -> Array:
 
 
 def _spread(valid: Array, phi: Array, weights: Array, covariance: Array) -> Array:
-    """The weighted sum, over the terms, of `C covariance C'`, where C is `valid diag(phi)`."""
+    """Gives the weighted sum, over the terms, of `C covariance C'`, where C is `valid diag(phi)`."""
     return valid @ ((phi.mT * weights[..., None, :]) @ phi.conj() * covariance) @ valid.conj().T
 
 

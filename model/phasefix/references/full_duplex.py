@@ -12,12 +12,12 @@ ALPHA, BETA = 1e-3, 2.0
 
 
 def trace_bound(receivers: int, columns: int, step_variance: float) -> float:
-    """Eq. (19). It bounds the summed squared error of the prediction, but not of the filtered phases."""
+    """Gives Eq. (19), which bounds the summed squared error of the predicted but not the filtered phases."""
     return float(np.trace(process_noise(receivers, columns, step_variance)))
 
 
 def ukf(signals: Signals, statistics: Statistics) -> Track:
-    """Eqs. (33)-(43), with sigma points spread by the predicted covariance and the noise added to (43)."""
+    """Runs Eqs. (33)-(43), with sigma points spread by the predicted covariance and noise added to (43)."""
     frames, _, receivers = signals.rx.shape
     q = process_noise(receivers, signals.known.shape[-1], statistics.step_variance)
     size, p = len(q), np.tile(statistics.initial_variance * np.eye(len(q)), (frames, 1, 1))

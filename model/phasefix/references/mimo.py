@@ -31,7 +31,7 @@ class Statistics:
 
 @dataclass(frozen=True)
 class Track:
-    """From the first symbol after the training."""
+    """Holds a receiver's results, from the first symbol after the training."""
 
     soft: Samples
     symbols: Samples
@@ -45,26 +45,29 @@ Correction = Callable[[Reals, Reals, Samples, Samples], Reals]
 
 
 def least_squares(rx: Samples, training: Samples) -> Samples:
-    """Eq. (23)."""
+    """Estimates the channel from the training, by Eq. (23)."""
     y, s = rx.mT, training.mT
     return y @ adjoint(s) @ np.linalg.inv(s @ adjoint(s))
 
 
 def mmse(channel: Samples, rx: Samples, noise_variance: float) -> Samples:
-    """Eq. (44)."""
+    """Gives the MMSE estimate of the symbols, by Eq. (44)."""
     gram = adjoint(channel) @ channel + noise_variance * np.eye(channel.shape[-1])
     return (np.linalg.inv(gram) @ adjoint(channel) @ rx[..., None])[..., 0]
 
 
 def process_noise(receivers: int, columns: int, step_variance: float) -> Reals:
-    """Eqs. (29) and (30): two paths' steps are correlated by each oscillator that they share."""
+    """Gives Q by Eqs. (29) and (30): two paths' steps are correlated by each oscillator that they share."""
     same_receiver = np.kron(np.eye(receivers), np.ones((columns, columns)))
     same_transmitter = np.kron(np.ones((receivers, receivers)), np.eye(columns))
     return step_variance * (same_receiver + same_transmitter).astype(np.float64)
 
 
 def ekf(signals: Signals, statistics: Statistics, reduced: bool = False) -> Track:
-    """Eqs. (32)-(38). If `reduced`, the state is the first column of B, and the first row less B[0, 0]."""
+    """Runs Eqs. (32)-(38).
+
+    If `reduced`, the state is the first column of B, and the first row less B[0, 0].
+    """
     receivers, columns = signals.rx.shape[-1], signals.known.shape[-1]
     to_paths = to_state = np.eye(receivers * columns)
     if reduced:
@@ -90,12 +93,12 @@ def ekf(signals: Signals, statistics: Statistics, reduced: bool = False) -> Trac
 
 
 def untracked(signals: Signals, statistics: Statistics) -> Track:
-    """The training's estimate, held for the whole frame."""
+    """Receives with the training's estimate held for the whole frame."""
     return receive(signals, statistics, lambda a, b, s, y: np.zeros_like(b))
 
 
 def receive(signals: Signals, statistics: Statistics, correction: Correction) -> Track:
-    """Detect each symbol with the phases predicted for it, then update with it."""
+    """Detects each symbol with the phases predicted for it, and then updates them with it."""
     start, streams, points = signals.training, signals.streams, signals.constellation
     estimate = least_squares(signals.rx[:, :start], signals.known[:, :start])
     a, b, history = np.abs(estimate), np.angle(estimate), []

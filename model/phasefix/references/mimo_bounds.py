@@ -22,11 +22,11 @@ class Window:
     )
 
     def terms(self, channel: Samples) -> Samples:
-        """Each path's part of the samples: `[frame, receiver, transmitter, symbol]`."""
+        """Gives each path's part of the samples: `[frame, receiver, transmitter, symbol]`."""
         return channel[..., None] * self.symbols.mT[:, None]
 
     def phase_covariance(self, a: Samples, b: Samples) -> Samples:
-        """Eq. (12) without the white noise, between two sets of terms."""
+        """Gives Eq. (12) without the white noise, between two sets of terms."""
         frames, receivers, _, length = a.shape
         ages = np.arange(length)[::-1] + self.lead
         by_receiver = np.einsum("fkm,fkn,kj->fkmjn", a.sum(axis=2), b.sum(axis=2).conj(), np.eye(receivers))
@@ -35,14 +35,14 @@ class Window:
         return total.reshape(frames, receivers * length, -1)
 
     def moments(self, channel: Samples) -> tuple[Samples, Samples]:
-        """Eq. (11): the mean and covariance of all the samples, receiver by receiver."""
+        """Gives the mean and covariance of all the samples, receiver by receiver, by Eq. (11)."""
         terms = self.terms(channel)
         mean = _stacked(terms)
         return mean, self.phase_covariance(terms, terms) + self.noise_variance * np.eye(mean.shape[1])
 
 
 def fisher(window: Window, channel: Samples, magnitudes_known: bool) -> Reals:
-    """Eq. (A.3), for the phases B and then, unless they are known, the magnitudes A."""
+    """Gives the Fisher matrix of Eq. (A.3), for the phases B and then any unknown magnitudes A."""
     paths = np.eye(channel[0].size).reshape(-1, *channel.shape[1:])
     slopes = [1j * channel] if magnitudes_known else [1j * channel, channel / np.abs(channel)]
     terms, weight = window.terms(channel), np.linalg.inv(window.moments(channel)[1])
@@ -55,14 +55,14 @@ def fisher(window: Window, channel: Samples, magnitudes_known: bool) -> Reals:
 
 
 def bounds(window: Window, channel: Samples, magnitudes_known: bool) -> tuple[Reals, Reals]:
-    """Eq. (15), for each path: the least variance of its phase, and of its complex gain."""
+    """Gives the least variance of each path's phase, and of its complex gain, by Eq. (15)."""
     diagonal = np.linalg.inv(fisher(window, channel, magnitudes_known)).diagonal(axis1=1, axis2=2)
     phase, *magnitude = diagonal.reshape(len(channel), -1, *channel.shape[1:]).swapaxes(0, 1)
     return phase, np.abs(channel) ** 2 * phase + sum(magnitude)
 
 
 def wls(window: Window, rx: Samples, start: Samples, cycles: int = 4) -> Reals:
-    """Eq. (26) by alternating projection, with the magnitudes and first phases of the estimate `start`.
+    """Solves Eq. (26) by alternating projection, with the magnitudes and first phases of `start`.
 
     While one phase moves, the weights are held. The cost is then a sinusoid in it, so no search is needed.
     """

@@ -11,7 +11,7 @@ from phasefix.base.signal_math import Reals, Samples
 
 @dataclass(frozen=True)
 class Burst:
-    """Arrays are `[OFDM symbol, sample, antenna]`, without prefixes."""
+    """Holds one burst. Arrays are `[OFDM symbol, sample, antenna]`, without prefixes."""
 
     rx: Samples
     own: Samples
@@ -32,13 +32,13 @@ class Model:
 
 
 def receive(burst: Burst, model: Model) -> tuple[Samples, Reals]:
-    """The data symbols as `[OFDM symbol, carrier, antenna]`, and the phase of every sample."""
+    """Gives the data symbols as `[OFDM symbol, carrier, antenna]`, and the phase of every sample."""
     count, carriers, _ = burst.pilots.shape
     near, far = ([_convolution(symbol, model.taps) for symbol in x] for x in (burst.own, burst.pilots))
     theta, state = np.zeros(burst.rx.shape[:2]), (0.0, model.initial_variance)
 
     def estimate() -> list[Samples]:
-        """Eq. (25)."""
+        """Estimates both channels, by Eq. (25)."""
         turn = np.diag(np.exp(1j * theta[:count].ravel()))
         y = np.concatenate(burst.rx[:count])
         wanted = np.vstack(far)
@@ -78,14 +78,14 @@ def receive(burst: Burst, model: Model) -> tuple[Samples, Reals]:
 
 
 def _convolution(symbol: Samples, taps: int) -> Samples:
-    """The paper's S: circular, since the prefix is longer than the channel."""
+    """Gives the paper's S, which is circular since the prefix is longer than the channel."""
     return np.hstack([circulant(antenna)[:, :taps] for antenna in symbol.T])
 
 
 def _kalman(
     y: Samples, reference: Samples, observed: Reals | None, state: tuple[float, float], model: Model
 ) -> tuple[Reals, float]:
-    """Eqs. (13) to (17) over one symbol. A measured phase makes it an EKF on the samples' real parts."""
+    """Runs Eqs. (13) to (17) over one symbol. A measured phase makes it an EKF on the samples' real parts."""
     (theta, p), thetas = state, []
     for n in range(len(y)):
         p += model.step_variance * (1 if n else model.prefix + 1)

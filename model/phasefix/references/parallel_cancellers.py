@@ -11,9 +11,10 @@ NLMS_STEP = 1e-2
 
 
 def kalman(signals: Signals, model: Model, between_terms: bool) -> Track:
-    """In the DFT domain, with no covariance between bins. `between_terms` keeps that between a bin's terms.
+    """Runs a Kalman filter in the DFT domain, with no covariance between bins.
 
-    With it this is the sub-matrix diagonalisation, and without it the full one.
+    `between_terms` keeps the covariance between a bin's terms. With it this is the sub-matrix
+    diagonalisation, and without it the full one.
     """
     return Track.of(_kalman(signals, model, between_terms))
 
@@ -23,12 +24,12 @@ def nlms(signals: Signals, model: Model, step: float = NLMS_STEP) -> Track:
 
 
 def rls(signals: Signals, model: Model, forgetting: float) -> Track:
-    """`forgetting` applies at every sample."""
+    """Runs recursive least squares. `forgetting` applies at every sample."""
     return _in_time(signals, model, 0.0, forgetting)
 
 
 def best_forgetting(model: Model, terms: int, interference_power: float) -> float:
-    """That which balances the noise in RLS's taps against their lag behind a Markov channel.
+    """Gives the factor that balances the noise in RLS's taps against their lag behind a Markov channel.
 
     Its memory is kept to twice the number of taps or more, below which RLS is ill-conditioned.
     """
@@ -37,12 +38,12 @@ def best_forgetting(model: Model, terms: int, interference_power: float) -> floa
 
 
 def _shares(signals: Signals, model: Model) -> Array:
-    """The power of each term's channel, over the first's."""
+    """Gives the power of each term's channel, over the first's."""
     return np.where(np.arange(signals.basis.shape[1]), model.coefficient_power, 1) + 0j
 
 
 def _as_cascade(taps: Array) -> tuple[Array, Array]:
-    """Eq. (71), from `[..., term, tap]`."""
+    """Turns taps of `[..., term, tap]` into a cascade's channel and coefficients, by Eq. (71)."""
     linear = taps[..., 0, :]
     products = (taps @ linear.conj()[..., None])[..., 0]
     return linear, products / products[..., :1]
@@ -79,7 +80,10 @@ def _in_time(signals: Signals, model: Model, step: float, forgetting: float) -> 
 def _adapt(
     basis: Array, rx: Array, start: Array, shift: int, step: float, forgetting: float
 ) -> tuple[Array, Array]:
-    """NLMS if `step` is given, and otherwise RLS. Gives the errors, and the weights after every `shift`."""
+    """Runs NLMS if `step` is given, and otherwise RLS.
+
+    It gives the errors, and the weights after every `shift` samples.
+    """
     size, taps, p = len(start), len(start) // len(basis), start.copy()
     w, x, column = np.zeros(size, np.complex128), np.zeros(size, np.complex128), np.zeros(size, np.complex128)
     errors, history = np.empty_like(rx), np.empty((len(rx) // shift, size), np.complex128)

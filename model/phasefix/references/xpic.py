@@ -45,7 +45,7 @@ Correction = Callable[[int, complex, complex, complex], Matrix]
 
 
 def two_state(signals: Signals, statistics: Statistics) -> Track:
-    """Eqs. (17)-(25): a filter for each carrier."""
+    """Runs a filter for each carrier, by Eqs. (17)-(25)."""
     paths = slice(0, 2), slice(2, 4)
     main, cross = (
         _Kalman(statistics.noise_variance, statistics.process[path, path], statistics.initial[path, path])
@@ -60,7 +60,7 @@ def two_state(signals: Signals, statistics: Statistics) -> Track:
 
 
 def four_state(signals: Signals, statistics: Statistics) -> Track:
-    """Eqs. (8)-(16): the sample is observed twice, once for each phase, as if with independent noise."""
+    """Runs Eqs. (8)-(16): the sample is observed once for each phase, as if with independent noise."""
     kalman = _Kalman(statistics.noise_variance, statistics.process, statistics.initial)
 
     def correction(_: int, wanted: complex, interference: complex, innovation: complex) -> Matrix:
@@ -71,7 +71,7 @@ def four_state(signals: Signals, statistics: Statistics) -> Track:
 
 
 def joint(signals: Signals, statistics: Statistics) -> Track:
-    """The sample is observed once, with both phases in its Jacobian."""
+    """Runs a filter that observes the sample once, with both phases in its Jacobian."""
     kalman = _Kalman(statistics.noise_variance, statistics.process, statistics.initial)
 
     def correction(_: int, wanted: complex, interference: complex, innovation: complex) -> Matrix:
@@ -81,7 +81,7 @@ def joint(signals: Signals, statistics: Statistics) -> Track:
 
 
 def pll(signals: Signals, gains: Callable[[int], Matrix]) -> Track:
-    """Two second-order loops. `gains(n)` holds the gain of each state at symbol n."""
+    """Runs two second-order loops. `gains(n)` holds the gain of each state at symbol n."""
 
     def correction(index: int, wanted: complex, interference: complex, innovation: complex) -> Matrix:
         detectors = _jacobian([1j * wanted, 1j * wanted, 1j * interference, 1j * interference]).T @ _parts(
@@ -98,7 +98,7 @@ class _Kalman:
         self.transition = TRANSITION[: len(process), : len(process)]
 
     def step(self, h: Matrix, innovation: Matrix) -> Matrix:
-        """The state correction. Leaves the covariance predicted for the next symbol."""
+        """Gives the state's correction, and leaves the covariance predicted for the next symbol."""
         p, f = self.covariance, self.transition
         gain = p @ h.T @ np.linalg.inv(h @ p @ h.T + self.noise_variance * np.eye(len(h)))
         self.covariance = f @ (np.eye(len(p)) - gain @ h) @ p @ f.T + self.process

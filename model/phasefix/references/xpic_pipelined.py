@@ -21,7 +21,10 @@ class Timing:
 
 
 def pipelined(signals: Signals, statistics: Statistics, energies: Matrix, timing: Timing) -> Track:
-    """The gains go by the mean `energies[carrier, symbol]`. `states` holds the smoothed phases."""
+    """Runs the line-rate tracker.
+
+    The gains go by the mean `energies[carrier, symbol]`. `states` holds the smoothed phases.
+    """
     count, late = len(signals.rx), timing.loop_delay - 1
     gains = np.hstack(
         [_gains(statistics, energy, carrier, timing) for carrier, energy in enumerate(energies)]
@@ -46,7 +49,10 @@ def pipelined(signals: Signals, statistics: Statistics, energies: Matrix, timing
 
 
 def _gains(statistics: Statistics, energy: Matrix, carrier: int, timing: Timing) -> Matrix:
-    """`[symbol, state]`. The errors of `loop_delay` symbols are in flight, and share the correction."""
+    """Gives the gains as `[symbol, state]`.
+
+    The errors of `loop_delay` symbols are in flight, and share the correction.
+    """
     noise, path = statistics.noise_variance, slice(2 * carrier, 2 * carrier + 2)
     f, process = TRANSITION[path, path], statistics.process[path, path]
     # Kept times the energy, so that a change of energy does not jolt the loop's bandwidth.
@@ -59,7 +65,10 @@ def _gains(statistics: Statistics, energy: Matrix, carrier: int, timing: Timing)
 
 
 def _held(values: Matrix, carrier: int) -> Matrix:
-    """The main carrier's value is renewed after even symbols, and the cross carrier's after odd ones."""
+    """Holds each value for two symbols.
+
+    The main carrier's value is renewed after even symbols, and the cross carrier's after odd ones.
+    """
     source = (np.arange(len(values)) - 1 - carrier) // 2 * 2 + carrier
     return np.concatenate([values, np.zeros_like(values[:2])])[source]
 

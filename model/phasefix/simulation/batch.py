@@ -18,7 +18,7 @@ from phasefix.receiver.tally import Tally
 
 @dataclass(frozen=True)
 class Trial:
-    """One reading of a design at one SNR. Unlike a graph, it can be sent to a cluster."""
+    """Describes one reading of a design at one SNR. Unlike a graph, it can be sent to a cluster."""
 
     design: Design
     exact: bool  # the float reading
@@ -29,7 +29,7 @@ class Trial:
         return self.settings or self.design.settings(self.snr_db)
 
     def identity(self) -> tuple[object, ...]:
-        """All that its result depends on, but for the frames."""
+        """Gives all that the trial's result depends on, apart from the frames."""
         link = self.design.link.model_dump(exclude={"snr_db", "target_ber"})
         options = self.design.options.model_dump()  # some act outside the core
         return self.design.graph.digest, link, self.exact, self.snr_db, self.tuning(), options

@@ -14,7 +14,7 @@ CONNECT_S, FIRST_WORKER_S = 10, 60
 
 
 class Cluster:
-    """Dask runs a lost worker's batches again on another."""
+    """Sends batches to a Dask cluster. Dask runs a lost worker's batches again on another."""
 
     def __init__(self, address: str) -> None:
         try:

@@ -23,7 +23,7 @@ StorePath = str | PathLike[str] | None
 
 
 class Executor:
-    """Where a job runs, where its partial results are kept, and who hears how far it is."""
+    """Runs a job's batches, keeps its partial results, and reports its progress."""
 
     def __init__(
         self,
@@ -48,7 +48,7 @@ class Executor:
         self._opened.close()
 
     def tallies(self, trials: Sequence[Trial], frames: int, seed: int, label: str = "") -> list[Tally]:
-        """Each trial's tally over all the frames."""
+        """Gives each trial's tally over all the frames."""
         done = []
         self.progress(label, 0, frames)
         with closing(self.batches(trials, frames, seed)) as batches:
@@ -60,7 +60,7 @@ class Executor:
     def batches(
         self, trials: Sequence[Trial], frames: int, seed: int, lanes: int = LANES
     ) -> Generator[list[Tally], None, None]:
-        """Each trial's tally for one batch of frames after another, in order. The trials share a link.
+        """Yields each trial's tally for one batch of frames after another, in order. The trials share a link.
 
         Closing the generator abandons the batches that were started ahead.
         """
@@ -110,5 +110,8 @@ class Executor:
 
 
 def one_blas_thread() -> AbstractContextManager[object]:
-    """Workers fill the cores already, and on small matrices BLAS's own threads only wait for each other."""
+    """Limits BLAS to one thread.
+
+    Workers fill the cores already, and on small matrices BLAS's own threads only wait for each other.
+    """
     return threadpool_limits(1, "blas")

@@ -23,7 +23,7 @@ _TABLE = f"results_v{FORMAT_VERSION}"
 
 @cache
 def code_digest(package: Path = Path(__file__).parents[1]) -> str:
-    """Of a package's source, and of numpy's version, which fixes the random streams."""
+    """Gives a digest of a package's source, and of numpy's version, which fixes the random streams."""
     sources = sorted(package.rglob("*.py"))
     return hashlib.sha256(b"".join([np.__version__.encode(), *map(Path.read_bytes, sources)])).hexdigest()
 
@@ -33,7 +33,10 @@ def key_of(*identity: object) -> str:
 
 
 class Store:
-    """An SQLite file, which a kill cannot leave half written. With no path, it is a temporary one."""
+    """Keeps results in an SQLite file, which a kill cannot leave half written.
+
+    With no path, the file is a temporary one.
+    """
 
     def __init__(self, path: Path | None) -> None:
         self._path = path
@@ -51,7 +54,7 @@ class Store:
             self._database.execute(f"CREATE TABLE IF NOT EXISTS {_TABLE} (key TEXT PRIMARY KEY, json TEXT)")
 
     def get(self, key: str) -> Any:
-        """None if it is not there."""
+        """Gives the stored value, or None if there is none."""
         with self._explained():
             row = self._database.execute(f"SELECT json FROM {_TABLE} WHERE key = ?", [key]).fetchone()
             return row and json.loads(row[0])
@@ -79,7 +82,7 @@ class Store:
 
 
 def _objection(path: Path) -> str | None:
-    """Why `path` cannot serve as a store. An empty file can, since a kill may leave one."""
+    """Says why `path` cannot serve as a store. An empty file can, since a kill may leave one."""
     if path.is_symlink():
         return "is a symbolic link"
     if not path.exists():

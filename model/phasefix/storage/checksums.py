@@ -21,7 +21,10 @@ Entry = tuple[str, str]  # a file's name, and the SHA-256 of what was written to
 
 
 def checksum(path: Path) -> str:
-    """A large file is read once, for as long as the system says that it has not changed."""
+    """Gives a file's checksum.
+
+    A large file is read once, for as long as the system says that it has not changed.
+    """
     status = path.stat()
     if status.st_size < LARGE_FILE_BYTES:  # a quick edit may fall within one tick of the file system's clock
         return _checksum.__wrapped__(path)
@@ -36,7 +39,7 @@ def _checksum(path: Path, *_state: int) -> str:
 
 
 def read_record(folder: Path) -> set[Entry]:
-    """A damaged line is passed over, which leaves its file protected."""
+    """Reads a folder's record. A damaged line is passed over, which leaves its file protected."""
     path = folder / RECORD_NAME
     data = path.read_bytes() if path.is_file() else b""
     if (version := re.match(re.escape(_HEADING) + rb"(\d{1,9})", data)) and int(version[1]) > FORMAT_VERSION:

@@ -13,7 +13,10 @@ if sys.platform != "win32":
 
 
 def _lock(descriptor: int, wait: bool) -> bool:
-    """False if another holds the lock, or the file system has none. A kill releases it."""
+    """Takes a lock, which a kill releases.
+
+    It gives False if another process holds the lock, or the file system has none.
+    """
     if sys.platform != "win32":
         with suppress(OSError):
             fcntl.flock(descriptor, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
@@ -23,7 +26,7 @@ def _lock(descriptor: int, wait: bool) -> bool:
 
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
-    """The lock is on the folder itself, so it leaves no file behind."""
+    """Holds a lock on the folder itself, which leaves no file behind."""
     try:
         descriptor = os.open(folder, os.O_RDONLY)
     except PermissionError:  # Windows opens no folder
@@ -37,7 +40,7 @@ def locked(folder: Path) -> Iterator[None]:
 
 
 class PartialFile:
-    """A hidden file, locked for as long as its writer lives. Make it with its folder locked."""
+    """Writes a hidden file, locked for as long as its writer lives. Make it with its folder locked."""
 
     def __init__(self, folder: Path) -> None:
         self.path = folder / f".phasefix-{uuid.uuid4().hex}.partial"
@@ -52,7 +55,10 @@ class PartialFile:
         os.fsync(self._descriptor)
 
     def move_to(self, path: Path) -> None:
-        """Call it with the folder locked. The file is closed first, as Windows renames no open file."""
+        """Moves the file into place.
+
+        Call it with the folder locked. The file is closed first, as Windows renames no open file.
+        """
         self._release()
         self.path.replace(path)
 
@@ -70,7 +76,7 @@ class PartialFile:
 
 
 def remove_abandoned(folder: Path) -> None:
-    """Of the partial files in a locked folder, those whose writers were killed."""
+    """Removes those partial files of a locked folder whose writers were killed."""
     for path in folder.glob(".phasefix-*.partial"):
         if re.fullmatch(r"\.phasefix-[0-9a-f]{32}\.partial", path.name):
             with suppress(OSError):

@@ -20,7 +20,7 @@ def check_size(path: Path, kind: str, size_bytes: int) -> None:
 
 
 def read_bytes(path: Path, kind: str) -> bytes:
-    """`kind` names the file in messages, and gives its limit in `MAX_FILE_MIB`."""
+    """Reads a whole file. `kind` names the file in messages, and gives its limit in `MAX_FILE_MIB`."""
     note_input(path)
     try:
         with path.open("rb") as file:
@@ -35,7 +35,10 @@ def read_bytes(path: Path, kind: str) -> bytes:
 
 
 def encoding_of(start: bytes) -> str:
-    """From a file's first bytes. Without a byte-order mark, UTF-16 shows in the zeros of its ASCII."""
+    """Tells a file's encoding from its first bytes.
+
+    Without a byte-order mark, UTF-16 shows in the zeros of its ASCII.
+    """
     if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return "utf-16"
     even, odd = start[0::2].count(0), start[1::2].count(0)
@@ -45,7 +48,7 @@ def encoding_of(start: bytes) -> str:
 
 
 def read_text(path: Path, kind: str) -> str:
-    """Text with LF line ends, from UTF-8, UTF-16 or Windows-1252."""
+    """Reads UTF-8, UTF-16 or Windows-1252, and gives text with LF line ends."""
     data = read_bytes(path, kind)
     likely = encoding_of(data[:256])
     for encoding in [likely, "cp1252"] if likely == "utf-8-sig" else [likely]:

@@ -34,7 +34,7 @@ _Value = TypeVar("_Value")
 
 @dataclass
 class _Group:
-    """Files of one folder that take their places together."""
+    """Holds files of one folder that take their places together."""
 
     cleanup: ExitStack
     finished: dict[Path, PartialFile] = field(default_factory=dict)
@@ -78,19 +78,19 @@ def overwriting(force: bool = True) -> Iterator[None]:
 
 @contextmanager
 def keeping_inputs(inputs: Iterable[Path] = ()) -> Iterator[None]:
-    """Within this block nothing replaces `inputs`, or a file that `read_bytes` or `read_text` has read."""
+    """Keeps anything from replacing `inputs`, or a file that `read_bytes` or `read_text` has read."""
     with _set(_inputs, [*(_inputs.get() or []), *(path.absolute() for path in inputs)]):
         yield
 
 
 def note_input(path: Path) -> None:
-    """Within `keeping_inputs`, no result may then replace this file."""
+    """Marks a file as an input, which no result may replace within `keeping_inputs`."""
     if (inputs := _inputs.get()) is not None:
         inputs.append(path.absolute())
 
 
 def is_input(path: Path) -> bool:
-    """Under any name: links are followed."""
+    """Says whether a file is an input, under any name. Links are followed."""
     return path.exists() and any(read.exists() and path.samefile(read) for read in _inputs.get() or [])
 
 
@@ -99,7 +99,7 @@ def is_forced() -> bool:
 
 
 def check_outputs(paths: Iterable[Path]) -> None:
-    """Raise unless all of `paths` may be written. Nothing is changed."""
+    """Raises an error unless all of `paths` may be written. Nothing is changed."""
     paths = list(paths)
     _refuse_others_files(paths)
     for folder, path in {path.parent: path for path in paths}.items():
@@ -110,11 +110,12 @@ def check_outputs(paths: Iterable[Path]) -> None:
 
 @contextmanager
 def writing_together(paths: Iterable[Path], inputs: Iterable[Path] = ()) -> Iterator[None]:
-    """Check `paths`, all of one folder, at once. What the block writes to them appears only as it ends.
+    """Checks `paths`, all of one folder, at once.
 
-    If the block fails, the old files stay. If it leaves a path unwritten, phasefix's older file there is
-    removed, so the folder never mixes two runs. `inputs` are never replaced, even by force: name those that
-    are not read through `read_bytes` or `read_text`.
+    What the `with` body writes to them appears only as it ends. If the body fails, the old files stay. If it
+    leaves a path unwritten, phasefix's older file there is removed, so the folder never mixes two runs.
+    `inputs` are never replaced, even by force: name those that are not read through `read_bytes` or
+    `read_text`.
     """
     outer = _groups.get() or {}
     own = [path for path in paths if path.absolute() not in outer]
@@ -129,7 +130,7 @@ def writing_together(paths: Iterable[Path], inputs: Iterable[Path] = ()) -> Iter
 
 @contextmanager
 def atomic_writer(path: Path) -> Iterator[BinaryIO]:
-    """A real, seekable file that takes the place of `path` only once it is complete."""
+    """Opens a real, seekable file that takes the place of `path` only once it is complete."""
     with writing_together([path]), _explained(path):
         group, folder = (_groups.get() or {})[path.absolute()], make_folder(path.parent)
         with locked(folder):
@@ -141,7 +142,10 @@ def atomic_writer(path: Path) -> Iterator[BinaryIO]:
 
 
 def write_bytes(path: Path, data: bytes) -> Path:
-    """A protected file that already holds `data` is left as it is, so a replay may name its own inputs."""
+    """Writes a whole file.
+
+    A protected file that already holds `data` is left as it is, so a replay may name its own inputs.
+    """
     with _explained(path):
         same = path.is_file() and path.stat().st_size == len(data) and path.read_bytes() == data
         if same and (is_input(path) or (_objection(path) and not is_forced())):
@@ -164,7 +168,7 @@ def make_folder(folder: Path) -> Path:
 
 
 def _objection(path: Path) -> str | None:
-    """Why only force may replace `path`."""
+    """Says why only force may replace `path`."""
     if path.is_symlink():
         return "is a symbolic link"
     if not path.exists():
@@ -202,7 +206,10 @@ def needs_force(*objections: str) -> PhasefixError:
 
 
 def _put_in_place(finished: Mapping[Path, PartialFile], claimed: Iterable[Path]) -> None:
-    """A kill at any step leaves old files or new ones, never both, and all of them on record."""
+    """Moves finished files into their places.
+
+    A kill at any step leaves old files or new ones, never both, and all of them on record.
+    """
     first = next(iter(finished))
     folder = first.parent
     assert len({path.absolute().parent for path in finished}) == 1

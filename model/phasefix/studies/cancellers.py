@@ -47,20 +47,20 @@ _REFERENCES: dict[str, Callable[[Signals, Model], Track]] = {
 
 @dataclass(frozen=True)
 class Errors:
-    """Power ratios in each window, as means over the runs. A system distance is for the raw basis."""
+    """Holds power ratios in each window, as means over the runs. A system distance is for the raw basis."""
 
     residual: Reals  # with the noise, over the wanted signal: the inverse of Eq. (68)
     distances: Reals | None = None  # Eqs. (69) and (70): [w, a1 and a2; window]
 
     def settled(self) -> "Errors":
-        """The mean over the last quarter."""
+        """Gives the mean over the last quarter."""
         last = slice(3 * len(self.residual) // 4, None)
         distances = None if self.distances is None else self.distances[:, last].mean(axis=1)
         return replace(self, residual=self.residual[last].mean(), distances=distances)
 
 
 def compare(effort: Effort, labels: Sequence[str], keys: dict[str, Any]) -> dict[str, Errors]:
-    """`keys` change the preset."""
+    """Measures the errors of the cancellers in `labels`, on the preset as `keys` change it."""
     samples = effort.frames(100, 1000) * HOLD_SAMPLES
     design = load_design("si-cascade", {"link.frame_symbols": samples, "link.settle_symbols": 0} | keys)
     design = _matched(design)
@@ -84,7 +84,7 @@ def compare(effort: Effort, labels: Sequence[str], keys: dict[str, Any]) -> dict
 
 
 def _matched(design: Design) -> Design:
-    """The filters start from the channel's true power, as the paper's know their link."""
+    """Starts the filters from the channel's true power, as the paper's know their link."""
     assert isinstance(design.link, SelfInterferenceLink)
     assert isinstance(design.options, Options)
     return with_option(design, "channel_variance", channel_power(design.link, design.options))
@@ -104,7 +104,7 @@ def _distances(made: Runs, track: Track) -> Reals:
 
 
 def reference_problem(options: Options, made: Runs, snr_db: float) -> tuple[Signals, Model]:
-    """The same runs, as the float references take them."""
+    """Gives the same runs, as the float references take them."""
     link, plan = made.link, options.for_link(made.link)
     basis = options.mixing() @ expand(made.own, plan.terms)
     rx = made.rx(snr_db) - made.wanted * options.decode

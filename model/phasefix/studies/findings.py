@@ -15,7 +15,7 @@ from phasefix.simulation.executor import Executor
 
 @dataclass(frozen=True)
 class Effort:
-    """How long a study runs, and where."""
+    """Says how long a study runs, and where."""
 
     full: bool
     seed: int
@@ -72,7 +72,7 @@ class Figure:
         return float(self.curves[label].y[list(self.x).index(x)])
 
     def show(self, label: str, *xs: float) -> str:
-        """The curve's values, each with its interval if it has one."""
+        """Gives the curve's values, each with its interval if it has one."""
         return ", ".join(self._point_text(self.curves[label], list(self.x).index(x)) for x in xs)
 
     def _point_text(self, curve: Curve, index: int) -> str:
@@ -87,7 +87,7 @@ class Figure:
         return ", ".join(f"{10 * np.log10(ratio):+z.1f}" for ratio in ratios) + " dB"
 
     def gap_db(self, label: str, better: str, x: float) -> str:
-        """How much less SNR the `better` curve needs for the BER that `label` has at `x`."""
+        """Says how much less SNR the `better` curve needs for the BER that `label` has at `x`."""
         log_ber = np.log(self.curves[better].y)
         falling = log_ber <= np.fmin.accumulate(log_ber)
         snr_db = np.interp(
@@ -120,7 +120,7 @@ Findings = Iterator[Figure | Claim]
 
 
 def to_plain(finding: Figure | Claim) -> dict[str, Any]:
-    """As JSON can hold it."""
+    """Gives a finding in a form that JSON can hold."""
     if isinstance(finding, Claim):
         return asdict(finding)
     rows = {
@@ -138,10 +138,10 @@ def from_plain(plain: dict[str, Any]) -> Figure | Claim:
 
 
 def curves(points: Sequence[Mapping[str, float]]) -> Curves:
-    """From each point's values by label."""
+    """Builds curves from each point's values by label."""
     return {label: Curve(np.array([point[label] for point in points])) for label in points[0]}
 
 
 def phase_error(estimate: ArrayLike, channel: ArrayLike) -> Reals:
-    """In (-pi, pi]."""
+    """Gives an estimated phase less the channel's, in (-pi, pi]."""
     return np.angle(np.exp(1j * np.asarray(estimate)) * np.conj(channel))

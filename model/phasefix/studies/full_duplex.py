@@ -39,7 +39,7 @@ def packets(effort: Effort, **keys: Any) -> tuple[Design, MimoStimulus]:
 
 
 def residual_power(design: Design, stretch: MimoStimulus, snr_db: float, arith: Arith) -> Reals:
-    """The square of Eq. (24), so a power summed over the receivers, averaged over each packet."""
+    """Gives the square of Eq. (24), a power summed over the receivers, as a mean over each packet."""
     link, capture = stretch.link, stretch.capture(snr_db)
     residual = run(design, capture, snr_db=snr_db, arith=arith).residual
     assert residual is not None
@@ -51,7 +51,10 @@ def residual_power(design: Design, stretch: MimoStimulus, snr_db: float, arith: 
 def _errors(
     stretch: MimoStimulus, snr_db: float, algorithm: Callable[[Signals, Statistics], Track]
 ) -> dict[str, float]:
-    """At the last symbol. The few packets that lose lock rule the mean, so medians stand beside it."""
+    """Gives the squared phase errors at the last symbol.
+
+    The few packets that lose lock rule the mean, so medians stand beside it.
+    """
     link, known = stretch.link, np.concatenate([stretch.known, stretch.own], axis=-1)
     signals = Signals(stretch.rx(snr_db), known, link.transmitters, link.training, link.constellation.points)
     initial_variance = Options(initial_variance="auto").initial_variance_at(link, snr_db)

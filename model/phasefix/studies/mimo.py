@@ -14,7 +14,7 @@ DOPPLER_HZ = (0, 1000, 2000, 4000)  # at 1 MBd
 def _figure(
     effort: Effort, number: int, title: str, receivers: Sequence[str], cases: Mapping[str, dict[str, Any]]
 ) -> Figure:
-    """Each case gives the keys in which its link differs from 2x2 BPSK."""
+    """Measures one figure of BER curves. Each case gives the keys in which its link differs from 2x2 BPSK."""
     curves: Curves = {}
     for case, keys in cases.items():
         frames = effort.frames(128, 4096) * (4 if "frame_symbols" in keys else 1)
@@ -82,7 +82,10 @@ def _strong_noise(effort: Effort) -> Findings:
 
 
 def _doppler(effort: Effort) -> Findings:
-    """The overhead is all training, as only training renews the magnitudes: 2 symbols in 20, or in 12."""
+    """Measures Fig. 14.
+
+    The overhead is all training, as only training renews the magnitudes: 2 symbols in 20, or in 12.
+    """
     groups = [
         {
             f"{overhead}, {hz / 1e6:g}": {"frame_symbols": length, "pilot_spacing": 0, "doppler_hz": hz}

@@ -28,7 +28,7 @@ WEAKEST_PATH = 0.2
 
 
 def posterior_bound(length: int, noise_variance: float, step_variance: float) -> float:
-    """For one antenna and a known magnitude: the variance that a linear Kalman filter reaches."""
+    """Gives the variance that a linear Kalman filter reaches, for one antenna and a known magnitude."""
     information = 2 / noise_variance
     for _ in range(length - 1):
         information = 1 / (1 / information + step_variance) + 2 / noise_variance
@@ -55,7 +55,10 @@ def _single_antenna(_: Effort) -> Findings:
 
 
 def _frames(effort: Effort, variance: float, symbols: int) -> MimoStimulus:
-    """The two symbols before the last are a Hadamard code: a random pair is singular half of the time."""
+    """Simulates frames in which the two symbols before the last are a Hadamard code.
+
+    A random pair is singular half of the time.
+    """
     link = MimoLink(modulation="bpsk", phase_variance=variance, frame_symbols=symbols)
     stretch = whole_frames(link, effort.seed, range(effort.frames(500, 10_000)))
     sent = stretch.symbols.copy()

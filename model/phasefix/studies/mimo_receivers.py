@@ -19,7 +19,10 @@ KNOWN, UNTRACKED, TRUE, DECIDED = "known channel", "no tracking", "EKF, true sym
 
 
 def design_for(preset: str, **keys: Any) -> tuple[Design, MimoLink]:
-    """The MIMO paper gives its initial variance. The full-duplex paper gives none for its EKF."""
+    """Loads a preset with these keys of its link.
+
+    The MIMO paper gives its initial variance. The full-duplex paper gives none for its EKF.
+    """
     tuning = {"tracker.initial_variance": "auto"} if preset == "fd-2x2" else {}
     design = load_design(preset, {f"link.{key}": value for key, value in keys.items()} | tuning)
     assert isinstance(design.link, MimoLink)
@@ -35,7 +38,7 @@ def ber_curves(
     /,
     **keys: Any,
 ) -> dict[str, Curve]:
-    """`keys` are those of the link."""
+    """Measures each receiver's BER curve. `keys` are those of the link."""
     design, link = design_for(preset, **keys)
 
     def batch(first: int) -> list[list[Integers]]:

@@ -47,7 +47,7 @@ NO_PHASE_NOISE = Receiver(ONE_PASS | {"link.beta_t": 0.0}, FROZEN)
 
 
 def _errors(effort: Effort, receiver: Receiver, snrs_db: Sequence[float]) -> tuple[list[Any], int]:
-    """Each burst's at each SNR, and the bits of a burst."""
+    """Gives each burst's bit errors at each SNR, and the number of bits in a burst."""
     design = receiver.design
     trials = [
         Trial(design, True, snr_db, design.settings(snr_db) | dict(receiver.settings)) for snr_db in snrs_db
@@ -110,7 +110,10 @@ def _cancellation(effort: Effort) -> Findings:
 
 
 def _uncancelled(effort: Effort) -> Curve:
-    """The receiver is given samples that the node never sent, so it has nothing to subtract."""
+    """Measures the BER with no cancellation.
+
+    The receiver is given samples that the node never sent, so it has nothing to subtract.
+    """
     design = _receiver().design
     assert isinstance(design.link, OfdmLink)
     frames = range(effort.frames(64, 512))

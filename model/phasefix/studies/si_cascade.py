@@ -30,7 +30,7 @@ def _sinrs_db(effort: Effort) -> range:
 
 
 def _against_sinr(effort: Effort, labels: Sequence[str], keys: Mapping[str, Any]) -> dict[str, Errors]:
-    """Once settled, with the input SINR on the last axis."""
+    """Gives each canceller's errors once it has settled, with the input SINR on the last axis."""
     points = [compare(effort, labels, {**keys, "link.sinr_db": sinr_db}) for sinr_db in _sinrs_db(effort)]
     found = {}
     for label in labels:

@@ -23,7 +23,7 @@ WINDOW_SYMBOLS, OFFSET_HZ = 500, 50e3
 
 
 def _design(label: str, **link: Any) -> Design:
-    """The paper's PLL keeps its gains from the start."""
+    """Loads one of the paper's trackers. The paper's PLL keeps its gains from the start."""
     changes = {f"link.{key}": value for key, value in link.items()}
     return load_design(
         TRACKERS[label], changes | ({"tracker.acquisition_symbols": 0} if label == "PLL" else {})
@@ -133,7 +133,7 @@ def _convergence(effort: Effort) -> Findings:
 
 
 def _frequency_errors(effort: Effort, design: Design, at: Sequence[int], cross_offset_hz: float) -> Any:
-    """`[carrier, point]`, at evenly spaced symbols."""
+    """Gives the mean square error in frequency as `[carrier, point]`, at evenly spaced symbols."""
     link, graph, frames, snr_db = design.link, design.graph, effort.frames(128, 1024), 28 + SNR_OVER_EBN0_DB
     assert isinstance(link, XpicLink)
     rates = [graph.next_state[graph.named(Op.STATE)[name]] for name in ("dtheta", "dphi")]

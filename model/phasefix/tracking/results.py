@@ -37,7 +37,10 @@ class Gathered:
 
 
 class Spilled:
-    """A zip file takes one member at a time, so each array waits in a nameless file of its own."""
+    """Collects the arrays of a .npz file on disk.
+
+    A zip file takes one member at a time, so each array waits in a nameless file of its own.
+    """
 
     def __init__(self, folder: Path, stack: ExitStack) -> None:
         self._folder, self._stack = folder, stack
@@ -76,7 +79,7 @@ class Spilled:
 
 @contextmanager
 def result_file(path: Path, inputs: Iterable[Path]) -> Iterator[Spilled]:
-    """It appears once the last chunk is in."""
+    """Opens a .npz file for results. It appears once the last chunk is in."""
     with writing_together([path], inputs), atomic_writer(path) as target, ExitStack() as stack:
         yield (spilled := Spilled(path.parent, stack))
         spilled.pack(target)

@@ -44,7 +44,10 @@ class Prepared(NamedTuple):
 def prepare(
     design: Design, capture: Capture | Recording, scale: Scale | None, snr_db: Setting | None
 ) -> Prepared:
-    """Whatever is `"auto"` is estimated from the start of the capture."""
+    """Scales a capture, and settles its SNR.
+
+    Whatever is `"auto"` is estimated from the start of the capture.
+    """
     recording, estimator = Recording.of(capture), design.family.snr_estimator
     rate_hz, design_hz = recording.sample_rate_hz, design.link.symbol_rate
     if estimator and rate_hz and not math.isclose(rate_hz, design_hz, rel_tol=0.01):
@@ -72,7 +75,10 @@ def prepare(
 
 
 def _by_array(scale: Scale | None, capture: Recording) -> dict[str, Setting]:
-    """Symbols with no factor of their own are fitted to the constellation, if any factor is given."""
+    """Gives the scale of each array.
+
+    Symbols with no factor of their own are fitted to the constellation, if any factor is given.
+    """
     if scale is None:
         return dict.fromkeys(capture.arrays, 1.0)
     given = {name.lower(): x for name, x in scale.items()} if isinstance(scale, Mapping) else {"rx": scale}

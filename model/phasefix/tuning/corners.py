@@ -25,7 +25,7 @@ class Corner:
 def find_corners(
     design: Design, corners: Iterable[Changes], symbols: int | None, seed: int, executor: Executor
 ) -> list[Corner]:
-    """The design's own link, then each of `corners`."""
+    """Measures the float reading on the design's own link, and then at each of `corners`."""
     design.link.check_fixed_point()
     designs = [(changes, _at(design, changes)) for changes in ({}, *corners)]
     found = []

@@ -30,7 +30,10 @@ def _fits_in(fmt: Format, other: Format) -> bool:
 
 @dataclass
 class Descent:
-    """Greedy and lazy: a move is ranked by its last figures, and estimated again when it comes first."""
+    """Searches greedily and lazily for cheaper formats.
+
+    A move is ranked by its last figures, and is estimated again when it comes first.
+    """
 
     estimator: Estimator
     off_target: Estimator  # at other SNRs, where coarse gains and settings round differently
@@ -70,7 +73,7 @@ class Descent:
         return path
 
     def neighbours(self, name: str, fmt: Format) -> list[Move]:
-        """One bit off either end, or no rounding adder."""
+        """Gives the moves that take one bit off either end of a word, or drop its rounding adder."""
         own = self.given[name]
         formats = [replace(fmt, rounding=Rounding.FLOOR)] if Rounding.FLOOR in self.modes else []
         if fmt.word_bits > 1 + fmt.signed:
@@ -89,7 +92,7 @@ class Descent:
         return _fits_in(fmt, formats[name]) and fmt != formats[name] and not banned
 
     def _try(self, here: Step, moves: list[Move]) -> list[Step]:
-        """Those that save something and stay on the path."""
+        """Estimates the moves, and gives those that save something and stay on the path."""
         variants = {move: {**here.formats, move[0]: move[1]} for move in moves}
         costs = {move: cost for move, formats in variants.items() if (cost := self.cost(formats)) < here.cost}
         losses_db = self.estimator.losses_db([variants[move] for move in costs])

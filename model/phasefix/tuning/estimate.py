@@ -26,7 +26,7 @@ TYPICAL_SHARE = 0.9  # of frames; in the rest, one different decision may have s
 
 
 class _FloatReading:
-    """The float reading at one corner, `offset_db` from the SNR where it meets the target BER."""
+    """Holds the float reading at one corner, `offset_db` from the SNR where it meets the target BER."""
 
     def __init__(self, corner: Corner, seed: int, offset_db: float) -> None:
         self.trial = Trial(corner.design.baseline(), True, round(corner.baseline.snr_db + offset_db, 1))
@@ -35,7 +35,7 @@ class _FloatReading:
 
     @cached_property
     def _measured(self) -> tuple[SoftSignal[Link, DesignTable], Reals, Reals]:
-        """The stimulus, the float reading's soft signal on it, and each frame's noise energy in that."""
+        """Gives the stimulus, the float reading's soft signal on it, and each frame's noise energy there."""
         signal = self.trial.design.family.soft_signal(self.core, self.seed)
         soft = signal.of(self.core)
         return signal, soft, _energy(soft - signal.ideal) * self.noise_scale
@@ -52,7 +52,7 @@ def _energy(values: Reals) -> Reals:
 
 
 class Estimator:
-    """For variants of one design, which differ from it in their formats."""
+    """Estimates the loss of variants of one design, which differ from it in their formats."""
 
     def __init__(
         self, corners: Sequence[Corner], seed: int, executor: Executor, offsets_db: Sequence[float] = (0,)
@@ -71,7 +71,10 @@ class Estimator:
         return key_of(self._identity, {name: str(fmt) for name, fmt in formats.items()}, *more)
 
     def losses_db(self, variants: Sequence[Formats]) -> list[float]:
-        """Of each, at its worst corner. Infinite for formats that the model cannot hold."""
+        """Gives each variant's loss at its worst corner.
+
+        It is infinite for formats that the model cannot hold.
+        """
         store, keys = self.executor.store, [self.key(formats) for formats in variants]
         known = {key: store.get(key) for key in keys}
         missing = {key: formats for key, formats in zip(keys, variants, strict=True) if known[key] is None}

@@ -88,7 +88,10 @@ def propose(
     seed: int,
     executor: Executor,
 ) -> RangeAnalysis:
-    """A saturated signal hides the peaks of those behind it, so this repeats until nothing has to grow."""
+    """Proposes a range for each quantiser in `names`.
+
+    A saturated signal hides the peaks of those behind it, so this repeats until nothing has to grow.
+    """
 
     def observe(design: Design, number: int) -> tuple[Range, ...]:
         seen: list[Range] = []
@@ -119,7 +122,10 @@ def propose(
 
 
 def _fitted(seen: Range, headroom: float) -> Format:
-    """The shortest word with the same LSB. A signal that never left zero says nothing about its range."""
+    """Gives the shortest word with the same LSB.
+
+    A signal that never left zero says nothing about its range.
+    """
     fmt, peak = seen.format, seen.peak
     if peak <= 0:
         return fmt

@@ -58,11 +58,14 @@ class Judge:
     _failures: list[int] = field(default_factory=list)  # corners by index, the latest first
 
     def measure(self, design: Design, seed: int, label: str) -> tuple[CornerLoss, ...]:
-        """Whole curves."""
+        """Measures the loss at each corner, on whole curves."""
         return tuple(self._at(corner, design, seed, label, None) for corner in self.corners)
 
     def screen(self, design: Design, seed: int, label: str, margins: int) -> tuple[CornerLoss, ...] | None:
-        """Only near the target, for the seed of the corners' baselines. None if a failure cuts it short."""
+        """Measures the loss only near the target, for the seed of the corners' baselines.
+
+        It gives None if a failure cuts it short.
+        """
         found = {}
         for index in dict.fromkeys([*self._failures, *range(len(self.corners))]):
             start_db = self.corners[index].baseline.snr_db

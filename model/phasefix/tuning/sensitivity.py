@@ -69,7 +69,10 @@ def sensitivity(
 
 
 def at_lengths(estimator: Estimator, bits: Collection[int]) -> list[Sensitivity]:
-    """A quicker look: in each quantiser's own mode, up through `bits` until the loss is negligible."""
+    """Tries each quantiser alone in its own mode, up through `bits` until the loss is negligible.
+
+    This is quicker than `survey`.
+    """
     design = estimator.design
     ladders = [(name, _ladder(design.formats[name], sorted(bits))) for name in design.adjustable()]
     return _climb(estimator, design.formats, ladders, lambda added_db: added_db > NEGLIGIBLE_DB)
@@ -82,7 +85,7 @@ def survey(
     ruinous_db: float,
     modes: Collection[Rounding] = tuple(Rounding),
 ) -> list[Sensitivity]:
-    """In each quantiser's own rounding mode, and in `modes`."""
+    """Shortens each quantiser alone, in its own rounding mode and in `modes`."""
     ladders = [
         (name, _ladder(replace(formats[name], rounding=mode), range(formats[name].word_bits, 0, -1)))
         for name in names
@@ -102,7 +105,7 @@ def survey(
 
 
 def knee_bits(rows: Iterable[Sensitivity], name: str, own: Format, own_db: float) -> int:
-    """How far the word can shrink, in its own mode, before it adds KNEE_DB."""
+    """Says how far the word can shrink, in its own mode, before it adds KNEE_DB."""
     ladder = [row for row in rows if row.quantiser == name and row.format.rounding is own.rounding]
     bits = own.word_bits
     for row in sorted(ladder, key=lambda row: -row.format.word_bits):

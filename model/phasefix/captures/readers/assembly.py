@@ -16,7 +16,10 @@ from phasefix.captures.recording import Rows
 
 
 def assembled(path: Path, role: str, source: Source, stored: Mapping[str, Stored], antennas: int) -> Rows:
-    """Two real columns are I and Q, unless `rx` has several `antennas`: they may then be BPSK on two."""
+    """Puts one array of a capture together.
+
+    Two real columns are I and Q, unless `rx` has several `antennas`: they may then be BPSK on two.
+    """
     entries = [_entry(role, [_picked(pick, stored[pick.name]) for pick in entry]) for entry in source]
     if len(lengths := {entry.shape[0] for entry in entries}) > 1:
         raise PhasefixError(

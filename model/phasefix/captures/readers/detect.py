@@ -52,7 +52,7 @@ def _reader(path: Path) -> Callable[[Path], Contents] | None:
 
 
 def located(path: Path) -> Path:
-    """A SigMF recording may go by its base name."""
+    """Finds the file that a path means, since a SigMF recording may go by its base name."""
     meta = Path(f"{path}{sigmf.META}")
     return meta if not os.path.exists(path) and os.path.exists(meta) else path  # noqa: PTH110
 
@@ -67,7 +67,10 @@ def suffix_datatype(path: Path) -> str | None:
 
 
 def contents_of(path: Path, datatype: str | None, channels: int) -> Contents:
-    """`datatype` and `channels` are for a raw file. SigMF metadata that names the file describes it too."""
+    """Opens a file with the reader for its format.
+
+    `datatype` and `channels` are for a raw file. SigMF metadata that names the file describes it too.
+    """
     check_size(size := path.stat().st_size)
     if not path.is_file():
         raise PhasefixError("it is a folder, a pipe or a device. Give a file.")

@@ -29,7 +29,7 @@ Openers = dict[str, Callable[[], Stored]]
 
 @dataclass(frozen=True)
 class _Element:
-    """A type and a stretch of bytes, which may be more elements."""
+    """Holds a type and a span of bytes, which may be more elements."""
 
     data: Bytes
     order: str  # of the bytes, as numpy writes it
@@ -78,7 +78,7 @@ def read_mat5(path: Path, order: str) -> Contents:
 
 
 def _arrays(element: _Element, name: str | None = None) -> Openers:
-    """Those of one variable, or of the field called `name`."""
+    """Finds the arrays of one variable, or of the field called `name`."""
     if element.kind != _MATRIX:
         raise ValueError(f"a variable has type {element.kind}")
     if not element.size:  # a field that is empty

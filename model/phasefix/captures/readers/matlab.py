@@ -38,7 +38,7 @@ def _read_hdf5(path: Path) -> Contents:
     openers: Openers = {}
 
     def note(name: str, item: Any) -> None:
-        """Scalars and MATLAB's own groups are left out."""
+        """Notes one item of the file. Scalars and MATLAB's own groups are left out."""
         if isinstance(item, h5py.Dataset) and item.size != 1 and not name.startswith("#"):
             openers[name.replace("/", ".")] = partial(_dataset, name.replace("/", "."), item)
 
@@ -58,14 +58,17 @@ def _dataset(name: str, dataset: Any) -> Stored:
 
 
 def _has_usual_numbers(dataset: Any) -> bool:
-    """Where a damaged header describes others, HDF5 overruns a buffer as it converts them."""
+    """Says whether a dataset's numbers are of a standard type.
+
+    Where a damaged header describes others, HDF5 overruns a buffer as it converts them.
+    """
     from h5py import h5t
 
     return bool(dataset.id.get_type() == h5t.py_create(dataset.dtype))
 
 
 class _Row:
-    """A dataset with one axis, which programs other than MATLAB write."""
+    """Makes a row of a dataset with one axis, which programs other than MATLAB write."""
 
     def __init__(self, dataset: Any) -> None:
         self._dataset, self.dtype, self.shape = dataset, dataset.dtype, (1, len(dataset))

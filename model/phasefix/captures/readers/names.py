@@ -28,7 +28,7 @@ Source = list[tuple[Pick, ...]]
 
 
 class _Reading(NamedTuple):
-    """What a name like `data.rx2_I` says."""
+    """Holds what a name like `data.rx2_I` says."""
 
     depth: int  # of the structs around it
     stem: str
@@ -37,7 +37,10 @@ class _Reading(NamedTuple):
 
 
 def parse_source(role: str, text: str, contents: Contents) -> Source | None:
-    """From text like `samples`, `data.0,data.1` or `I1:Q1,I2:Q2`. None if a name in it is not there."""
+    """Reads text like `samples`, `data.0,data.1` or `I1:Q1,I2:Q2`.
+
+    It gives None if a name in the text is not in the file.
+    """
     if whole := _pick(text, contents):
         return [(whole,)]
     entries = [[_pick(part, contents) for part in entry.split(":", 1)] for entry in text.split(",")]
@@ -62,7 +65,7 @@ def _pick(text: str, contents: Contents) -> Pick | None:
 
 
 def usual_source(role: str, names: Collection[str], stem: str | None = None) -> Source | None:
-    """The arrays, parts and antennas that are named after `stem`, or by default after `role`."""
+    """Finds the arrays, parts and antennas that are named after `stem`, or by default after `role`."""
     readings = {name: _reading(name) for name in names}
     stem = role if stem is None else stem
     found = {name: it for name, it in readings.items() if it.stem == stem and (stem or it.part)}
@@ -70,12 +73,12 @@ def usual_source(role: str, names: Collection[str], stem: str | None = None) -> 
 
 
 def bare_source(names: Collection[str]) -> Source | None:
-    """A nameless array, or a plain I and Q."""
+    """Finds a nameless array, or a plain I and Q."""
     return [(Pick(UNNAMED),)] if UNNAMED in names else usual_source("rx", names, "")
 
 
 def only_source(role: str, names: Collection[str]) -> Source | None:
-    """Where all but a column of times or indices make up one signal."""
+    """Finds the file's one signal, if all but a column of times or indices make it up."""
     stems = {_reading(name).stem for name in names} - _AXES
     if len(names) == 1:
         return [(Pick(name),) for name in names]
@@ -118,7 +121,7 @@ def _reading(name: str) -> _Reading:
 
 
 def _words(name: str) -> list[str]:
-    """In lower case, and without a unit in brackets."""
+    """Splits a name into words, in lower case and without a unit in brackets."""
     name = re.sub(r"(?i)in[- _]?phase", "inphase", name)
     name = re.sub(r"[(\[]([^)\]]*)[)\]]", lambda match: "" if _is_unit(match[1]) else match[0], name)
     name = re.sub(rf"(?i)^({'|'.join([*ARRAYS, *_OTHER_WORDS])})({'|'.join(_PARTS)})$", r"\1 \2", name)

@@ -17,7 +17,7 @@ _ZIP_LENGTHS_AT, _ZIP_HEADER_BYTES = 26, 30  # of the name and the extra field, 
 
 
 def read_npy(path: Path) -> Contents:
-    """One array, or one for each field of its records."""
+    """Reads one array, or one for each field of its records."""
     data = Bytes.open(path)
     matrix, by_column = _matrix(path.name, data, 0, data.size)
     if matrix.dtype.names:
@@ -53,7 +53,7 @@ def _member(path: Path, archive: zipfile.ZipFile, member: zipfile.ZipInfo, name:
 
 
 def _matrix(name: str, data: Bytes, start: int, end: int) -> tuple[Flat, bool]:
-    """And whether it lies column after column."""
+    """Reads an array's header. It gives the matrix, and whether that lies column after column."""
     data.file.seek(start)
     version, _ = npy.read_magic(data.file)
     if version not in _HEADERS:

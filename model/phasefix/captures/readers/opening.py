@@ -126,7 +126,7 @@ def load_capture(
 
 
 def _common_rate_hz(rates_hz: Mapping[str, set[float]]) -> float | None:
-    """The one sample rate that the files state, if any does. `rates_hz` holds those of each array."""
+    """Gives the one sample rate that the files state, if any does. `rates_hz` holds those of each array."""
     stated = sorted((rate, role) for role, rates in rates_hz.items() for rate in rates)
     if not stated:
         return None
@@ -140,7 +140,10 @@ def _common_rate_hz(rates_hz: Mapping[str, set[float]]) -> float | None:
 
 
 def _other_contents(path: Path, datatype: str | None, channels: int, rx: Rows | None) -> Contents:
-    """A raw one goes by its own suffix, and has one channel if that gives it the length of `rx`."""
+    """Opens a further file of a capture.
+
+    A raw one goes by its own suffix, and has one channel if that gives it the length of `rx`.
+    """
     if is_raw(path) and metadata_naming(path):
         return contents_of(path, None, 1)
     datatype = suffix_datatype(path) or datatype
@@ -152,7 +155,7 @@ def _other_contents(path: Path, datatype: str | None, channels: int, rx: Rows | 
 
 
 def _sources(contents: Contents, given: Mapping[str, str]) -> tuple[dict[str, Source], dict[str, Path]]:
-    """For the arrays in this file, and for those in others."""
+    """Finds the source of each array that is in this file, and the path of each that is in another."""
     sources, elsewhere = {}, {}
     for role, text in given.items():
         if source := parse_source(role, text, contents):

@@ -27,7 +27,7 @@ def read_raw(path: Path, datatype: str, channels: int) -> Contents:
 
 
 def sample_layout(datatype: str) -> tuple[bool, np.dtype[Any]]:
-    """Whether the samples are complex, and the type of one part."""
+    """Says whether the samples are complex, and gives the type of one part."""
     if not (match := _DATATYPE.fullmatch(OTHER_NAMES.get(datatype.lower(), datatype.lower()))):
         raise PhasefixError(
             f"unknown datatype {datatype!r}. Write c for complex, then f32, f64, i8, u8, i16, u16, i32 or "
@@ -38,7 +38,10 @@ def sample_layout(datatype: str) -> tuple[bool, np.dtype[Any]]:
 
 
 def interleaved(data: Bytes, start: int, size: int, datatype: str, channels: int) -> Stored:
-    """An integer is a fraction of its full scale, as the SigMF project's own reader has it."""
+    """Reads interleaved samples.
+
+    An integer is a fraction of its full scale, as the SigMF project's own reader has it.
+    """
     is_complex, dtype = sample_layout(datatype)
     if not 1 <= channels <= MAX_COLUMNS:
         raise PhasefixError(f"{channels} channels are out of range. A capture has 1 to {MAX_COLUMNS}.")

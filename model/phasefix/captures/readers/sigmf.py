@@ -54,7 +54,7 @@ class _Global(_Core):
 
 
 class _Stretch(_Core):
-    """A capture segment, or an annotation."""
+    """Describes a capture segment, or an annotation."""
 
     sample_start: NonNegativeInt = 0
     sample_count: NonNegativeInt = 0
@@ -64,7 +64,7 @@ class _Stretch(_Core):
 
     @property
     def skipped(self) -> int:
-        """The samples that the recorder has let pass so far."""
+        """Gives the samples that the recorder has let pass so far."""
         return 0 if self.global_index is None else self.global_index - self.sample_start
 
 
@@ -76,7 +76,7 @@ class _Metadata(BaseModel):
 
 @dataclass(frozen=True)
 class _Member:
-    """A file, or its place in an archive."""
+    """Locates a file, which may be inside an archive."""
 
     data: Bytes
     start: int
@@ -88,7 +88,7 @@ class _Member:
 
 
 def metadata_naming(path: Path) -> Path | None:
-    """The metadata file in the same folder whose `core:dataset` is `path`, whatever its own name."""
+    """Finds the metadata file in the same folder whose `core:dataset` is `path`, whatever its own name."""
     try:
         others = sorted(other for other in path.parent.iterdir() if other.name.lower().endswith(META))
     except PermissionError:  # a folder may let its files be read, and not be listed
@@ -108,7 +108,10 @@ def metadata_naming(path: Path) -> Path | None:
 
 
 def read_recording(path: Path, datatype: str | None = None, channels: int = 1) -> Contents:
-    """`path` is either of the pair. A `datatype` or `channels` that the user gave must be the metadata's."""
+    """Reads a SigMF recording, given either file of its pair.
+
+    A `datatype` or `channels` that the user gave must be the metadata's.
+    """
     meta_path = _beside(path, path.stem + META)
     metadata = _metadata(_Member.whole(Bytes.open(meta_path)))
     about = metadata.about
@@ -124,7 +127,7 @@ def read_recording(path: Path, datatype: str | None = None, channels: int = 1) -
 
 
 def read_archive(path: Path) -> Contents:
-    """Several recordings are arrays, each under its own name."""
+    """Reads a SigMF archive. If it has several recordings, each is an array under its own name."""
     members = _zip_members(path) if path.suffix.lower() == ".zip" else _tar_members(path)
     recordings = {}
     for name in map(PurePosixPath, members):
@@ -178,7 +181,7 @@ def _data_name(meta_name: str, metadata: _Metadata) -> str:
 
 
 def _beside(path: Path, name: str) -> Path:
-    """In any letter case, if none has the exact name."""
+    """Finds a file beside `path`, in any letter case if none has the exact name."""
     exact = path.with_name(name)
     alike = (other for other in path.parent.iterdir() if other.name.lower() == name.lower())
     if (found := exact if exact.exists() else next(alike, None)) is None:

@@ -22,7 +22,7 @@ COPY_BYTES = 1 << 20
 
 
 class Bytes:
-    """An open file, which is closed once no array needs it."""
+    """Holds an open file, which is closed once no array needs it."""
 
     def __init__(self, file: IO[bytes]) -> None:
         self.file, self.size = file, os.fstat(file.fileno()).st_size
@@ -34,7 +34,7 @@ class Bytes:
 
     @classmethod
     def unpacked(cls, pieces: Iterable[bytes]) -> "Bytes":
-        """A scratch file, for what is compressed or is text and so cannot be read in place."""
+        """Fills a scratch file, for what is compressed or is text and so cannot be read in place."""
         scratch = cls(tempfile.TemporaryFile(buffering=0))  # noqa: SIM115
         scratch.append(pieces)
         return scratch
@@ -81,7 +81,7 @@ def check_size(size_bytes: int) -> None:
 
 @dataclass(frozen=True)
 class Flat:
-    """A matrix that lies row after row in a file. It is sliced along one axis at a time."""
+    """Reads a matrix that lies row after row in a file. It is sliced along one axis at a time."""
 
     data: Bytes
     offset: int
@@ -109,7 +109,7 @@ class Flat:
 
 @dataclass(frozen=True)
 class Stored:
-    """`[sample, column]`. A slice of it is read when it is asked for."""
+    """Describes a file's array of `[sample, column]`. A slice of it is read when it is asked for."""
 
     shape: tuple[int, int]
     is_complex: bool
@@ -117,7 +117,7 @@ class Stored:
 
     @classmethod
     def of(cls, name: str, matrix: Any, by_column: bool = False, field: str | None = None) -> "Stored":
-        """From a `Flat` or an HDF5 dataset. `by_column` says that its axes are the reverse of the user's."""
+        """Wraps a `Flat` or an HDF5 dataset. `by_column` says that its axes are the reverse of the user's."""
         shape = matrix.shape[::-1] if by_column else matrix.shape
         turned = time_is_last(name, shape)
         dtype = matrix.dtype[field] if field else matrix.dtype
@@ -134,20 +134,23 @@ class Stored:
 
 
 def joined(real: NDArray[Any], imaginary: NDArray[Any]) -> Samples:
-    """With no arithmetic, which would turn an infinity into NaN."""
+    """Joins real and imaginary parts with no arithmetic, which would turn an infinity into NaN."""
     samples = np.empty(real.shape, complex)
     samples.real, samples.imag = real, imaginary
     return samples
 
 
 def _complex_parts(dtype: np.dtype[Any]) -> tuple[str, ...]:
-    """MATLAB and Octave store a complex number in HDF5 as a record."""
+    """Names the parts of a complex number that is a record in HDF5, as MATLAB and Octave store it."""
     return ("real", "imag") if set(dtype.names or ()) == {"real", "imag"} else ()
 
 
 @dataclass(frozen=True)
 class Contents:
-    """What a file holds. `open` is given the names that are needed, so the others may hold anything."""
+    """Describes what a file holds.
+
+    `open` is given the names that are needed, so the others may hold anything.
+    """
 
     names: Collection[str]
     open: Callable[[Collection[str]], Mapping[str, Stored]]

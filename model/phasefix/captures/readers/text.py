@@ -40,7 +40,7 @@ def read_table(path: Path) -> Contents:
 
 
 def _parsed(table: DelimitedTable, columns: Sequence[int]) -> tuple[Flat, list[bool]]:
-    """And whether each column has an imaginary part."""
+    """Parses the columns into a scratch file, and says whether each has an imaginary part."""
     _check_radices(table, columns[:MAX_COLUMNS])
     is_complex = np.zeros(len(columns), bool)
 
@@ -55,7 +55,10 @@ def _parsed(table: DelimitedTable, columns: Sequence[int]) -> tuple[Flat, list[b
 
 
 def _check_radices(table: DelimitedTable, columns: Sequence[int]) -> None:
-    """Words like `3e2` and `0101` are valid decimal numbers too, and would be misread without a word."""
+    """Refuses words that need a radix and have none, and warns of unsigned ones that may be signed.
+
+    Words like `3e2` and `0101` are valid decimal numbers too, and would be silently misread.
+    """
     gap = table.layout.delimiter
     for column in columns:
         cells = [cell for _, cell in islice(table.cells(column), _SAMPLED_ROWS)]
@@ -72,7 +75,10 @@ def _check_radices(table: DelimitedTable, columns: Sequence[int]) -> None:
 
 
 def _check_valid_flags(table: DelimitedTable) -> None:
-    """A logic analyser records every clock, whether or not it carries a sample."""
+    """Warns if a valid flag is 0 in some rows.
+
+    A logic analyser records every clock, whether or not it carries a sample.
+    """
     for column, name in enumerate(table.names):
         if table.radix(column) and "valid" in name.lower():
             flags = {cell for _, cell in islice(table.cells(column), _SAMPLED_ROWS)}

@@ -22,7 +22,7 @@ MAX_TRAINING_CONDITION = 1e3
 
 @dataclass(frozen=True)
 class Frames:
-    """Of one length, as `[frame, symbol, antenna]`."""
+    """Holds frames of one length. Each array is `[frame, symbol, antenna]`."""
 
     start: int  # the index of the first sample
     rx: Samples
@@ -32,7 +32,10 @@ class Frames:
 
 
 def stream(link: MimoLink, capture: Recording, snr_db: float, lowers_lock: bool) -> Stream:
-    """With `lowers_lock`, the core is one whose flag stays up in silence, and the result corrects that."""
+    """Checks a MIMO capture, and gives the way to track it.
+
+    With `lowers_lock`, the core is one whose flag stays up in silence, and the result corrects that.
+    """
     _check_arrays(link, capture)
     levels, pilots = Levels(), 0
     for frames in _batches(link, capture):
@@ -63,7 +66,7 @@ def stream(link: MimoLink, capture: Recording, snr_db: float, lowers_lock: bool)
 def _track(
     link: MimoLink, snr_db: float, frames: Frames, runner: Runner, score: Score, lowers_lock: bool
 ) -> Fields:
-    """No state outlives a frame, so frames run side by side."""
+    """Tracks a batch of frames. No state outlives a frame, so they run side by side."""
     given = frames.rx, frames.known, frames.own
     runner.reset(len(frames.rx))
     outputs = runner(dict(zip(input_names(link), port_values(link, snr_db, *given).mT, strict=True)))
@@ -94,12 +97,12 @@ def _track(
 
 
 def _is_pilot(link: MimoLink, frames: Frames) -> Flags:
-    """`[frame, symbol]`: the beats at which the core judges its lock."""
+    """Flags the beats at which the core judges its lock, as `[frame, symbol]`."""
     return ~np.isnan(frames.known).all(axis=-1) & (np.arange(frames.rx.shape[1]) >= link.training)
 
 
 def _lowered_in_silence(link: MimoLink, frames: Frames, soft: Samples, flag: Flags) -> Flags:
-    """The lock flag, but down wherever two of the last eight pilots arrived as zero.
+    """Gives the lock flag, lowered wherever two of the last eight pilots arrived as zero.
 
     Without `tracker.strict_lock` a core takes those for good pilots, as they do not have the wrong sign.
     """
@@ -120,7 +123,7 @@ def _lowered_in_silence(link: MimoLink, frames: Frames, soft: Samples, flag: Fla
 
 
 def _batches(link: MimoLink, capture: Recording) -> Iterator[Frames]:
-    """A last frame that is cut short comes alone."""
+    """Reads the capture in batches of frames. A last frame that is cut short comes alone."""
     for start, chunk in capture.chunks(link.frame_symbols, LANES):
         count = len(chunk["rx"])
         whole = count - count % link.frame_symbols

@@ -47,7 +47,7 @@ def mimo_ekf(dp: Datapath, link: MimoLink, options: Options, reduced: bool) -> N
 
 
 def _correct(dp: Datapath, states: States, seen: Detection, p: Triangle) -> tuple[Sequence[Real], Triangle]:
-    """`Re(K e)` in turns, and `Re(K D P)`, for the complex gain `K = P D' inv(S)`.
+    """Gives `Re(K e)` in turns, and `Re(K D P)`, for the complex gain `K = P D' inv(S)`.
 
     The Jacobian D is `j Z`. With `S = L diag(pivots) L'`, `V = inv(L) Z P` and `G = V / pivots`, these are
     `Im(G' inv(L) e)` and `Re(G' V)`.
@@ -96,7 +96,7 @@ def _correct(dp: Datapath, states: States, seen: Detection, p: Triangle) -> tupl
 def _jacobian_row(
     dp: Datapath, states: States, receiver: int, paths: Sequence[Complex]
 ) -> dict[int, Complex]:
-    """For each state that this receiver sees, the sum of the paths that it turns."""
+    """Gives, for each state that this receiver sees, the sum of the paths that it turns."""
     turned: dict[int, list[Complex]] = {}
     for column, path in enumerate(paths):
         for state in states.of_path(receiver, column):
@@ -108,7 +108,7 @@ def _jacobian_row(
 
 
 def _predict(dp: Datapath, states: States, p: Triangle, shrinkage: Triangle, load: Real) -> None:
-    """Store `P - shrinkage + Q`, or on a load beat `chi I + Q`.
+    """Stores `P - shrinkage + Q`, or on a load beat `chi I + Q`.
 
     Q has rank Nt + Nr - 1, and in the other directions P decays until rounding would make it indefinite. So
     fixed point adds to the diagonal the most that rounding every entry by half an LSB can take away. It

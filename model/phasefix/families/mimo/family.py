@@ -54,7 +54,10 @@ class MimoFamily(DirectFamily[MimoLink]):
     def soft_signal(
         self, core: TunedCore[MimoLink, DesignTable], seed: int
     ) -> SoftSignal[MimoLink, DesignTable]:
-        """Every symbol is known, or wrong decisions would set the readings apart at any word length."""
+        """Makes a stimulus in which every symbol is known.
+
+        Otherwise, wrong decisions would set the readings apart at any word length.
+        """
         return super().soft_signal(
             replace(core, link=core.link.model_copy(update={"pilot_spacing": 1})), seed
         )

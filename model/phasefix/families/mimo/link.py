@@ -70,7 +70,7 @@ class MimoLink(SingleCarrierLink):
 
     @property
     def columns(self) -> int:
-        """The far end's transmitters, then the node's own."""
+        """Counts the channel's columns, which are the far end's transmitters and then the node's own."""
         return self.transmitters * (1 + self.full_duplex)
 
     @property
@@ -83,7 +83,10 @@ class MimoLink(SingleCarrierLink):
 
     @property
     def training_code(self) -> Reals:
-        """`[symbol, column]`: a BPSK Hadamard code, repeated or cut to length. Two nodes send it in turn."""
+        """Gives a BPSK Hadamard code as `[symbol, column]`, repeated or cut to length.
+
+        Two nodes send it in turn.
+        """
         own = self.training // 2 * self.full_duplex
         codes = (
             np.resize(self._hadamard, (count, self.transmitters)) for count in (self.training - own, own)
@@ -92,7 +95,10 @@ class MimoLink(SingleCarrierLink):
 
     @property
     def line_of_sight(self) -> Samples:
-        """Two uniform linear arrays. Distance, carrier and tilt add only phases that oscillators absorb."""
+        """Gives the line-of-sight channel between two uniform linear arrays.
+
+        Distance, carrier and tilt add only phases that the oscillators absorb.
+        """
         k_times_l = np.outer(np.arange(self.receivers), np.arange(self.transmitters))
         return np.exp(2j * np.pi * self.antenna_spacing**2 * k_times_l / self.receivers)
 
@@ -117,7 +123,7 @@ class MimoLink(SingleCarrierLink):
         return self.data_symbols_from(self.training) * self.transmitters * self.constellation.bits_per_symbol
 
     def is_known(self, start: int, stop: int) -> Flags:
-        """Which of a frame's symbols `start..stop-1` are training or pilots."""
+        """Flags which of a frame's symbols `start..stop-1` are training or pilots."""
         return self.is_pilot(start, stop) | (np.arange(start, stop) < self.training)
 
     def cautions(self) -> list[str]:

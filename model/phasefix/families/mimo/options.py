@@ -17,7 +17,10 @@ class Options(DesignTable):
     """true takes a pilot that arrives as zero for a bad one, so that the core's flag falls in silence"""
 
     def initial_variance_at(self, link: MimoLink, snr_db: float) -> float:
-        """With "auto", it is the error that the training leaves in the phase of a path of unit power."""
+        """Gives chi, the variance with which a frame starts.
+
+        With "auto", it is the error that the training leaves in the phase of a path of unit power.
+        """
         if self.initial_variance != "auto":
             return self.initial_variance
         symbols_per_path = link.training / (1 + link.full_duplex)  # two nodes train in turn

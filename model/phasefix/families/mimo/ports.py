@@ -13,7 +13,7 @@ from phasefix.families.mimo.link import MimoLink
 
 
 def input_names(link: MimoLink) -> list[str]:
-    """For every kind of core; each uses some."""
+    """Names the inputs of every kind of MIMO core. Each core uses some of them."""
     counts = {"rx": link.receivers, "known": link.transmitters, "own": link.columns - link.transmitters}
     counts |= {"channel": link.receivers, "weight": link.receivers}
     vectors = [port for name, count in counts.items() for port in port_names(name, count)]
@@ -21,7 +21,10 @@ def input_names(link: MimoLink) -> list[str]:
 
 
 def estimate_channel(link: MimoLink, rx: Samples, known: Samples, own: Samples) -> Samples:
-    """Least squares on the training. From `[frame, symbol, antenna]` to `[frame, receiver, column]`."""
+    """Estimates the channel by least squares on the training.
+
+    It takes `[frame, symbol, antenna]`, and gives `[frame, receiver, column]`.
+    """
     training = np.concatenate([known[:, : link.training], own[:, : link.training]], axis=-1)
     adjoint = training.conj().mT
     return np.linalg.solve(adjoint @ training, adjoint @ rx[:, : link.training]).mT.astype(complex)
@@ -30,7 +33,7 @@ def estimate_channel(link: MimoLink, rx: Samples, known: Samples, own: Samples) 
 def port_values(
     link: MimoLink, snr_db: float, rx: Samples, known: Samples, own: Samples, from_start: bool = True
 ) -> Reals:
-    """From `[frame, symbol, antenna]` at unit symbol power to `[input, symbol, frame]` on the grid."""
+    """Turns `[frame, symbol, antenna]` at unit symbol power into `[input, symbol, frame]` on the grid."""
     frames, symbols, _ = rx.shape
     values = np.zeros((len(input_names(link)), symbols, frames))
     *samples, _, _, flags = _ports(link, values)
@@ -44,7 +47,7 @@ def port_values(
 
 
 def write_load_beats(link: MimoLink, snr_db: float, estimate: Samples, values: Reals) -> None:
-    """Over the training at the start of `values`."""
+    """Writes the beats that load a frame over the training at the start of `values`."""
     *_, channel, weight, flags = _ports(link, values)
     end, wanted = link.training, estimate[..., : link.transmitters]
     gram = wanted.conj().mT @ wanted + 10 ** (-snr_db / 10) * np.eye(link.transmitters)
@@ -54,11 +57,11 @@ def write_load_beats(link: MimoLink, snr_db: float, estimate: Samples, values: R
 
 
 def axes(samples: ArrayLike) -> Reals:
-    """From `[frame, symbol, antenna]` to `[real part, symbol, frame]`."""
+    """Turns `[frame, symbol, antenna]` into `[real part, symbol, frame]`."""
     return np.ascontiguousarray(samples, np.complex128).view(np.float64).T
 
 
 def _ports(link: MimoLink, values: Reals) -> list[Reals]:
-    """Views of rx, known, own, channel, weight and the flags."""
+    """Gives views of rx, known, own, channel, weight and the flags."""
     counts = [link.receivers, link.transmitters, link.columns - link.transmitters, *[link.receivers] * 2]
     return np.split(values, 2 * np.cumsum(counts))

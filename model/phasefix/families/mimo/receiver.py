@@ -31,7 +31,10 @@ class Beat:
 
 @dataclass(frozen=True)
 class Detection:
-    """`rx` should be the sum of the `paths[receiver][column]`, each of which is a channel times a symbol."""
+    """Holds what the filter is told about one symbol.
+
+    `rx` should be the sum of the `paths[receiver][column]`, each of which is a channel times a symbol.
+    """
 
     rx: Vector
     paths: Matrix
@@ -49,7 +52,10 @@ def read_beat(dp: Datapath, link: MimoLink, strict_lock: bool) -> Beat:
 
 
 def detect_by_path(dp: Datapath, beat: Beat, phases: Sequence[Real]) -> Detection:
-    """Every path has a phase of its own, so the MMSE equations are solved afresh for each symbol."""
+    """Detects one symbol for the full filter.
+
+    Every path has a phase of its own, so the MMSE equations are solved afresh for each symbol.
+    """
     q, streams, width = dp.q, len(beat.known), len(beat.columns)
     columns = [
         [
@@ -80,7 +86,10 @@ def detect_by_path(dp: Datapath, beat: Beat, phases: Sequence[Real]) -> Detectio
 
 
 def detect_by_oscillator(dp: Datapath, beat: Beat, phases: Sequence[Real]) -> Detection:
-    """The channel is `R H T` with diagonal R and T, so its MMSE matrix is the frame's, rotated twice."""
+    """Detects one symbol for the reduced filter.
+
+    The channel is `R H T` with diagonal R and T, so its MMSE matrix is the frame's, rotated twice.
+    """
     q, streams, receivers = dp.q, len(beat.known), len(beat.rx)
     weights = _loaded(dp, "weight", streams, receivers, beat.load)
     rx_phasors = [_phasor(dp, phase, f"rx_{k}") for k, phase in enumerate(phases[:receivers])]
@@ -117,7 +126,7 @@ def _vector_output(dp: Datapath, name: str, vector: Vector) -> None:
 
 
 def _loaded(dp: Datapath, name: str, depth: int, size: int, load: Real) -> Matrix:
-    """A shift register of vectors, oldest first. A load beat brings in the input called `name`."""
+    """Records a shift register of vectors, oldest first. A load beat brings in the input called `name`."""
     quantiser = dp.q[name]
 
     def register(label: str) -> Complex:
@@ -136,7 +145,7 @@ def _phasor(dp: Datapath, phase: Real, label: str) -> Complex:
 
 
 def _paths(dp: Datapath, columns: Matrix, symbols: Vector, first: int) -> Matrix:
-    """`[column][receiver]`."""
+    """Multiplies each path's channel by its symbol, and gives the products as `[column][receiver]`."""
     return [
         [dp.q.path(h * symbol, f"path_{k}_{c}") for k, h in enumerate(column)]
         for c, (column, symbol) in enumerate(zip(columns, symbols, strict=True), first)
@@ -156,7 +165,10 @@ def _axis_bits(bits_per_symbol: int) -> tuple[int, int]:
 
 
 def _contradicts(soft: Real, known: Real, strict: bool) -> Real:
-    """1 if one axis of a pilot has the wrong sign. A BPSK pilot has no quadrature part to contradict."""
+    """Gives 1 if one axis of a pilot has the wrong sign.
+
+    A BPSK pilot has no quadrature part to contradict.
+    """
     if strict:
         return select(known < 0, select(soft < 0, 0, 1), select(known > 0, select(soft > 0, 0, 1), 0))
     return select(known < 0, soft > 0, select(known > 0, soft < 0, 0))

@@ -18,7 +18,7 @@ WINDOW_FACTORS = np.array([1, 2, 4])
 
 
 def _unexplained(rx: Samples, regressors: Samples, window: int) -> Reals:
-    """The energy that least squares leaves in all the windows, and its degrees of freedom."""
+    """Gives the energy that least squares leaves in all the windows, and its degrees of freedom."""
     received, given = (x.reshape(-1, window, x.shape[1]) for x in (rx, regressors))
     projection = given @ np.linalg.pinv(given, rtol=1e-2)
     freedom = (len(rx) - np.trace(projection, axis1=1, axis2=2).real.sum()) * rx.shape[1]

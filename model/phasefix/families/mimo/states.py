@@ -9,10 +9,11 @@ from phasefix.base.signal_math import Integers
 
 @dataclass(frozen=True)
 class States:
-    """Each state is a phase's drift since the frame's channel estimate.
+    """Describes the states of a MIMO filter.
 
-    The full filter has one for each path. The reduced one has one for each receiver, which takes in the
-    first transmitter's, and one for each further transmitter, measured against the first.
+    Each state is a phase's drift since the frame's channel estimate. The full filter has one for each path.
+    The reduced one has one for each receiver, which takes in the first transmitter's, and one for each
+    further transmitter, measured against the first.
     """
 
     receivers: int
@@ -28,14 +29,14 @@ class States:
         ]
 
     def of_path(self, receiver: int, column: int) -> list[int]:
-        """The states whose sum is the phase of this path."""
+        """Gives the states whose sum is the phase of this path."""
         if not self.reduced:
             return [receiver * self.columns + column]
         return [receiver, self.receivers + column - 1] if column else [receiver]
 
     @property
     def process_noise(self) -> Integers:
-        """Q over one oscillator's step variance."""
+        """Gives Q over one oscillator's step variance."""
         oscillators = np.eye(self.receivers + self.columns, dtype=np.int64)
         rx, tx = oscillators[: self.receivers], oscillators[self.receivers :]
         mixing = np.vstack([rx + tx[0], tx[1:] - tx[0]] if self.reduced else [row + tx for row in rx])

@@ -25,7 +25,7 @@ DOPPLER_RAYS = 16
 
 @dataclass(frozen=True)
 class MimoStimulus:
-    """The same stretch of several frames, at unit symbol power. Arrays start with `[frame, symbol]`."""
+    """Holds the same stretch of several frames, at unit symbol power. Arrays start with `[frame, symbol]`."""
 
     link: MimoLink
     start: int
@@ -37,7 +37,7 @@ class MimoStimulus:
 
     @property
     def channel(self) -> Samples:
-        """With the oscillators' phases."""
+        """Gives the channel with the oscillators' phases applied."""
         return self.rx_phasors[..., None] * self.fading * self.tx_phasors[..., None, :]
 
     @property
@@ -64,7 +64,7 @@ class MimoStimulus:
         return self.noiseless[:, :symbols] + 10 ** (-snr_db / 20) * self.noise[:, :symbols]
 
     def inputs(self, snr_db: float) -> Reals:
-        """The next call overwrites the result."""
+        """Gives the core's inputs at this SNR. The next call overwrites the result."""
         link, values, (noiseless, noise) = self.link, self._ports, self._rx_ports
         rx = np.multiply(noise, 10 ** (-snr_db / 20), out=values[: len(noise)])
         rx += noiseless
@@ -79,7 +79,7 @@ class MimoStimulus:
         return count_bit_errors(decisions, lsb, self._levels, ~self.is_known, self.link.qam.bits_per_axis)
 
     def capture(self, snr_db: float) -> Capture:
-        """Whole frames, one after another."""
+        """Gives a capture of the whole frames, one after another."""
         rx, known, sent, own = (np.concatenate(x) for x in (self.rx(snr_db), self.known, self.sent, self.own))
         return Capture(rx, None, known, sent, own if self.link.full_duplex else None)
 
@@ -99,7 +99,7 @@ class MimoStimulus:
 def stretches(
     link: MimoLink, seed: int, frames: Sequence[int], symbols: int, stretch_symbols: int | None = None
 ) -> Iterator[MimoStimulus]:
-    """The first `symbols` of each of `frames`. A frame depends only on the seed and its number."""
+    """Simulates the first `symbols` of each of `frames`. A frame depends only on the seed and its number."""
     sources = RandomStreams(seed, frames)
     receivers, points, step = link.receivers, link.constellation.points, stretch_symbols or STRETCH_SYMBOLS
     turns = np.array([rng.random(receivers + link.columns) for rng in sources.noise])
@@ -122,7 +122,7 @@ def whole_frames(link: MimoLink, seed: int, frames: Sequence[int]) -> MimoStimul
 
 
 def capture(link: MimoLink, snr_db: float, symbols: int, seed: int) -> Capture:
-    """A run of frames, cut to `symbols`."""
+    """Simulates a run of frames, cut to `symbols`."""
     length = min(symbols, link.frame_symbols)
     (frames,) = stretches(link, seed, range(-(-symbols // length)), length, length)
     return frames.capture(snr_db).first(symbols)
@@ -144,7 +144,10 @@ def _walk_oscillators(turns: Reals, normals: Reals, step_rad: float) -> Samples:
 
 
 class _Fading:
-    """Rician. With Doppler, each scattered path is a sum of rays that arrive from random directions."""
+    """Simulates Rician fading.
+
+    With Doppler, each scattered path is a sum of rays that arrive from random directions.
+    """
 
     def __init__(self, link: MimoLink, sources: Sequence[np.random.Generator]) -> None:
         rays = DOPPLER_RAYS if link.doppler_hz else 1

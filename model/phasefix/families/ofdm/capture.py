@@ -66,7 +66,7 @@ def _check_arrays(link: OfdmLink, options: Options, capture: Recording) -> None:
 
 
 def _batches(link: OfdmLink, capture: Recording) -> Iterator[tuple[int, Arrays]]:
-    """The first sample's index, and each array as `[burst, sample, antenna]`."""
+    """Yields each batch's first sample index, and its arrays as `[burst, sample, antenna]`."""
     for start, chunk in capture.chunks(link.frame_symbols, LANES):
         yield start, {name: array.reshape(-1, link.frame_symbols, ANTENNAS) for name, array in chunk.items()}
 
@@ -102,7 +102,10 @@ def carriers(link: OfdmLink, samples: Samples) -> Samples:
 
 
 def _soft(found: Received) -> Samples:
-    """Each stream's matched filter, with the other's decision subtracted. It slices to the ML decision."""
+    """Gives each stream's matched filter output, with the other's decision subtracted.
+
+    It slices to the ML decision.
+    """
     response = found.response[:, None]
     missed = np.fft.fft(found.derotated, axis=2, norm="ortho") - (response @ found.symbols[..., None])[..., 0]
     energy = np.maximum(np.sum(np.abs(response) ** 2, axis=-2), np.finfo(float).tiny)

@@ -15,7 +15,10 @@ LOWEST_INNOVATION_OCTAVE = -17  # the noise at an SNR of 48 dB
 
 @dataclass(frozen=True)
 class Measurement:
-    """`error` is `energy` times the phase error, plus noise of `energy` times the noise variance."""
+    """Holds one measurement of the phase.
+
+    `error` is `energy` times the phase error, plus noise of `energy` times the noise variance.
+    """
 
     error: Real  # over 2 pi, since phases are in turns
     energy: Real
@@ -31,7 +34,10 @@ def track_phase(dp: Datapath, _link: OfdmLink, options: Options) -> None:
     step, gap = (dp.setting(name, q.step_variance) for name in ("step_variance", "gap_variance"))
 
     def resumed(state: Real, initial: Real | float) -> Real:
-        """Each symbol's first pass marks where it began, so that a later pass can start there again."""
+        """Gives the value of a state that this beat starts from.
+
+        Each symbol's first pass marks where it began, so that a later pass can start there again.
+        """
         name = state.node.name
         mark = dp.state(f"marked_{name}", q[name])
         value = select(restart, initial, select(rewind, mark, state))
@@ -72,7 +78,7 @@ def _antennas(dp: Datapath, name: str) -> list[Complex]:
 
 
 def _measure(dp: Datapath, cleaned: list[Complex], predicted: Real) -> Measurement:
-    """Against the wanted signal as it would arrive with no phase noise."""
+    """Measures the phase error against the wanted signal as it would arrive with no phase noise."""
     q, reference = dp.q, _antennas(dp, "reference")
     match = q.match(inner(zip(reference, cleaned, strict=True)))
     turn = phasor(q.angle(predicted, "angle_predicted"), q.phasor, "phasor_predicted")
@@ -82,5 +88,5 @@ def _measure(dp: Datapath, cleaned: list[Complex], predicted: Real) -> Measureme
 
 
 def _observe(dp: Datapath, predicted: Real) -> Measurement:
-    """The paper's Eq. (11)."""
+    """Takes the ideal observation of the phase, as in the paper's Eq. (11)."""
     return Measurement(dp.q.theta(dp.input("observed", dp.q.theta) - predicted, "error"), dp.real(1))

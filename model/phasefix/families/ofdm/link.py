@@ -64,7 +64,7 @@ class OfdmLink(BerLink):
 
     @property
     def frame_symbols(self) -> int:
-        """The samples of a burst."""
+        """Counts the samples of a burst."""
         return self.burst_symbols * self.symbol_samples
 
     @property

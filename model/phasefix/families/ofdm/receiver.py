@@ -25,7 +25,10 @@ Phases = NDArray[np.float64]  # in radians
 
 @dataclass(frozen=True)
 class Received:
-    """Arrays are `[burst, OFDM symbol, sample or carrier, antenna]`, unless they say otherwise."""
+    """Holds what the receiver made of several bursts.
+
+    Arrays are `[burst, OFDM symbol, sample or carrier, antenna]`, unless they say otherwise.
+    """
 
     symbols: Samples  # the decisions, which leave out the pilot symbols
     derotated: Samples  # those symbols' samples
@@ -43,7 +46,10 @@ def receive(
     pilots: Samples,
     observed: Phases | None = None,
 ) -> Received:
-    """From `[burst, sample, antenna]`. `pilots` are the far end's. `observed` is for the ideal case."""
+    """Runs the whole receiver on arrays of `[burst, sample, antenna]`.
+
+    `pilots` are the far end's, and `observed` is the phase for the ideal observation.
+    """
     count, (pilot_passes, data_passes) = link.pilot_symbols, options.passes
     runner.reset(len(rx))
     own_taps, rx = delayed(own, link.taps), without_prefix(link, rx)
@@ -53,7 +59,7 @@ def receive(
     def track(
         symbols: slice, interference: Samples, reference: Samples, **flags: bool
     ) -> tuple[Samples, Phases]:
-        """One pass of the core. `flags` apply to its first beat."""
+        """Runs one pass of the core. `flags` apply to its first beat."""
         beat = np.arange(interference.shape[1])
         ports: dict[str, Any] = {name: (beat == 0) & is_set for name, is_set in flags.items()}
         ports |= {"first": beat % link.carriers == 0, "observed": _joined(observed[:, symbols])}
@@ -92,13 +98,13 @@ def receive(
 
 
 def through(response: Samples, symbols: Samples) -> Samples:
-    """The samples that `symbols[..., carrier, transmitter]` give at the receivers."""
+    """Gives the samples that `symbols[..., carrier, transmitter]` give at the receivers."""
     carriers = response[..., 0] * symbols[..., :1] + response[..., 1] * symbols[..., 1:]
     return np.fft.ifft(carriers, axis=-2, norm="ortho")
 
 
 def detect(carriers: Samples, response: Samples, constellation: Constellation) -> Samples:
-    """Eq. (29), exactly: for each value of the first stream, slicing gives the best of the second."""
+    """Solves Eq. (29) exactly: for each value of the first stream, slicing gives the best of the second."""
     first, second = response[..., 0], response[..., 1]
     energy = np.maximum(_dot(second, second).real, np.finfo(float).tiny)
     coupling, first_energy = _dot(second, first), _dot(first, first).real
@@ -122,7 +128,7 @@ def _dot(a: Samples, b: Samples) -> Samples:
 def _estimate_channels(
     options: Options, rx: Samples, far: Samples, near: Samples, phase: Phases
 ) -> list[Samples]:
-    """Eq. (25): the taps of the wanted and the self-interference channel, as `[burst, tap, receiver]`."""
+    """Gives the wanted and the self-interference channel's taps by Eq. (25), as `[burst, tap, receiver]`."""
     turn = np.exp(1j * phase)[..., None]
     rx, far = (rx, far * turn) if options.order == "subtract-first" else (rx / turn, far)
     regressors = np.concatenate([far, near], axis=-1)
@@ -132,5 +138,5 @@ def _estimate_channels(
 
 
 def _joined(symbols: NDArray[Any]) -> NDArray[Any]:
-    """From `[burst, OFDM symbol, sample, ...]` to `[burst, sample, ...]`."""
+    """Turns `[burst, OFDM symbol, sample, ...]` into `[burst, sample, ...]`."""
     return symbols.reshape(len(symbols), -1, *symbols.shape[3:])

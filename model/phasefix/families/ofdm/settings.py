@@ -26,7 +26,10 @@ class Options(DesignTable):
 
     @property
     def passes(self) -> tuple[int, int]:
-        """Over the pilots and over each data symbol. An ideal observation gains nothing from a second."""
+        """Counts the passes over the pilots and over each data symbol.
+
+        An ideal observation gains nothing from a second pass.
+        """
         return (1, 1) if self.is_ideal else (self.pilot_passes, self.data_passes)
 
     def cautions(self) -> list[str]:

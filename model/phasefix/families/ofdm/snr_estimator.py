@@ -19,7 +19,7 @@ def _bursts(link: OfdmLink, samples: Samples) -> Samples:
 
 
 def _noise(rx: Samples, far: Samples, near: Samples, turn: Samples) -> float:
-    """The power left by fitting both channels and the phase of every sample, in turn."""
+    """Gives the power left by fitting both channels and the phase of every sample, in turn."""
     for _ in range(PASSES):
         taps = np.linalg.lstsq(np.hstack([far * turn, near]), rx)[0]
         wanted, cleaned = far @ taps[: far.shape[1]], rx - near @ taps[far.shape[1] :]

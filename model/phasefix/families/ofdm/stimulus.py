@@ -17,7 +17,7 @@ from phasefix.receiver.random_streams import RandomStreams
 
 @dataclass(frozen=True)
 class Bursts:
-    """Samples are `[burst, sample, antenna]`, with their prefixes."""
+    """Holds several simulated bursts. Samples are `[burst, sample, antenna]`, with their prefixes."""
 
     link: OfdmLink
     symbols: Samples  # of the far end: [burst, OFDM symbol, carrier, antenna]
@@ -36,7 +36,7 @@ class Bursts:
 
 
 def bursts(link: OfdmLink, seed: int, frames: Sequence[int]) -> Bursts:
-    """A burst depends only on the seed and its number."""
+    """Simulates bursts. Each depends only on the seed and its number."""
     sources, points, length = RandomStreams(seed, frames), link.constellation.points, link.frame_symbols
     words = sources.words(2, link.burst_symbols, link.carriers, ANTENNAS).view(np.int64)
     symbols = points[words & (len(points) - 1)]
@@ -51,19 +51,19 @@ def bursts(link: OfdmLink, seed: int, frames: Sequence[int]) -> Bursts:
 
 
 def modulate(link: OfdmLink, symbols: Samples) -> Samples:
-    """From `[burst, OFDM symbol, carrier, antenna]` to `[burst, sample, antenna]`."""
+    """Modulates `[burst, OFDM symbol, carrier, antenna]` into `[burst, sample, antenna]`, with prefixes."""
     bodies = np.fft.ifft(symbols, axis=2, norm="ortho")
     prefixes = bodies[:, :, link.carriers - link.prefix :]
     return np.concatenate([prefixes, bodies], axis=2).reshape(len(symbols), -1, symbols.shape[-1])
 
 
 def without_prefix(link: OfdmLink, samples: NDArray[Any]) -> NDArray[Any]:
-    """From `[burst, sample, ...]` to `[burst, OFDM symbol, sample, ...]`."""
+    """Drops the prefixes, and turns `[burst, sample, ...]` into `[burst, OFDM symbol, sample, ...]`."""
     return samples.reshape(len(samples), -1, link.symbol_samples, *samples.shape[2:])[:, :, link.prefix :]
 
 
 def capture(link: OfdmLink, snr_db: float, symbols: int, seed: int) -> Capture:
-    """A run of bursts, cut to `symbols`."""
+    """Simulates a run of bursts, cut to `symbols`."""
     made = bursts(link, seed, range(-(-symbols // link.frame_symbols)))
     known = made.sent.copy()
     known[:, link.first_counted :] = np.nan

@@ -8,9 +8,9 @@ from phasefix.captures.recording import CHUNK_SAMPLES, Rows
 
 
 class Activity:
-    """The stretches of `length` samples that have `share` or more of the highest energy.
+    """Finds the windows of `length` samples that have `share` or more of the highest energy.
 
-    A stretch goes by its start. Only those in `starts` count; by default, all.
+    A window goes by its start. Only those in `starts` count; by default, all.
     """
 
     def __init__(self, own: Rows, length: int, share: float, starts: range | None = None) -> None:
@@ -37,7 +37,7 @@ class Activity:
         return starts.start + np.flatnonzero(self._energies(starts) >= self._threshold)
 
     def _energies(self, starts: range) -> Reals:
-        """In units of the peak sample's, so that any scale will do."""
+        """Gives each window's energy in units of the peak sample's, so that any scale will do."""
         magnitude = np.abs(self._own[starts.start : starts.stop + self._length - 1][:, 0]) / self._peak
         energy = np.cumsum(np.r_[0, magnitude**2])
         return energy[self._length :] - energy[: -self._length]

@@ -12,19 +12,19 @@ LEAST_NEW_POWER = 1e-9  # a term with less of its power outside the earlier ones
 
 
 def expand(samples: Samples, terms: Terms) -> Samples:
-    """From `[..., sample]` to `[..., term, sample]`."""
+    """Evaluates each term, which turns `[..., sample]` into `[..., term, sample]`."""
     conjugate = samples.conj()
     return np.stack([math.prod([samples] * p + [conjugate] * q) for p, q in terms], axis=-2)
 
 
 def gaussian_gram(terms: Terms) -> Samples:
-    """The terms' correlation matrix, for a circular Gaussian signal of unit power."""
+    """Gives the terms' correlation matrix, for a circular Gaussian signal of unit power."""
     rows = [[math.factorial(p + s) * (p + s == q + r) for r, s in terms] for p, q in terms]
     return np.array(rows, complex)
 
 
 def orthonormaliser(gram: Samples) -> Samples:
-    """The matrix G that makes the terms uncorrelated and of unit power, by Gram-Schmidt.
+    """Gives the matrix G that makes the terms uncorrelated and of unit power, by Gram-Schmidt.
 
     It leaves the first term alone but for its scale. A term that adds nothing, as `x |x|^2` does not to a
     signal of constant modulus, becomes zero.

@@ -35,7 +35,10 @@ class Calibration:
 
 
 def calibrate(own: Rows, rx: Rows, decoded: Rows, plan: Plan) -> Calibration:
-    """`decoded` is the part of `rx` that will be removed before an update."""
+    """Finds a capture's scales, delay, DC offset and noise.
+
+    `decoded` is the part of `rx` that will be removed before an update.
+    """
     fewest = max(SAMPLES_PER_UNKNOWN * 2 * plan.span * len(plan.terms), 4 * plan.window)
     if len(rx) < fewest:
         raise PhasefixError(
@@ -78,7 +81,7 @@ def _fit(own: Samples, rx: Samples, decoded: Samples, plan: Plan) -> Calibration
     fit = _LeastSquares(np.column_stack([lines, np.ones(len(lines))]), target[source + lowest])
 
     def columns(first: int, count: int) -> list[int]:
-        """With the constant, which is the last."""
+        """Gives each term's columns for `count` lags from `first`, and the constant's, which is last."""
         return [term * lags + lag for term in range(len(terms)) for lag in range(first, first + count)] + [-1]
 
     powers: Reals = np.array([fit.power(columns(first, span)) for first in range(span)])
@@ -92,7 +95,7 @@ def _fit(own: Samples, rx: Samples, decoded: Samples, plan: Plan) -> Calibration
 
 
 class _LeastSquares:
-    """Least squares on any subset of the columns."""
+    """Solves least squares on any subset of the columns."""
 
     def __init__(self, columns: Samples, target: Samples) -> None:
         self.columns, self.target, adjoint = columns, target, columns.conj().T
@@ -103,7 +106,7 @@ class _LeastSquares:
         return np.linalg.solve(self.gram[np.ix_(chosen, chosen)], self.match[chosen]).astype(complex)
 
     def left(self, chosen: list[int]) -> Samples:
-        """Scaled so that its power is unbiased."""
+        """Gives what a fit of the chosen columns leaves, scaled so that its power is unbiased."""
         weights = np.zeros(len(self.gram), complex)
         weights[chosen] = self.weights(chosen)
         return (self.target - self.columns @ weights) / np.sqrt(1 - len(chosen) / len(self.target))
@@ -113,13 +116,13 @@ class _LeastSquares:
 
 
 def _spectrum(noise: Samples, plan: Plan) -> Reals:
-    """As the error's FFT will show it, with the spill between its bins."""
+    """Gives the noise's spectrum as the error's FFT will show it, with the spill between its bins."""
     pieces = sliding_window_view(noise, plan.shift)[:: max(plan.shift // 4, 1)]
     return np.mean(np.abs(np.fft.fft(pieces, plan.window)) ** 2, axis=0) / plan.shift + RIDGE
 
 
 def _active_stretches(own: Rows, length: int) -> list[slice]:
-    """The first, the middle and the last in which the node sends at nearly its highest power."""
+    """Gives the first, the middle and the last window in which the node sends at nearly its highest power."""
     active = Activity(own, length, share=0.85)
     starts = {active[index] for index in (0, len(active) // 2, len(active) - 1)}
     return [slice(start, start + length) for start in sorted(starts)]
@@ -136,6 +139,6 @@ def _strongest_lag(own: Samples, rx: Samples) -> int:
 
 
 def _rms(samples: Samples) -> float:
-    """At any scale that a float can hold."""
+    """Gives the RMS of samples at any scale that a float can hold."""
     peak = float(np.abs(samples).max())
     return peak and peak * float(np.sqrt(np.mean(np.abs(samples / peak) ** 2)))

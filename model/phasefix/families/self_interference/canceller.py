@@ -26,7 +26,7 @@ def cancel(
     decoded: Samples | None,
     noise: ArrayLike,
 ) -> Samples:
-    """The residual, going on from where `runner` is.
+    """Cancels the self-interference and gives the residual, going on from where `runner` is.
 
     Signals are `[run, sample]`. `own` may be the longer; around it are zeros.
     `decoded` is removed before each update, and `noise` is the power in each bin of what then disturbs it.
@@ -49,7 +49,7 @@ def cancel(
 
 
 def _spectra(runner: Runner, plan: Plan, mixing: Samples, own: Samples, count: int) -> Iterator[Samples]:
-    """`[run, term, bin]` for each window of `count` received samples."""
+    """Yields the basis spectra as `[run, term, bin]`, for each window of `count` received samples."""
     sent, shift, taper = own.shape[1], plan.shift, plan.taper
     fade = np.ones(plan.window)
     fade[:taper] = np.sin(np.pi / 2 * np.arange(1, taper + 1) / (taper + 1)) ** 2

@@ -75,14 +75,17 @@ def _check(options: Options, capture: Recording) -> None:
 
 
 def _stretch(sent: Rows, plan: Plan, start: int, count: int) -> tuple[Samples, Plan]:
-    """All of `sent` that `count` received samples from `start` need, and a plan that aligns the two."""
+    """Gives all of `sent` that `count` received samples from `start` need, and a plan that aligns them."""
     needed = start - plan.delay
     first = max(needed - plan.window, 0)
     return sent[first : needed + count + plan.window].T, replace(plan, delay=first - needed)
 
 
 class _LastQuarter:
-    """Of the samples of `rx` that the node's sending reaches. In silence there is nothing to cancel."""
+    """Measures the last quarter of those samples of `rx` that the node's sending reaches.
+
+    In silence there is nothing to cancel.
+    """
 
     def __init__(self, own: Rows, found: Calibration) -> None:
         self._found, self._lag = found, ACTIVITY_SAMPLES // 2 + found.strongest_lag
@@ -93,7 +96,7 @@ class _LastQuarter:
         self._energies: dict[str, float] = defaultdict(float)
 
     def add(self, start: int, signals: dict[str, Samples]) -> None:
-        """`signals` are `[1, sample]`, from sample `start` of `rx`."""
+        """Takes in one chunk. `signals` are `[1, sample]`, from sample `start` of `rx`."""
         first = start - self._lag
         counted = self._active.among(range(max(first, self._first), first + signals["residual"].size)) - first
         self._count += len(counted)
@@ -121,7 +124,7 @@ class _LastQuarter:
 
 
 def _continued(own: Rows, count: int) -> Rows:
-    """With `count` more samples, by linear prediction.
+    """Extends `own` by `count` samples, by linear prediction.
 
     The modelled taps reach a little ahead. An abrupt end would excite them outside the signal's band, where
     they have learned nothing, and spoil the last samples.

@@ -8,7 +8,7 @@ LOWEST_INNOVATION_OCTAVE = -24  # noise 72 dB below the received power
 
 
 class Model:
-    """What the estimates of one kind share: their formats, and how the truth wanders."""
+    """Holds what the estimates of one kind share: their formats, and how the truth wanders."""
 
     def __init__(self, dp: Datapath, kind: str, initial_variance: float, fill: Real, learn: Real) -> None:
         self.kind, self.initial_variance, self.fill, self.learn = kind, initial_variance, fill, learn
@@ -21,7 +21,10 @@ class Model:
 
 
 class Estimate:
-    """It changes only while `enable` is 1. With a `delay`, it is that many estimates, served in turn."""
+    """Tracks one complex value and its variance.
+
+    It changes only while `enable` is 1. With a `delay`, it is that many estimates, served in turn.
+    """
 
     def __init__(self, dp: Datapath, name: str, model: Model, enable: Real, delay: int = 1) -> None:
         self.dp, self.name, self.model, self.enable = dp, name, model, enable
@@ -29,7 +32,7 @@ class Estimate:
         self.variance = dp.state(f"{name}_variance", model.variance, model.initial_variance, delay)
 
     def step(self, energy: Real, noise: Real) -> tuple[Real, Real]:
-        """`P / S`, and the share of the error that the correction removes."""
+        """Gives `P / S`, and the share of the error that the correction removes."""
         q, name = self.dp.q, self.name
         variance = select(self.enable, self.variance, 0)
         result = q[f"{self.model.kind}_step"]

@@ -80,7 +80,7 @@ class SelfInterferenceFamily(LoopFamily[SelfInterferenceLink, Options, Runs]):
 
 
 def cancel_runs(options: Options, made: Runs, snr_db: float, runner: Runner) -> Samples:
-    """The residual, as `[run, sample]`."""
+    """Cancels simulated runs, and gives the residual as `[run, sample]`."""
     plan, decoded = options.for_link(made.link), made.wanted if options.decode else None
     if plan.span < made.link.taps:
         raise PhasefixError(

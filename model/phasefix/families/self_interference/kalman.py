@@ -81,7 +81,7 @@ def _update_coefficients(
     variance: Real,
     removed: Real,
 ) -> None:
-    """Eq. (67), on the error that the channel's update leaves."""
+    """Updates the coefficients by Eq. (67), on the error that the channel's update leaves."""
     q, adapt, last = dp.q, beat.adapt, beat.last
     turned = q.turned(q.error(beat.error - beat.error * removed, "rest").times_conjugate(channel))
     channel_energy = select(adapt, q.energy(channel.energy(), "channel_energy"), 0)
@@ -108,7 +108,7 @@ def _weighted(weights: Sequence[Real], values: Sequence[Real]) -> Real:
 
 
 def _summed(dp: Datapath, name: str, term: Real, last: Real, quantiser: Quantiser) -> Real:
-    """Over this window's beats so far."""
+    """Sums `term` over this window's beats so far."""
     earlier = dp.state(name, quantiser)
     total = quantiser(earlier + term, f"{name}_sum")
     dp.store(earlier, select(last, 0, total))
@@ -116,7 +116,7 @@ def _summed(dp: Datapath, name: str, term: Real, last: Real, quantiser: Quantise
 
 
 def _largest(dp: Datapath, name: str, value: Real, last: Real) -> Real:
-    """Over this window's beats so far."""
+    """Gives the largest `value` over this window's beats so far."""
     earlier = dp.state(name, dp.q.innovation)
     largest = select(value > earlier, value, earlier)
     dp.store(earlier, select(last, 0, largest))

@@ -62,12 +62,12 @@ class SelfInterferenceLink(Link):
 
     @property
     def channel_power(self) -> float:
-        """Of `w`. For Gaussian x, the mean of |x|^4 is 2 and that of |x|^6 is 6."""
+        """Gives the power of `w`. For Gaussian x, the mean of |x|^4 is 2 and that of |x|^6 is 6."""
         image, cubic = self.coefficients
         interference = 1 - self.wanted_power - self.noise_power(self.snr_db)
         return interference / (1 + image**2 + 4 * cubic + 6 * cubic**2)
 
 
 def transition(coherence_samples: float, samples: int) -> float:
-    """The correlation that is left after `samples`."""
+    """Gives the correlation that is left after `samples`."""
     return 0.5 ** (samples / coherence_samples)

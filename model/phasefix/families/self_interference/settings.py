@@ -48,20 +48,23 @@ class Options(DesignTable):
         return terms
 
     def for_link(self, link: SelfInterferenceLink) -> "Plan":
-        """What is absent is as in the paper."""
+        """Gives the plan for a simulated link. An option that is absent is as in the paper."""
         taper = self.taper or 0
         shift = self.shift or self.window - link.taps - 2 * taper
         return Plan(self.basis, self.window, shift, taper, bool(self.learn_drift), self.spill or 0.0)
 
     def for_capture(self) -> "Plan":
-        """What is absent suits an oversampled signal, on which the paper's filter stalls."""
+        """Gives the plan for a capture.
+
+        An option that is absent suits an oversampled signal, on which the paper's filter stalls.
+        """
         taper = self.window // 8 if self.taper is None else self.taper
         spill = 1 / 512 if self.spill is None else self.spill
         shift, learn_drift = self.shift or 3 * self.window // 8, self.learn_drift is not False
         return Plan(self.basis, self.window, shift, taper, learn_drift, spill)
 
     def mixing(self, gram: Samples | None = None) -> Samples:
-        """The paper's G, for terms with this correlation; by default, that of the simulated link."""
+        """Gives the paper's G for terms with this correlation, which by default is the simulated link's."""
         if not self.orthogonalise:
             return np.eye(len(self.basis), dtype=complex)
         return orthonormaliser(gaussian_gram(self.basis) if gram is None else gram)
@@ -69,7 +72,7 @@ class Options(DesignTable):
 
 @dataclass(frozen=True)
 class Plan:
-    """The options, with nothing absent. The canceller models `span` taps, from a lag of `delay` on."""
+    """Holds the options, with nothing absent. The canceller models `span` taps, from a lag of `delay` on."""
 
     terms: Terms
     window: int
@@ -100,12 +103,15 @@ def settings(link: SelfInterferenceLink, options: Options, _snr_db: float) -> di
 
 
 def channel_power(link: SelfInterferenceLink, options: Options) -> float:
-    """Orthogonalising moves the part of `x |x|^2` that is linear in x into the channel."""
+    """Gives the power of the channel that the canceller estimates.
+
+    Orthogonalising moves the part of `x |x|^2` that is linear in x into the channel.
+    """
     return link.channel_power * (1 + 2 * link.coefficients[1] * options.orthogonalise) ** 2
 
 
 def disturbance_power(link: SelfInterferenceLink, options: Options, snr_db: float) -> float:
-    """Of all that an update sees but self-interference."""
+    """Gives the power of all that an update sees, apart from self-interference."""
     return link.noise_power(snr_db) + link.wanted_power * (not options.decode)
 
 

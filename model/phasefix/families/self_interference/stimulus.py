@@ -17,7 +17,7 @@ HOLD_SAMPLES = 56  # a changing channel is constant for this long: the paper's f
 
 @dataclass(frozen=True)
 class Runs:
-    """Signals are `[run, sample]`."""
+    """Holds several simulated runs. Signals are `[run, sample]`."""
 
     link: SelfInterferenceLink
     own: Samples
@@ -32,7 +32,10 @@ class Runs:
 
 
 def runs(link: SelfInterferenceLink, seed: int, frames: Sequence[int], samples: int | None = None) -> Runs:
-    """A run depends only on the seed and its number. Its channels start with exactly their mean power."""
+    """Simulates runs of the link.
+
+    A run depends only on the seed and its number. Its channels start with exactly their mean power.
+    """
     sources, samples = RandomStreams(seed, frames), samples or link.frame_symbols
     holds = -(-samples // HOLD_SAMPLES)
     channels = sources.complex_normals(2, link.taps)
@@ -59,7 +62,7 @@ def runs(link: SelfInterferenceLink, seed: int, frames: Sequence[int], samples: 
 
 
 def _wander(start: Samples, draws: Samples, coherence_samples: float) -> Samples:
-    """A first-order Markov process with the power of `draws[run, hold, ...]`."""
+    """Simulates a first-order Markov process with the power of `draws[run, hold, ...]`."""
     kept, path = transition(coherence_samples, HOLD_SAMPLES), np.empty_like(draws)
     path[:, 0] = start
     for hold in range(1, draws.shape[1]):
@@ -68,6 +71,6 @@ def _wander(start: Samples, draws: Samples, coherence_samples: float) -> Samples
 
 
 def capture(link: SelfInterferenceLink, snr_db: float, symbols: int, seed: int) -> Capture:
-    """One run."""
+    """Simulates one run, as a capture."""
     made = runs(link, seed, [0], symbols)
     return Capture(made.rx(snr_db)[0], own=made.own[0], wanted=made.wanted[0])

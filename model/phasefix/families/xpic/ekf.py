@@ -23,7 +23,7 @@ from phasefix.receiver.tracker import Tracker
 
 
 def two_state(dp: Datapath, _link: XpicLink, options: Options) -> None:
-    """A filter for each carrier."""
+    """Records the tracker that has a two-state filter for each carrier."""
     q, states = dp.q, carrier_states(dp)
     main, cross = prior(dp, states, MAIN), prior(dp, states, CROSS)
     seen = detect(dp, states)
@@ -40,7 +40,10 @@ def two_state(dp: Datapath, _link: XpicLink, options: Options) -> None:
 
 
 def four_state(dp: Datapath, _link: XpicLink, options: Options) -> None:
-    """The paper's stacked observation. Its halves have independent noise, so they can be taken in turn."""
+    """Records the four-state tracker, with the paper's stacked observation.
+
+    Its halves have independent noise, so they can be taken in turn.
+    """
     q, states = dp.q, carrier_states(dp)
     predicted = prior(dp, states, STATES)
     seen = detect(dp, states)
@@ -57,7 +60,10 @@ def four_state(dp: Datapath, _link: XpicLink, options: Options) -> None:
 
 
 def joint(dp: Datapath, _link: XpicLink, options: Options) -> None:
-    """`residual = j t d_theta + j z d_phi + noise`, taken as two real measurements in turn."""
+    """Records the tracker that observes both phases in one measurement.
+
+    That is `residual = j t d_theta + j z d_phi + noise`, taken as two real measurements in turn.
+    """
     q, states = dp.q, carrier_states(dp)
     predicted = prior(dp, states, STATES)
     seen = detect(dp, states)
@@ -74,7 +80,7 @@ def joint(dp: Datapath, _link: XpicLink, options: Options) -> None:
 
 
 def _process_noise(dp: Datapath, correlated: bool) -> tuple[dict[Pair, Real], Real]:
-    """The entries of Q that are not zero, and the `cross_enable` flag."""
+    """Gives the entries of Q that are not zero, and the `cross_enable` flag."""
     process = {}
     for name, main, cross in (("phase_noise", "theta", "phi"), ("rate_noise", "dtheta", "dphi")):
         process[main, main] = process[cross, cross] = dp.setting(name, dp.q[name])

@@ -33,7 +33,7 @@ def initial_covariance(a: str, b: str) -> float:
 
 
 def prior(dp: Datapath, states: Mapping[str, Real], names: Sequence[str]) -> Estimate:
-    """The states called `names`, with registers for their covariance."""
+    """Gives the states called `names`, with registers for their covariance."""
     triangle = {
         (a, b): dp.state(f"p_{a}_{b}", dp.q[f"p_{a}_{b}"], initial_covariance(a, b))
         for a, b in combinations_with_replacement(names, 2)
@@ -44,7 +44,7 @@ def prior(dp: Datapath, states: Mapping[str, Real], names: Sequence[str]) -> Est
 def observe_phase(
     dp: Datapath, estimate: Estimate, phase: str, error: Real, energy: Real
 ) -> tuple[Estimate, dict[str, Real]]:
-    """A complex measurement of one phase. Its Jacobian has rank one, so S is a scalar."""
+    """Takes in a complex measurement of one phase. Its Jacobian has rank one, so S is a scalar."""
     column = {a: estimate.p(a, phase) for a in estimate.x}
     weighted = {a: dp.q[f"weighted_{a}"](energy * column[a]) for a in estimate.x}
     return _correct(dp, estimate, column, weighted, weighted[phase] + 1, error)
@@ -53,7 +53,7 @@ def observe_phase(
 def observe_sum(
     dp: Datapath, estimate: Estimate, h: Mapping[str, Real], error: Real
 ) -> tuple[Estimate, dict[str, Real]]:
-    """A real measurement of the sum of `h[a] * x[a]`."""
+    """Takes in a real measurement of the sum of `h[a] * x[a]`."""
     column = {a: dp.q[f"column_{a}"](dot(h, {b: estimate.p(a, b) for b in h})) for a in estimate.x}
     return _correct(dp, estimate, column, column, dot(h, column) + 1, error)
 
@@ -71,7 +71,10 @@ def _correct(
     variance: Real,
     error: Real,
 ) -> tuple[Estimate, dict[str, Real]]:
-    """`k = column / S`, `x += k error`, `P -= k weighted'`. Also gives the step that each state took."""
+    """Computes `k = column / S`, `x += k error` and `P -= k weighted'`.
+
+    It also gives the step that each state took.
+    """
     q = dp.q
     inverse = reciprocal(q.innovation(variance), q.inverse)
     gain = {a: q[f"gain_{a}"](column[a] * inverse) for a in column}
@@ -84,7 +87,7 @@ def _correct(
 def predict_covariance(
     dp: Datapath, registers: Estimate, corrected: Estimate, process: Mapping[Pair, Real], cross_enable: Real
 ) -> None:
-    """Store `F P F' + Q`. With no cross signal its variance would grow without end, so it is held."""
+    """Stores `F P F' + Q`. With no cross signal its variance would grow without end, so it is held."""
     for (a, b), register in registers.triangle.items():
         terms = [corrected.p(i, j) for i in _feeding(a) for j in _feeding(b)]
         terms += [process[a, b]] if (a, b) in process else []
@@ -95,7 +98,7 @@ def predict_covariance(
 
 
 def _feeding(state: str) -> tuple[str, ...]:
-    """The states with a 1 in this state's row of F."""
+    """Gives the states with a 1 in this state's row of F."""
     return (state, RATE_OF[state]) if state in RATE_OF else (state,)
 
 

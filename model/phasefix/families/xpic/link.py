@@ -91,7 +91,7 @@ class XpicLink(SingleCarrierLink):
         return self.data_symbols_from(self.first_counted) * self.constellation.bits_per_symbol
 
     def is_known(self, start: int, stop: int) -> Flags:
-        """Which of the symbols `start..stop-1` are preamble or pilots."""
+        """Flags which of the symbols `start..stop-1` are preamble or pilots."""
         return self.is_pilot(start, stop) | (np.arange(start, stop) < self.preamble_symbols)
 
     def cautions(self) -> list[str]:
@@ -102,5 +102,5 @@ class XpicLink(SingleCarrierLink):
 
 
 def noise_variance(snr_db: float) -> float:
-    """Of each real part of the noise, at unit symbol power."""
+    """Gives the variance of each real part of the noise, at unit symbol power."""
     return 10 ** (-snr_db / 10) / 2

@@ -15,7 +15,10 @@ _COUPLING_ROUNDS = 20
 
 
 def tracking_gains(link: XpicLink, snr_db: float) -> Reals:
-    """Half of each loop's error lies along the other's detector, so they are tuned in turn."""
+    """Gives the best constant gains of both loops.
+
+    Half of each loop's error lies along the other's detector, so they are tuned in turn.
+    """
     (main_energy, main_spread), (cross_energy, cross_spread) = _energies(link)
     noise, cross_variance, cross_gains = noise_variance(snr_db), 0.0, (0.0, 0.0)
     for _ in range(_COUPLING_ROUNDS):
@@ -28,7 +31,7 @@ def tracking_gains(link: XpicLink, snr_db: float) -> Reals:
 
 
 def acquisition_gains(link: XpicLink, snr_db: float, symbols: int) -> Reals:
-    """The tracking gains, raised where needed to those of a straight-line fit to an eighth of `symbols`."""
+    """Gives the tracking gains, raised where needed to those of a line fitted to an eighth of `symbols`."""
     gains, memory = tracking_gains(link, snr_db), max(symbols / 8, 16)
     fit = [
         gain / energy if energy else 0
@@ -39,7 +42,7 @@ def acquisition_gains(link: XpicLink, snr_db: float, symbols: int) -> Reals:
 
 
 def _energies(link: XpicLink) -> list[tuple[float, float]]:
-    """For each path, the mean of |z|^2, and the mean of its square over the square of its mean."""
+    """Gives each path's mean of |z|^2, and the mean of its square over the square of its mean."""
     energy = np.abs(link.constellation.points) ** 2
     share = 1 / link.pilot_spacing if link.pilot_spacing else 0
     mean, square = ((1 - share) * np.mean(energy**n) + share * energy.max() ** n for n in (1, 2))
@@ -49,7 +52,7 @@ def _energies(link: XpicLink) -> list[tuple[float, float]]:
 def _best_loop(
     link: XpicLink, energy: float, spread: float, noise: float
 ) -> tuple[float, tuple[float, float]]:
-    """Phase variance and gains at the steady state of the Riccati equation.
+    """Gives the phase variance and gains at the steady state of the Riccati equation.
 
     The detector's slope |z|^2 changes with every symbol, which `spread` counts as extra noise.
     """

@@ -66,7 +66,7 @@ class Beat:
 
 @dataclass(frozen=True)
 class Detection:
-    """One symbol, seen in the frame of the main carrier."""
+    """Holds one symbol, seen in the frame of the main carrier."""
 
     pilot: Real
     soft: Complex
@@ -122,7 +122,10 @@ def detect(dp: Datapath, x: Mapping[str, Real]) -> Detection:
 
 
 def pilot_tolerance(link: XpicLink, snr_db: float, interval: int) -> float:
-    """On the grid. It allows for the noise, and for a phase that has only pilots to go by."""
+    """Gives how far a good pilot may be from its point, on the grid.
+
+    It allows for the noise, and for a phase that has only pilots to go by.
+    """
     drift_variance = link.step_variances[0] * interval
     return TOLERANCE_SIGMAS * math.sqrt(
         noise_variance(snr_db) * link.constellation.grid_scale**2 + drift_variance / 2
@@ -130,7 +133,10 @@ def pilot_tolerance(link: XpicLink, snr_db: float, interval: int) -> float:
 
 
 def narrowed_tolerance(link: XpicLink, settings: Mapping[str, float]) -> dict[str, float]:
-    """Within a wider tolerance, silence or noise would pass for a run of good pilots."""
+    """Limits the pilots' tolerance.
+
+    Within a wider tolerance, silence or noise would pass for a run of good pilots.
+    """
     widest = min(WIDEST_TOLERANCE, WIDEST_PILOT_SHARE * (1 - 1 / link.qam.levels))
     return {"pilot_tolerance": min(settings["pilot_tolerance"], widest)}
 
@@ -145,7 +151,7 @@ def shared_settings(link: XpicLink, snr_db: float) -> dict[str, float]:
 def advance(
     dp: Datapath, states: Mapping[str, Real], corrected: Mapping[str, Real], seen: Detection, options: Options
 ) -> None:
-    """Store the prediction for the next symbol: each phase moves on by its frequency."""
+    """Stores the prediction for the next symbol: each phase moves on by its frequency."""
     x = dict(corrected)
     if options.pilots == "force":
         measured = angle(seen.soft.times_conjugate(seen.decision), dp.q.pilot_angle, "pilot_cordic")

@@ -19,7 +19,7 @@ class XpicSnrEstimator(SnrEstimator[XpicLink]):
         return chunk[name][np.isnan(known_symbols(link, chunk, 0)[:, 0])]
 
     def measure(self, link: XpicLink, chunk: Arrays, tracked: Fields) -> Measurement:
-        """From magnitudes alone, so that a phase error or a slip does not count."""
+        """Measures from magnitudes alone, so that a phase error or a slip does not count."""
         settled = slice(min(link.settle_symbols, len(chunk["rx"]) // 4), None)
         soft, decided, known = tracked["soft"], tracked["symbols"], known_symbols(link, chunk, 0)[:, 0]
         if "sent" in chunk:

@@ -21,7 +21,7 @@ MAX_LOOK_AHEAD = 1024
 
 
 class XpicStimulus:
-    """The same stretch of several frames. Arrays end in `[symbol, lane]`; samples are on the grid.
+    """Holds the same stretch of several frames. Arrays end in `[symbol, lane]`; samples are on the grid.
 
     One of these is refilled along the frames, as fresh arrays would cost more than the tracker does.
     """
@@ -38,7 +38,7 @@ class XpicStimulus:
         self.turns = np.empty((2, symbols, lanes))  # true theta and phi
 
     def inputs(self, snr_db: float) -> Reals:
-        """Every one of INPUTS. The next call overwrites the result."""
+        """Gives every one of INPUTS. The next call overwrites the result."""
         link, inputs = self.link, self.ports
         np.multiply(
             self.noise, math.sqrt(noise_variance(snr_db)) * link.constellation.grid_scale, out=inputs[:2]
@@ -62,7 +62,10 @@ class XpicStimulus:
 def stretches(
     link: XpicLink, seed: int, frames: Sequence[int], symbols: int, stretch_symbols: int | None = None
 ) -> Iterator[XpicStimulus]:
-    """`symbols` of each of `frames`, one to a lane. A frame depends only on the seed and its number."""
+    """Simulates `symbols` of each of `frames`, one to a lane.
+
+    A frame depends only on the seed and its number.
+    """
     sources = RandomStreams(seed, frames)
     step_turns = np.sqrt(link.step_variances) / math.tau
     retained = math.exp(-math.tau * link.frequency_leak_hz / link.symbol_rate)
@@ -93,7 +96,7 @@ def stretches(
 
 
 def capture(link: XpicLink, snr_db: float, symbols: int, seed: int) -> Capture:
-    """One frame, continued or cut to `symbols`, as a user's capture of it would be."""
+    """Simulates one frame, continued or cut to `symbols`, as a user's capture of it would be."""
     parts = [
         (stretch.inputs(snr_db)[..., 0].copy(), stretch.sent[..., 0].copy())
         for stretch in stretches(link, seed, [0], symbols)

@@ -21,7 +21,7 @@ NORMAL_QUARTILE = 0.6745
 
 
 def reduce_trace(offset_hz: Reals, level_dbc: Reals) -> tuple[list[Point], list[tuple[float, float]]]:
-    """Points, and spurs as offset and height in dB. The offsets ascend."""
+    """Reduces a trace, whose offsets ascend, to points and to spurs as offset and height in dB."""
     if len(offset_hz) < FEWEST_DENSE_POINTS:
         return list(zip(offset_hz.tolist(), level_dbc.tolist(), strict=True)), []
     decades, scatter_db = np.log10(offset_hz), _scatter_db(level_dbc)
@@ -47,7 +47,7 @@ def reduce_trace(offset_hz: Reals, level_dbc: Reals) -> tuple[list[Point], list[
 
 
 def _scatter_db(level_dbc: Reals) -> Reals:
-    """The standard deviation of the noise around each point, from second differences."""
+    """Gives the standard deviation of the noise around each point, from second differences."""
     bends = np.abs(np.diff(level_dbc, 2)) / (NORMAL_QUARTILE * 6**0.5)
     return np.pad(ndimage.median_filter(bends, min(SCATTER_POINTS, len(bends))), 1, "edge")
 
@@ -61,14 +61,14 @@ def _bands(decades: Reals, fewest_points: Reals) -> list[slice]:
 
 
 def _slope(x: Reals, y: Reals) -> float:
-    """The median over pairs of points half the stretch apart, which a spur does not move."""
+    """Gives the median slope over pairs of points half the span apart, which a spur does not move."""
     half = (len(x) + 1) // 2
     run, rise = x[half:] - x[: len(x) - half], y[half:] - y[: len(x) - half]
     return float(np.median(rise[run > 0] / run[run > 0])) if run.any() else 0.0
 
 
 def _spurs(decades: Reals, level_dbc: Reals, scatter_db: Reals) -> Iterator[tuple[slice, int, float]]:
-    """Each one's points, its peak and its height."""
+    """Yields each spur's points, its peak and its height."""
     height_db, spread_db = np.empty_like(level_dbc), scatter_db.copy()
     for band in _bands(decades, np.zeros_like(decades)):
         margin = max(TREND_POINTS // 2, (band.stop - band.start) // 2)

@@ -25,7 +25,7 @@ _BANDWIDTH = re.compile(r"(?!.*(offset|freq)).*(bw|bandwidth)", re.IGNORECASE)
 
 @dataclass(frozen=True)
 class Columns:
-    """A column of levels and its offsets, as they stand in the file."""
+    """Holds a column of levels and its offsets, as they stand in the file."""
 
     table: DelimitedTable
     settings: Sequence[Row]  # all that lie above it
@@ -42,7 +42,7 @@ class Columns:
 
     @property
     def other_result(self) -> str | None:
-        """What the analyser marks this trace as, if that is anything but phase noise."""
+        """Says what the analyser marks this trace as, if that is anything but phase noise."""
         found = setting(self.table.layout.preamble, r"trace[ _]?result")
         return found[1] if found and not _PHASE_NOISE.fullmatch(found[1]) else None
 
@@ -54,14 +54,17 @@ def heading(table: DelimitedTable, column: int) -> str:
 
 
 def setting(rows: Sequence[Row], key: str) -> tuple[Row, str] | None:
-    """The last row like `key,value`, `key: value` or `# key = value`, and its value."""
+    """Finds the last row like `key,value`, `key: value` or `# key = value`, and its value."""
     pattern = re.compile(rf'[\s"]*(?:{key})[\s":=,;|]+(\S.*)', re.IGNORECASE)
     found = [(row, match[1].rstrip('\t ",;|')) for row in rows if (match := pattern.match(row.text))]
     return found[-1] if found else None
 
 
 def level_columns(table: DelimitedTable, settings: Sequence[Row]) -> Iterator[Columns]:
-    """Levels are mostly negative. Each takes the nearest offsets to its left, or else to its right."""
+    """Finds the columns of levels, which are mostly negative.
+
+    Each takes the nearest offsets to its left, or else to its right.
+    """
     columns = _numbers(table)
     given = {n: x[~np.isnan(x)] for n, x in columns.items() if not np.isnan(x).all()}
     offsets = [n for n, x in given.items() if 0 <= x.min() < (x.max() if len(x) > 1 else np.inf)]
@@ -99,7 +102,7 @@ def _numbers(table: DelimitedTable) -> dict[int, Reals]:
 
 
 def _offset_rank(name: str) -> int:
-    """The higher, the more surely the name is that of offsets. 0 if it is not."""
+    """Ranks how surely a name is that of offsets. Higher is surer, and 0 means that it is not."""
     if LEVEL_UNIT.search(name) or _BANDWIDTH.match(name):
         return 0
     name = QUOTED_FREQUENCY.sub("", name).lower()
@@ -107,13 +110,16 @@ def _offset_rank(name: str) -> int:
 
 
 def _could_be_swept(values: Reals) -> bool:
-    """Row numbers are not, nor is a bandwidth that changes in steps."""
+    """Says whether a column could be offsets.
+
+    Row numbers cannot, nor can a bandwidth that changes in steps.
+    """
     counts_rows = values[0] in (0, 1) and np.array_equal(values, values[0] + np.arange(len(values)))
     return not counts_rows and len(np.unique(values)) > 0.9 * len(values)
 
 
 def _check_dots(table: DelimitedTable, offset: int, level: int) -> None:
-    """Refuse `1.000`, `10.000` and so on, unless something shows that the dot is decimal."""
+    """Refuses `1.000`, `10.000` and so on, unless something shows that the dot is decimal."""
     if table.layout.delimiter == "," or table.layout.decimal != ".":
         return
     if any("." in cell for _, cell in table.cells(level)):

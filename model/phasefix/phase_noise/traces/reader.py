@@ -43,7 +43,10 @@ class Trace:
 
 
 def read_trace(path: Path, choice: int | str | None = None) -> Trace:
-    """`choice` is a trace's name, or its number. By default, it is the first full trace of phase noise."""
+    """Reads one trace of a file.
+
+    `choice` is a trace's name, or its number. By default, it is the first full trace of phase noise.
+    """
     _check_size(path)
     traces: list[Columns] = []
     spurs: list[Point] = []
@@ -96,7 +99,7 @@ def _check_size(path: Path) -> None:
 
 
 def _refuse_suffixes(table: DelimitedTable) -> None:
-    """Offsets like `1k` make a column of text, which would be passed over."""
+    """Refuses offsets like `1k`. They make a column of text, which would be passed over."""
     lines = "".join(table.source.chunks()).split("\n")
     for line, text in enumerate(lines, table.source.first_line):
         if line >= table.layout.first_line and (match := _STARTS_SUFFIXED.match(text)):
@@ -104,7 +107,10 @@ def _refuse_suffixes(table: DelimitedTable) -> None:
 
 
 def _check_is_another(earlier: Columns, later: Columns) -> None:
-    """Offsets that carry on past a row of words belong to one trace, and that row is damaged."""
+    """Refuses a trace that a row of words interrupts.
+
+    Offsets that carry on past a row of words belong to one trace, and that row is damaged.
+    """
     first, last, following = earlier.values[0, 0], earlier.values[-1, 0], later.values[0, 0]
     carries_on = first <= last <= following or first >= last >= following
     if carries_on and earlier.table.width == later.table.width:
@@ -141,7 +147,10 @@ def _choose(traces: Sequence[Columns], choice: int | str | None) -> Columns:
 
 
 def _trace_numbers(traces: Sequence[Columns]) -> list[int]:
-    """The file's own, as in `Trace 3`, and the next for those with none. If its own repeat, their places."""
+    """Numbers the traces as the file does, as in `Trace 3`.
+
+    One with no number gets the next. If the file's numbers repeat, each trace goes by its place.
+    """
     matches = [re.match(r"trace[\s:=_]*(\d{1,9})", trace.name, re.IGNORECASE) for trace in traces]
     own = [int(match[1]) for match in matches if match]
     if len(set(own)) < len(own):
@@ -162,7 +171,7 @@ def _check_complete(trace: Columns) -> None:
 
 
 def _points(trace: Columns, unit_hz: float | Reals | None, shift_db: float = 0.0) -> Reals:
-    """`[point, offset in Hz or level]`, without empty readings and the carrier itself."""
+    """Gives `[point, offset in Hz or level]`, without empty readings and the carrier itself."""
     offset, level = trace.values.T
     with np.errstate(over="ignore"):
         values = np.column_stack([offset * (1.0 if unit_hz is None else unit_hz), level + shift_db])

@@ -21,7 +21,7 @@ class TraceFile(Span):
         return read_trace(self.file.expanduser() if is_in_home(self.file) else self.file, self.trace)
 
     def measured(self) -> dict[str, Any]:
-        """The keys of a `Measured`."""
+        """Gives the keys of a `Measured`."""
         trace = self.read()
         points, spurs = reduce_trace(trace.offset_hz, trace.level_dbc)
         return {
@@ -35,7 +35,10 @@ class TraceFile(Span):
 
 
 def is_in_home(path: str | Path) -> bool:
-    """A shell leaves the `~` of `key=~/lo.csv` as it is, and so does TOML."""
+    """Says whether a path starts with `~`.
+
+    A shell leaves the `~` of `key=~/lo.csv` as it is, and so does TOML.
+    """
     return Path(path).parts[:1] == ("~",)
 
 

@@ -30,7 +30,10 @@ _ITS_VALUE = r'[\])]?\s*[:=][\s,;"]*[+-]?\d|\W*\d[\d.e+-]*\s*(?:$|[,;\t|"])'
 
 
 def offset_unit_hz(trace: Columns) -> float | Reals | None:
-    """One for each row, if a column holds the units. None if the file states no unit."""
+    """Gives the unit of the offsets in Hz, or None if the file states none.
+
+    It gives one for each row, if a column holds the units.
+    """
     name, stated = heading(trace.table, trace.indices[0]), _stated(trace, 0)
     units = _units_hz(f"{name}; {stated}")
     unknown = not units and (_BRACKETED.search(name) or LEVEL_UNIT.sub("", stated).strip(" ,;"))
@@ -50,7 +53,7 @@ def offset_unit_hz(trace: Columns) -> float | Reals | None:
 
 
 def level_shift_db(trace: Columns) -> float:
-    """What turns its levels into L(f) in dBc/Hz."""
+    """Gives the shift that turns a trace's levels into L(f) in dBc/Hz."""
     table, column = trace.table, trace.indices[1]
     beside = {cell for n in _text_after(trace, column) for _, cell in table.cells(n)}
     words = [heading(table, column), _stated(trace, 1), *sorted(filter(LEVEL_UNIT.fullmatch, beside))]
@@ -72,7 +75,7 @@ def level_shift_db(trace: Columns) -> float:
 
 
 def _stated(trace: Columns, axis: int) -> str:
-    """By a setting, for the offsets (axis 0) or the levels (1)."""
+    """Gives the unit that a setting states, for the offsets (axis 0) or the levels (axis 1)."""
     own = ("x|offset|freq(?:uency)?", "y|level|amplitude")[axis]
     found = setting(trace.settings, rf"(?:{own})[-_ ]?(?:axis[-_ ]?)?units?")
     if not found and (found := setting(trace.settings, "units")) and not LEVEL_UNIT.search(found[1]):
@@ -81,14 +84,17 @@ def _stated(trace: Columns, axis: int) -> str:
 
 
 def _in_titles(trace: Columns, axis: int) -> str:
-    """Or in a header that does not line up with the columns."""
+    """Gives the units that are stated in titles, or in a header that does not line up with the columns."""
     pattern = rf"(?P<setting>{_OF_A_SETTING})?{_IN_TITLE[axis]}(?=(?P<value>{_ITS_VALUE})?)"
     found = (match for row in trace.table.layout.preamble for match in re.finditer(pattern, row.text, re.I))
     return "; ".join(match[0] for match in found if not (match["setting"] or match["value"]))
 
 
 def _units_hz(text: str) -> set[float]:
-    """NaN stands for one that is not read, such as mHz, which may be a slip for MHz."""
+    """Finds the units in a text, in Hz.
+
+    NaN stands for one that is not read, such as mHz, which may be a mistake for MHz.
+    """
     units = set()
     for prefix, unit in _OFFSET_UNIT.findall(QUOTED_FREQUENCY.sub("", LEVEL_UNIT.sub("", text))):
         milli = prefix == "m" and unit != "hz"

@@ -37,12 +37,12 @@ class Row:
 
     @property
     def filled(self) -> int:
-        """How many cells there are, up to the last that is not empty."""
+        """Counts how many cells there are, up to the last that is not empty."""
         return next((n for n in range(len(self.cells), 0, -1) if self.cells[n - 1]), 0)
 
 
 def split(line: str, delimiter: str) -> tuple[str, ...]:
-    """Raises `csv.Error` if a quote is left open."""
+    """Splits a line into cells. It raises `csv.Error` if a quote is left open."""
     if delimiter == SPACES:
         cells = [quoted or bare for quoted, bare in _SPACED_CELL.findall(line)]
     elif '"' in line:
@@ -53,7 +53,7 @@ def split(line: str, delimiter: str) -> tuple[str, ...]:
 
 
 def rows_of(lines: Sequence[str], first_line: int, delimiter: str) -> Iterator[Row]:
-    """Those that are not empty. A quoted cell may run over several lines."""
+    """Yields the rows that are not empty. A quoted cell may run over several lines."""
     numbered = enumerate(lines)
     for index, text in numbered:
         if marker := COMMENT.match(text):
@@ -70,12 +70,15 @@ def rows_of(lines: Sequence[str], first_line: int, delimiter: str) -> Iterator[R
 
 
 def plain(cell: str) -> str:
-    """With ASCII signs and spaces, in lower case."""
+    """Gives a cell with ASCII signs and spaces, in lower case."""
     return (cell if cell.isascii() else cell.translate(_PLAIN)).strip().lower()
 
 
 def number(cell: str, decimal: str, whole: bool = False) -> complex | None:
-    """None if it is no number. `1,000` could have either mark, so it is 1000 only among `whole` numbers."""
+    """Gives a cell's number, or None if it is no number.
+
+    `1,000` could have either mark, so it is 1000 only among `whole` numbers.
+    """
     text, thousands = plain(cell), "," if decimal == "." else "."
     if not text:
         return complex(math.nan)
@@ -98,12 +101,12 @@ def number(cell: str, decimal: str, whole: bool = False) -> complex | None:
 
 
 def is_number(cell: str) -> bool:
-    """With either decimal mark."""
+    """Says whether a cell is a number, with either decimal mark."""
     return bool(cell) and (number(cell, ".") is not None or number(cell, ",") is not None)
 
 
 def plain_numbers(cells: Sequence[str], decimal: str) -> Samples | None:
-    """What `number` gives, several times faster, or None unless Python's own parsers can be trusted."""
+    """Gives what `number` does, several times faster, or None unless Python's own parsers can be trusted."""
     text = "\n".join(cells)
     if "_" in text or not text.isascii() or (decimal == "," and "." in text):
         return None

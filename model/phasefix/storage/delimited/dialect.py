@@ -11,7 +11,7 @@ EXCEL_HINT = re.compile(r'"?sep=(.)"?[,;\t ]*', re.IGNORECASE)
 
 
 def find_delimiter(lines: Sequence[str]) -> str:
-    """The one that leaves the most digits in cells that are numbers."""
+    """Finds the delimiter that leaves the most digits in cells that are numbers."""
     if (hint := EXCEL_HINT.fullmatch(lines[0])) and hint[1] in DELIMITERS:
         return hint[1]
     some, text = lines[:: len(lines) // 100 + 1], "".join(lines)
@@ -49,7 +49,7 @@ def find_decimal(source: Source, rows: Sequence[Row], columns: Sequence[int], de
 
 
 def check_commas_divide(source: Source, rows: Sequence[Row], heading: Row | None) -> None:
-    """Refuse `0,25,-1,5`, where commas are both the delimiter and the decimal mark."""
+    """Refuses `0,25,-1,5`, where commas are both the delimiter and the decimal mark."""
     width = rows[0].filled
     pairs = [",".join(row.cells[n : n + 2]) for row in rows for n in range(0, width, 2)]
     if width % 2 or not all(re.fullmatch(r"[+-]?\d+,\d+([eE][+-]?\d+)?", pair) for pair in pairs):

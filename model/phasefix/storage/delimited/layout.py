@@ -36,7 +36,7 @@ class Layout:
 
 
 def find_layout(source: Source, lines: Sequence[str]) -> Layout:
-    """From a table's first lines."""
+    """Works out a table's layout from its first lines."""
     if (layout := _logic_analyser_layout(source, lines)) is not None:
         return layout
     delimiter = find_delimiter(lines)
@@ -68,7 +68,10 @@ def find_layout(source: Source, lines: Sequence[str]) -> Layout:
 
 
 def _logic_analyser_layout(source: Source, lines: Sequence[str]) -> Layout | None:
-    """A radix row settles the layout. Guessing would take a row like `f9c,a01` for a title."""
+    """Gives the layout that a radix row settles, if there is one.
+
+    Guessing would take a row like `f9c,a01` for a title.
+    """
     index, found = next(((n, m) for n, line in enumerate(lines) if (m := RADIX_ROW.match(line))), (0, None))
     if not found:
         return None
@@ -91,12 +94,12 @@ def numeric_columns(row: Row) -> frozenset[int]:
 
 
 def is_labelled(row: Row) -> bool:
-    """Whether it starts with a word, as a title or an instrument's setting does."""
+    """Says whether a row starts with a word, as a title or an instrument's setting does."""
     return bool(re.match(r"[\[(<*\"' ]*[^\W\d]", row.cells[0])) and not is_number(row.cells[0])
 
 
 def _find_data(source: Source, body: list[Row]) -> tuple[list[Row], list[int]]:
-    """The rows from the first of the data on, and the columns that hold numbers."""
+    """Gives the rows from the first of the data on, and the columns that hold numbers."""
     numeric = [numeric_columns(row) for row in body]
     labelled = [is_labelled(row) for row in body]
     bare = [n for n, found in enumerate(numeric) if found and not labelled[n]]
@@ -115,7 +118,10 @@ def _find_data(source: Source, body: list[Row]) -> tuple[list[Row], list[int]]:
 def _labelled_data(
     source: Source, body: list[Row], numeric: list[frozenset[int]]
 ) -> tuple[list[Row], list[int]]:
-    """Where every row starts with a word, only a header tells the data from the settings above it."""
+    """Finds the data where every row starts with a word.
+
+    Only a header then tells it from the settings above.
+    """
     last = max(n for n, found in enumerate(numeric) if found)
     headers = (n for n in range(last) if not numeric[n] and body[n].filled > max(numeric[last]))
     if (header := next(headers, None)) is None:
@@ -128,7 +134,7 @@ def _labelled_data(
 
 
 def _is_damaged(body: list[Row], index: int, core: set[int]) -> bool:
-    """Whether the row just above the data is data itself. If so, reading it gives the error."""
+    """Says whether the row just above the data is data itself. If so, reading it gives the error."""
     row, above = body[index], body[index - 1] if index else None
     cells = {n: row.cells[n] for n in core if n < len(row.cells)}
     numbers = {n: cell for n, cell in cells.items() if is_number(cell)}
@@ -145,7 +151,7 @@ def _is_damaged(body: list[Row], index: int, core: set[int]) -> bool:
 
 
 def _is_near(row: Row, data: list[Row], core: set[int]) -> bool:
-    """Whether its numbers could be values of the columns beneath them."""
+    """Says whether a row's numbers could be values of the columns beneath them."""
 
     def value(cell: str) -> complex:
         return number(cell, ".") or number(cell, ",") or 0
@@ -161,7 +167,7 @@ def _is_near(row: Row, data: list[Row], core: set[int]) -> bool:
 
 
 def _is_numbered_header(source: Source, data: list[Row], first: bool) -> bool:
-    """pandas calls unnamed columns 0, 1 and so on."""
+    """Says whether the first row only numbers the columns 0, 1 and so on, as pandas does unnamed ones."""
     cells, rest = data[0].cells, data[1:]
     names = cells[1:] if cells[0] == "" else cells
     if not (first and rest) or names != tuple(map(str, range(len(names)))):
@@ -203,7 +209,10 @@ def _find_header(preamble: list[Row], width: int, delimiter: str) -> tuple[tuple
 
 
 def _header_cells(row: Row, width: int, delimiter: str) -> tuple[str, ...]:
-    """numpy writes whatever header it is given, so a header may not share the data's delimiter."""
+    """Splits a header into its names.
+
+    A header may not share the data's delimiter, since numpy writes whatever it is given.
+    """
     cells = row.cells[: row.filled]
     if len(cells) != width and (row.comment or delimiter == SPACES):
         for pattern in (r"[,;\t]", r"\s{2,}", r"\s+(?![\s(\[])"):
@@ -213,7 +222,7 @@ def _header_cells(row: Row, width: int, delimiter: str) -> tuple[str, ...]:
 
 
 def _is_ragged_header(row: Row, width: int, found: list[tuple[str, ...]]) -> bool:
-    """One that names a column with no data, or leaves the last ones unnamed."""
+    """Says whether a row is a header that names a column with no data, or leaves the last ones unnamed."""
     if row.filled > width:
         return not found or _are_units(found[0])
     return len(row.cells) >= width and (row.filled > 1 or _are_units(row.cells))

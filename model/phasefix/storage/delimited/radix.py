@@ -23,7 +23,7 @@ _FEWEST_BINARY_DIGITS, _FEWEST_UNPADDED_BINARY_DIGITS = 4, 8
 
 
 def bus_bits(name: str) -> int:
-    """The width of a bus. One with no range in its name is a single wire."""
+    """Gives the width of a bus. One with no range in its name is a single wire."""
     bus = BUS_RANGE.search(name)
     return abs(int(bus[1]) - int(bus[2])) + 1 if bus else 1
 
@@ -31,7 +31,7 @@ def bus_bits(name: str) -> int:
 def signed_words(
     source: Source, name: str, radix: str, cells: Sequence[str], lines: Sequence[int]
 ) -> Samples:
-    """The cells of one bus as two's complement at its width. A single wire is 0 or 1."""
+    """Reads the cells of one bus as two's complement at its width. A single wire is 0 or 1."""
     bits, base = bus_bits(name), _BASES.get(radix)
     if base is None or bits > MAX_WORD_BITS:
         problem = f"has {bits} bits" if base else f"has the radix {radix.upper()!r}"
@@ -54,7 +54,7 @@ def signed_words(
 
 
 def undeclared_radix(cells: Sequence[str]) -> str | None:
-    """HEX or BINARY, if a column with no radix holds words of one length that are unlikely to be decimal."""
+    """Gives HEX or BINARY if a column with no radix holds words of one length that are unlikely decimals."""
     text, lengths = "".join(cells).lower(), set(map(len, cells))
     if len(lengths) != 1 or not set(text) <= set(_DIGITS):
         return None

@@ -36,7 +36,7 @@ class Source:
         return PhasefixError(f"{self}, line {line}: {problem}")
 
     def chunks(self) -> Iterator[str]:
-        """Whole lines that end in LF, but for the file's last, which may have no end."""
+        """Yields whole lines that end in LF, but for the file's last, which may have no end."""
         try:
             with self._open() as binary:
                 encoding = encoding_of(binary.peek()[:256])

@@ -35,7 +35,7 @@ class DelimitedTable:
 
     @property
     def names(self) -> tuple[str, ...]:
-        """One for each column, or none if there is no header."""
+        """Gives the name of each column, or no names if there is no header."""
         return self.layout.names
 
     @property
@@ -43,11 +43,11 @@ class DelimitedTable:
         return self.layout.width
 
     def radix(self, column: int) -> str:
-        """In lower case, or empty if the file has no radix row."""
+        """Gives a column's radix in lower case, or empty text if the file has no radix row."""
         return self.layout.radices[column] if self.layout.radices else ""
 
     def chunks(self, columns: Sequence[int]) -> Iterator[Samples]:
-        """`[row, chosen column]`, some thousands of rows at a time. An empty cell is NaN."""
+        """Yields `[row, chosen column]`, some thousands of rows at a time. An empty cell is NaN."""
         last_cells = list[str]()
         for numbers, cells, ending in self._cell_chunks():
             chunk = np.empty((len(numbers), len(columns)), np.complex128)
@@ -60,12 +60,12 @@ class DelimitedTable:
             yield chunk
 
     def cells(self, column: int) -> Iterator[tuple[int, str]]:
-        """Each row's line number and text, for the rows that `chunks` gives."""
+        """Yields each row's line number and text, for the rows that `chunks` gives."""
         for numbers, cells, _ in self._cell_chunks():
             yield from zip(numbers, map(str.strip, cells[column]), strict=True)
 
     def _cell_chunks(self) -> Iterator[tuple[Sequence[int], list[Sequence[str]], str]]:
-        """What `_split` gives, and the chunk's last character if that is a row's."""
+        """Yields what `_split` gives, and the chunk's last character if that is a row's."""
         line = self.source.first_line
         for chunk in self.source.chunks():
             lines = chunk.removesuffix("\n").split("\n")
@@ -77,7 +77,10 @@ class DelimitedTable:
                 yield numbers, cells, chunk[-1] if numbers[-1] == line - 1 else ""
 
     def _refuse_totals(self, labels: Sequence[str], lines: Sequence[int]) -> None:
-        """Under a column of time stamps, a spreadsheet's sums would pass for data."""
+        """Refuses a last row of totals.
+
+        Under a column of time stamps, a spreadsheet's sums would pass for data.
+        """
         for label, line in zip(labels[-5:], lines[-5:], strict=True):
             if _TOTAL.fullmatch(label.strip()):
                 raise self.source.error(line, f"{label!r} looks like a summary of the data. Remove the row.")
@@ -91,14 +94,14 @@ class DelimitedTable:
             )
 
     def _split(self, lines: list[str], first_line: int) -> tuple[Sequence[int], list[Sequence[str]]]:
-        """The rows' line numbers, and their cells as `[column][row]`."""
+        """Gives the rows' line numbers, and their cells as `[column][row]`."""
         if (columns := self._split_regular(lines)) is not None:
             return range(first_line, first_line + len(lines)), columns
         rows = [row for row in rows_of(lines, first_line, self.layout.delimiter) if not row.comment]
         return [row.line for row in rows], list(zip(*map(self._full_cells, rows), strict=True))
 
     def _split_regular(self, lines: list[str]) -> list[Sequence[str]] | None:
-        """The fast path, for lines that all have the same cells, and no comments, gaps or needed quotes."""
+        """Splits lines quickly, if they all have the same cells and no comments, gaps or needed quotes."""
         delimiter, text = self.layout.delimiter, "\n".join(["", *lines, ""])
         if '"' in text and delimiter != SPACES:
             text = re.sub(rf'"(?<=[\n{delimiter}]")([^"\n{delimiter}]*)"(?=[\n{delimiter}])', r"\1", text)
@@ -158,12 +161,12 @@ def table_in(source: Source) -> DelimitedTable:
 
 
 def _late_decimal(cells: Sequence[str]) -> str:
-    """For a table that starts with whole numbers, such as a capture's leading zeros."""
+    """Finds the decimal mark of a table that starts with whole numbers, such as a capture's leading zeros."""
     return "," if any("," in cell and not GROUPED[","].fullmatch(cell.strip()) for cell in cells) else "."
 
 
 def _looks_cut(cells: Sequence[str], decimal: str) -> bool:
-    """Whether the last of a column's cells stops sooner than those above it."""
+    """Says whether the last of a column's cells stops sooner than those above it."""
     *above, last = (cell.strip().lstrip("+-") for cell in cells)
     if not last:
         return all(above)

@@ -22,7 +22,7 @@ INITIAL_CROSS_ENERGY, INITIAL_VARIANCE = 2.0**-4, 2.0**-4
 
 @dataclass(frozen=True)
 class Gains:
-    """In turns for one unit of a carrier's phase detector."""
+    """Holds one carrier's gains, in turns for one unit of its phase detector."""
 
     unit: Real  # makes the detector read the whole phase error
     phase: Real
@@ -30,7 +30,7 @@ class Gains:
 
 
 def kalman_gains(dp: Datapath, cross: Complex, loop_delay: int) -> tuple[Gains, Gains]:
-    """For the main and the cross carrier."""
+    """Gives the gains of the main carrier and of the cross carrier."""
     q = dp.q
     with dp.block("kalman_gains"):
         cross_turn = dp.state("cross_turn", dp.structural("fxp-u1/0"))
@@ -65,7 +65,7 @@ def kalman_gains(dp: Datapath, cross: Complex, loop_delay: int) -> tuple[Gains, 
 
 
 def _cross_energy(dp: Datapath, cross: Complex) -> Real:
-    """A running mean, plus a floor that keeps every gain finite when there is no cross signal."""
+    """Gives a running mean of the cross energy, plus a floor that keeps gains finite with no cross signal."""
     mean = dp.state("cross_energy", dp.q.mean_energy, INITIAL_CROSS_ENERGY)
     older = dp.state("older_cross_energy", dp.q.mean_energy, INITIAL_CROSS_ENERGY, ENERGY_DELAY)
     dp.store(older, mean)
@@ -75,7 +75,10 @@ def _cross_energy(dp: Datapath, cross: Complex) -> Real:
 
 
 def _covariance(dp: Datapath, energy: Real) -> tuple[Real, Real]:
-    """One step of `P = F (P - k [P00, P01]) F' + Q`. Gives P00 and P01, cut to a multiplier's width."""
+    """Takes one step of `P = F (P - k [P00, P01]) F' + Q`.
+
+    It gives P00 and P01, cut to a multiplier's width.
+    """
     q = dp.q
     p00 = dp.state("p00", q.p00, INITIAL_VARIANCE, PERIOD)
     p01, p11 = dp.state("p01", q.p01, delay=PERIOD), dp.state("p11", q.p11, delay=PERIOD)

@@ -14,7 +14,7 @@ SHORTEST_CHECK_INTERVAL = 32
 
 
 def check_interval(link: XpicLink, options: Options) -> int:
-    """The first multiple of the pilot spacing that leaves a correction time to act."""
+    """Gives the first multiple of the pilot spacing that leaves a correction time to act."""
     least = max(SHORTEST_CHECK_INTERVAL, 2 * options.loop_delay, VERDICT_DELAY)
     spacing = link.pilot_spacing or 1
     return -(-least // spacing) * spacing
@@ -38,7 +38,10 @@ def settings(link: XpicLink, options: Options, snr_db: float) -> dict[str, float
 
 
 def narrowed_search(link: XpicLink, settings: Mapping[str, float]) -> dict[str, float]:
-    """Noise often breaks a narrowed tolerance and starts a search, so the search loop narrows as much."""
+    """Narrows the pilots' tolerance and the search's gains.
+
+    Noise often breaks a narrowed tolerance and starts a search, so the search loop narrows as much.
+    """
     narrowed = receiver.narrowed_tolerance(link, settings)
     share = narrowed["pilot_tolerance"] / settings["pilot_tolerance"]
     return narrowed | {

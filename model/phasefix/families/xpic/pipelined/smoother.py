@@ -9,10 +9,11 @@ BEND_LIMIT_TURNS = 2
 
 
 def smooth(dp: Datapath, name: str, used: Real, error: Real, length: int) -> Real:
-    """The phase `length` symbols ago, in turns. `used + error` is each symbol's measurement of it.
+    """Gives the smoothed phase of `length` symbols ago, in turns.
 
-    The neighbour at a distance m has the weight `length - m`. The window is two running sums in series. They
-    work on steps between measurements, so a phase may wrap and a steady frequency leaves no error.
+    `used + error` is each symbol's measurement of it. The neighbour at a distance m has the weight
+    `length - m`. The window is two running sums in series. They work on steps between measurements, so a
+    phase may wrap and a steady frequency leaves no error.
     """
     q, weights = dp.q, length * (length - 1)
     with dp.block(f"{name}_smoother"):

@@ -24,7 +24,10 @@ class Supervision:
     restart: Real | None = None
 
     def next_rate(self, rate: Real, corrected: Real) -> Real:
-        """Wrong decisions drag a frequency off before pilots notice, so a search takes an older one."""
+        """Chooses the next frequency.
+
+        Wrong decisions drag a frequency off before pilots notice, so a search takes an older one.
+        """
         if self.rewind is None or self.restart is None:
             return corrected
         older = rate.datapath.delay(f"older_{rate.node.name}", rate, REWIND_SYMBOLS)
@@ -55,7 +58,10 @@ def supervise(
 
 
 def _check_is_due(dp: Datapath, pilot: Real) -> Real:
-    """One strong correction has to get round the loop before the next is made."""
+    """Gives 1 if the next pilot may be checked.
+
+    One strong correction has to get round the loop before the next is made.
+    """
     wait = dp.state("wait", dp.structural("fxp-s13/0 wrap"), -1)
     due, interval = wait < 0, dp.setting("check_interval", dp.structural("fxp-u12/0"))
     dp.store(wait, select(due, select(pilot, interval - 2, -1), wait - 1))
@@ -63,7 +69,10 @@ def _check_is_due(dp: Datapath, pilot: Real) -> Real:
 
 
 def _search_gains(dp: Datapath, cross: Gains, phase_only: Real) -> dict[str, Real]:
-    """The cross carrier's follow its Kalman gain, since a pilot says little about a weak path."""
+    """Gives the loop gains for a search.
+
+    The cross carrier's follow its Kalman gain, since a pilot says little about a weak path.
+    """
     q = dp.q
     boosted, half = cross.phase << CROSS_BOOST_SHIFT, cross.unit >> 1
     most = select(half < MOST_CROSS_GAIN, half, MOST_CROSS_GAIN)
