@@ -30,7 +30,7 @@ MIN_TWO_WORKER_GAIN, MAX_TENFOLD_TIME, SWEEP_BITS, SWEEP_SYMBOLS = 1.7, 11, (12,
 
 
 def stimulus(design: Design, frames: int, symbols: int) -> Reals:
-    """Already on the ports' grids, so that every reading starts from the same words."""
+    """Gives inputs that already fit the ports' formats, so that every reading starts from the same words."""
     graph, snr_db = design.graph, design.link.operating_snr_db
     ports = list(graph.named(Op.INPUT).values())
     lanes = Lanes(graph, design.settings(snr_db), ports, frames)
@@ -39,7 +39,7 @@ def stimulus(design: Design, frames: int, symbols: int) -> Reals:
 
 
 def lanes_seconds(design: Design, blocks: list[Reals]) -> float:
-    """For one symbol of one frame, from reset and a block at a time, as in a sweep."""
+    """Gives the time for one symbol of one frame, from reset and a stretch at a time, as in a sweep."""
     graph, settings = design.graph, design.settings(design.link.operating_snr_db)
     lanes, start_s = Lanes(graph, settings, list(graph.outputs.values()), LANES), time.perf_counter()
     symbols = sum(lanes.run_raw(block)[0].size for block in blocks)
@@ -47,7 +47,7 @@ def lanes_seconds(design: Design, blocks: list[Reals]) -> float:
 
 
 def speed_ratios(design: Design) -> tuple[float, float]:
-    """Lanes against APyTypes at its best batch size, and against fxpmath."""
+    """Compares the speed of the lanes with APyTypes at its best batch size, and with fxpmath."""
     graph, settings = design.graph, design.settings(design.link.operating_snr_db)
     inputs, outputs = stimulus(design, max(BATCH_SIZES), SYMBOLS), list(graph.outputs.values())
     expected = Lanes(graph, settings, outputs, inputs.shape[2]).run_raw(inputs)
@@ -95,7 +95,10 @@ def peak_memory(preset: str, symbols: int) -> int:
 
 
 def scaling() -> tuple[float, float]:
-    """Of a whole sweep, stimulus included: two workers against one, and ten times the symbols against one."""
+    """Times a whole sweep, stimulus included.
+
+    It compares two workers with one, and ten times the symbols with the usual number.
+    """
     design = load_design("xpic-2state")
 
     def seconds(workers: int, symbols: int) -> float:

@@ -21,7 +21,7 @@ _ROUNDING = {
 
 
 def run(graph: Graph, settings: Mapping[str, float], inputs: Integers) -> Integers:
-    """Stored integers, from `[input, symbol, frame]` to `[output, symbol, frame]`."""
+    """Runs stored integers of `[input, symbol, frame]`, and gives those of `[output, symbol, frame]`."""
     nodes, ports, frames = graph.needed(graph.outputs.values()), graph.named(Op.INPUT), inputs.shape[2]
     tables = {node: np.array(node.table) for node in nodes if node.op is Op.LOOKUP}
     values: dict[Node, Any] = {}
@@ -52,7 +52,7 @@ def run(graph: Graph, settings: Mapping[str, float], inputs: Integers) -> Intege
 
 
 def _bits(node: Node) -> int:
-    """APyTypes has no unsigned words."""
+    """Gives a node's length as a signed word, since APyTypes has no unsigned ones."""
     return node.word_bits + (not node.signed)
 
 

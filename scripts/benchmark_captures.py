@@ -44,7 +44,7 @@ def saved_flags(preset: str, writer: str, samples: int) -> list[str]:
 
 
 def cost(preset: str, writer: str, samples: int) -> tuple[float, int]:
-    """The least processor seconds of a few runs, and their peak memory in KiB."""
+    """Gives the least processor seconds of a few runs, and their peak memory in KiB."""
     with tempfile.TemporaryDirectory() as folder:
         # In another process, since a child's peak starts from its parent's size.
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), os.chdir, (folder,)) as pool:

@@ -22,7 +22,7 @@ PAPER = {"tracker.shift": 40, "tracker.taper": 0, "tracker.spill": 0.0, "tracker
 
 
 def trial(seed: int, distortion: str, oversampling: int, profile: str) -> list[float]:
-    """With no settings, and with the paper's filter."""
+    """Gives the excess over least squares with no settings, and with the paper's filter."""
     capture, delay = lab_capture(
         seed, oversampling, None, DISTORTIONS[distortion], PROFILES[profile], seed % 2
     )

@@ -18,7 +18,10 @@ CASES = Case("xpic-2state", 12, 16 * 65536), Case("mimo-2x2", 14, 256_000)
 
 
 def coverage(case: Case) -> tuple[float, float]:
-    """Of the BER where the float reading meets the target, and of the loss. A missing end is a miss."""
+    """Gives the coverage of the BER where the float reading meets the target, and that of the loss.
+
+    A missing end is a miss.
+    """
     design, long_run = load_design(case.preset).with_bits(case.bits), LONG_RUN_FACTOR * case.symbols
     truth = sweep(design, symbols=long_run, seed=SEEDS)
     loss_db, snr_db = truth.as_designed.loss_db, [round(truth.baseline.snr_db)]

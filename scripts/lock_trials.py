@@ -25,7 +25,7 @@ Disturbance = Callable[[Integers, Integers], tuple[Reals, Reals]]
 def stretch_errors(
     design: Design, ebn0_db: float, runs: int, symbols: int, disturb: Disturbance | None = None, seed: int = 0
 ) -> tuple[Integers, Integers]:
-    """`[stretch, run]`: bit errors, and symbols with the lock flag down, in each 500 symbols."""
+    """Counts bit errors, and symbols with the lock flag down, in each 500 symbols, as `[stretch, run]`."""
     link, graph, snr_db = design.link, design.graph, ebn0_db + design.ber_link.snr_over_ebn0_db
     assert isinstance(link, XpicLink)
     link = link.model_copy(update={"settle_symbols": 0, "frame_symbols": symbols})
@@ -54,20 +54,23 @@ def stretch_errors(
 
 
 def settling_symbols(design: Design, errors: Integers, start: int = 0) -> Integers:
-    """For each run at 26 dB, from `start` to the end of the last stretch with 12 times the mean errors."""
+    """Counts the symbols from `start` to the end of the last stretch with 12 times the mean errors.
+
+    It gives a count for each run, and assumes 26 dB.
+    """
     bad_until = ((errors > 12) * np.arange(1, len(errors) + 1)[:, None]).max(axis=0) * STRETCH_SYMBOLS
     return np.maximum(bad_until - design.graph.look_ahead - start, 0)
 
 
 def acquisition(design: Design, runs: int, offset_hz: float = 50e3) -> tuple[Integers, Integers]:
-    """From random phases on both carriers, and a random offset within +-offset_hz on the main one."""
+    """Starts from random phases on both carriers, and a random offset within +-offset_hz on the main one."""
     main, cross, share = np.random.default_rng(1).uniform(-1, 1, (3, runs))
     rate = share * offset_hz / design.link.symbol_rate
     return stretch_errors(design, 26, runs, 25_000, lambda n, run: (main[run] + rate[run] * n, cross[run]))
 
 
 def phase_step(design: Design, runs: int, carriers: str) -> tuple[Integers, Integers]:
-    """Steps spread evenly over a turn, on the `main` or `cross` carrier, or on `both`."""
+    """Tries phase steps spread evenly over a turn, on the `main` or `cross` carrier, or on `both`."""
     size = np.arange(runs) / runs
     main, cross = size * (carriers != "cross"), size * (carriers != "main")
     return stretch_errors(

@@ -74,7 +74,10 @@ def design_from(source: str, changes: list[str] | None, bits: int | None = None)
 
 
 def corners_from(texts: list[str] | None) -> list[dict[str, Any]]:
-    """A comma starts another key only where a name and `=` follow, so a value may be a list."""
+    """Reads each `--corner`.
+
+    A comma starts another key only where a name and `=` follow, so a value may be a list.
+    """
     return [
         dict(change(part, "--corner") for part in re.split(r",(?=\s*[\w.]+\s*=)", text))
         for text in texts or []
@@ -88,7 +91,7 @@ def command_line(context: typer.Context) -> str:
 
 
 def change(text: str, flag: str = "--set") -> tuple[str, Any]:
-    """The value is read as TOML if it can be, so that text needs no quotes."""
+    """Reads `key=value`. The value is read as TOML if it can be, so that text needs no quotes."""
     key, equals, value = (part.strip() for part in text.partition("="))
     if not equals:
         raise PhasefixError(f"cannot read {flag} {text!r}. Write it like link.xpd_db=25.")
@@ -99,7 +102,10 @@ def change(text: str, flag: str = "--set") -> tuple[str, Any]:
 
 
 def number_list(flag: str, text: str) -> list[float]:
-    """Numbers and `first:last[:step]` ranges, between commas. Ends are included, and repeats dropped."""
+    """Reads numbers and `first:last[:step]` ranges, between commas.
+
+    Ends are included, and repeats dropped.
+    """
     try:
         numbers = [number for part in text.split(",") for number in _range(*map(Decimal, part.split(":")))]
     except (InvalidOperation, TypeError):
@@ -117,7 +123,7 @@ def whole_number_list(flag: str, text: str) -> list[int]:
 
 
 def _range(first: Decimal, last: Decimal | None = None, step: Decimal | None = None) -> list[Decimal]:
-    """In decimal, so that 0:0.3:0.1 ends on 0.3."""
+    """Expands a range in decimal arithmetic, so that 0:0.3:0.1 ends on 0.3."""
     last = first if last is None else last
     if not all(number.is_finite() and number.adjusted() < 100 for number in (first, last, step or first)):
         raise ValueError("its numbers must be finite")
@@ -130,7 +136,7 @@ def _range(first: Decimal, last: Decimal | None = None, step: Decimal | None = N
 
 
 class JobArguments(TypedDict):
-    """The keywords that every simulating function takes, but for `scheduler`."""
+    """Holds the keywords that every simulating function takes, but for `scheduler`."""
 
     symbols: int | None
     seed: int

@@ -16,12 +16,12 @@ VERSIONS: Record = {"format": 1, "version": __version__}
 
 
 def heading(design: Design) -> Record:
-    """What every result starts with: the versions, and the whole design that made it."""
+    """Gives what every result starts with: the versions, and the whole design that made it."""
     return VERSIONS | {"design": design.name, "design_toml": design_toml(design)}
 
 
 def core_heading(design: Design) -> Record:
-    """The same for a core, with the SNR that it is tuned for after reset."""
+    """Gives the heading for a core, which adds the SNR that it is tuned for after reset."""
     return heading(design) | {"snr_db": design.link.operating_snr_db}
 
 
@@ -39,7 +39,7 @@ def loss_record(loss: Loss) -> Record:
 
 
 def srinr_record(result: Loss | Baseline) -> Record:
-    """Empty but for a canceller."""
+    """Gives a canceller's SRINR and rate. For any other design, the record is empty."""
     srinr_db = result.srinr_db
     return {} if srinr_db is None else {"srinr_db": srinr_db, "rate_bits": rate_bits(srinr_db)}
 
@@ -61,7 +61,7 @@ def sensitivity_records(rows: Iterable[Sensitivity]) -> list[Record]:
 
 
 def write_csv(path: Path, records: Sequence[Mapping[str, Any]]) -> Path:
-    """A missing figure is an empty cell."""
+    """Writes records as CSV. A missing figure is an empty cell."""
     text = io.StringIO()
     writer = csv.DictWriter(text, list(records[0]), lineterminator="\n")
     for record in ({key: key for key in records[0]}, *records):
@@ -70,7 +70,7 @@ def write_csv(path: Path, records: Sequence[Mapping[str, Any]]) -> Path:
 
 
 def _cell(value: Any) -> Any:
-    """An apostrophe keeps a spreadsheet from running text as a formula."""
+    """Makes a value safe for CSV. An apostrophe keeps a spreadsheet from running text as a formula."""
     if not isinstance(value, str):
         return value
     return "'" * value.lstrip().startswith(("=", "+", "-", "@")) + one_line(value)

@@ -23,7 +23,7 @@ def loss_cells(loss: Loss) -> tuple[str, str]:
 
 
 def loss_words(loss: Loss) -> str:
-    """To follow the name of a design."""
+    """Gives the words about a loss that follow the name of a design."""
     figure, interval = loss_cells(loss)
     return f"has a floor {interval}" if loss.floor_ber is not None else f"loses {figure} dB ({interval})"
 
@@ -68,7 +68,7 @@ def _spare_bits(seen: Range) -> str:
 
 
 def rounding_table(design: Design, rows: Sequence[Sensitivity]) -> PrintedTable:
-    """For a whole survey about `design`: how short each word can be, and each rounding mode there."""
+    """Tabulates a whole survey of `design`: how short each word can be, and each rounding mode there."""
     loss_db, lines = {(row.quantiser, row.format): row.estimated_loss_db for row in rows}, []
     for name in dict.fromkeys(row.quantiser for row in rows):
         own = design.formats[name]

@@ -24,12 +24,15 @@ _NOT_TEXT = re.compile(r"[\x00-\x08\n-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud
 
 
 def one_line(text: str) -> str:
-    """A user's text with its line breaks and terminal escapes spelt out, as in `\\n` and `\\x1b`."""
+    """Gives a user's text with its line breaks and terminal escapes spelt out, as in `\\n` and `\\x1b`."""
     return _NOT_TEXT.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
 def say_toml(text: str) -> None:
-    """In UTF-8, whatever the locale. TOML allows raw controls past ASCII, which some terminals obey."""
+    """Prints TOML in UTF-8, whatever the locale.
+
+    Control characters past ASCII are escaped, since TOML allows them raw and some terminals obey them.
+    """
     escaped = (_NOT_TEXT.sub(lambda found: f"\\u{ord(found[0]):04x}", line) for line in text.split("\n"))
     typer.echo("\n".join(escaped).encode(), nl=False)
 
@@ -39,7 +42,7 @@ def _lines(text: str) -> str:
 
 
 def _console(**options: Any) -> Console:
-    """Users' text stays text: no markup, and no line breaks inside a path or a command."""
+    """Makes a console where users' text stays text: no markup, and no breaks in a path or a command."""
     return Console(markup=False, emoji=False, highlight=False, soft_wrap=True, **options)
 
 
@@ -52,7 +55,10 @@ def tell(text: str) -> None:
 
 
 def say_table(header: Sequence[str], rows: Iterable[Sequence[object]], text_columns: int = 0) -> None:
-    """The first `text_columns` are set left, and the rest right. No figure is cut to fit a narrow window."""
+    """Prints a table.
+
+    The first `text_columns` are set left, and the rest right. No figure is cut to fit a narrow window.
+    """
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
     for index, title in enumerate(header):
         table.add_column(one_line(title), justify="left" if index < text_columns else "right")
@@ -76,9 +82,10 @@ class _TimeLeftColumn(bars.TimeRemainingColumn):
 
 @contextmanager
 def progress_bar() -> Iterator[Progress]:
-    """A live bar on a terminal. In a log, a line for each stage, and one every so often within a long stage.
+    """Shows a live bar on a terminal.
 
-    A stage is a label up to any colon. The time left is that of the stage.
+    In a log, it prints a line for each stage, and one every so often within a long stage. A stage is a label
+    up to any colon. The time left is that of the stage.
     """
     console = _console(stderr=True)
     columns = (
@@ -112,7 +119,7 @@ def progress_bar() -> Iterator[Progress]:
 
 
 def _log_line(task: bars.Task) -> str | None:
-    """None while it is too soon to tell the time left."""
+    """Gives a line of progress for a log, or None while it is too soon to tell the time left."""
     if task.total is None:
         return task.description
     if not task.time_remaining:

@@ -47,7 +47,7 @@ class Interface:
 
 
 def width(layout: Layout) -> int:
-    """Of the bus that carries `layout`; never zero, which Verilog cannot declare."""
+    """Gives the width of the bus that carries `layout`. It is never zero, which Verilog cannot declare."""
     return sum(field.slot_bits for field in layout) or 8
 
 
@@ -65,7 +65,7 @@ def _layout(nodes: Mapping[str, Node]) -> Layout:
 
 
 def port_table(interface: Interface) -> dict[str, tuple[str, int]]:
-    """Direction and width, by name."""
+    """Gives each port's direction and width, by name."""
     inputs = {"clk": 1, "rst": 1, "s_axis_tdata": width(interface.inputs)}
     inputs |= {"s_axis_tlast": 1, "s_axis_tvalid": 1}
     outputs = {"m_axis_tdata": width(interface.outputs), "m_axis_tlast": 1, "m_axis_tvalid": 1}

@@ -13,7 +13,10 @@ Kind = Literal["signature", "setting", "status", "counter"]
 
 @dataclass(frozen=True)
 class Register:
-    """Its low `bits` are those of `node` from `first_bit` up. A signed value reads extended to 32 bits."""
+    """Describes one register.
+
+    Its low `bits` are those of `node` from `first_bit` up. A signed value reads extended to 32 bits.
+    """
 
     name: str
     kind: Kind
@@ -34,12 +37,15 @@ class Register:
         return self.node.frac_bits - self.first_bit if self.node else 0
 
     def word(self, raw: int) -> int:
-        """The part of a stored integer that this register holds."""
+        """Gives the part of a stored integer that this register holds."""
         return (raw >> self.first_bit) % (1 << self.bits)
 
 
 def register_map(graph: Graph, defaults: Mapping[str, float]) -> tuple[Register, ...]:
-    """A setting of more than 32 bits takes two registers. A wider status word loses its low bits."""
+    """Lays out a core's registers.
+
+    A setting of more than 32 bits takes two registers. A wider status word loses its low bits.
+    """
     registers = []
     for name, node in graph.named(Op.SETTING).items():
         for first_bit in range(0, node.word_bits, WORD_BITS):

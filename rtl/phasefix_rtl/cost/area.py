@@ -80,7 +80,7 @@ def estimate_area(design: Design) -> Area:
 
 
 def count_parts(core: Core) -> Counter[str]:
-    """Bits of each kind in LUTS_PER_BIT, and `dsps` and `brams`."""
+    """Counts the bits of each kind in LUTS_PER_BIT, and `dsps` and `brams`."""
     plan, parts = core.schedule, Counter(registers=sum(register.bits for register in core.registers))
     if isinstance(plan, PipelineSchedule):
         nodes = list(plan.slots)
@@ -119,7 +119,10 @@ def _count_operation(node: Node, parts: Counter[str]) -> None:
 
 
 def _count_multiplier(a_bits: int, b_bits: int, parts: Counter[str]) -> None:
-    """Yosys cuts a factor into pieces that fit a DSP. One bit left over is added in logic."""
+    """Counts the parts of a multiplier.
+
+    Yosys cuts a factor into pieces that fit a DSP. One bit left over is added in logic.
+    """
     a_pieces, b_pieces = (max((bits - 2) // DSP_BITS, 0) + 1 for bits in (a_bits, b_bits))
     parts["rows"] += b_bits * (a_bits > a_pieces * DSP_BITS) + a_bits * (b_bits > b_pieces * DSP_BITS)
     parts["dsps"] += a_pieces * b_pieces

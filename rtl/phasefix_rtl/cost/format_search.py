@@ -177,7 +177,10 @@ def optimize(
 
 
 def _slowed_to_fit(design: Design) -> Design:
-    """Long words can make a pipeline's loop too slow. For a comparison, it gets the clocks that it needs."""
+    """Gives a pipelined design the clocks that it needs, for a comparison.
+
+    Long words can make its loop too slow.
+    """
     hardware = design.hardware
     if not hardware.clocks_per_symbol:
         return design
@@ -215,7 +218,7 @@ class _Search:
         return self._note(design, self.judge.measure(design, self.seed, label))
 
     def holds(self, design: Design, label: str, margins: int, bits: int | None = None) -> Candidate | None:
-        """None if it fails."""
+        """Screens a design, and gives it as a candidate, or None if it fails."""
         if losses := self.judge.screen(design, self.seed, label, margins):
             candidate = self._note(design, losses, bits)
             return candidate if self.judge.passes(losses, margins) else None
@@ -226,7 +229,10 @@ class _Search:
         return self.measured.setdefault(self.estimator.key(design.formats, bits), candidate)
 
     def generous(self, formats: Formats) -> Step:
-        """The descent only takes bits away, so it has to start with enough."""
+        """Widens the formats for a start.
+
+        The descent only takes bits away, so it has to start with enough.
+        """
         starts = [self.descent.start(formats if math.isfinite(self.cost(formats)) else self.design.formats)]
         slack_db = START_SHARE * self.judge.budget_db
         while starts[-1].estimated_loss_db > slack_db and len(starts) <= MOST_EXTRA_BITS:
@@ -254,7 +260,10 @@ class _Search:
         return None
 
     def descend(self, start: Step, moves: list[Move], rounds: int) -> None:
-        """BER finds where the path leaves the budget. That move is banned, and the search goes on."""
+        """Shortens words for up to `rounds` rounds.
+
+        BER finds where the path leaves the budget. That move is banned, and the search goes on.
+        """
         for number in range(1, rounds + 1):
             near = [
                 move for name in self.names for move in self.descent.neighbours(name, start.formats[name])
@@ -275,7 +284,10 @@ class _Search:
             moves = [step.move for step in path[first_bad:] if step.move]
 
     def retreat(self, failed: Candidate) -> Candidate | None:
-        """A design that passes, halfway back along the trail or further. Bisection measured few there."""
+        """Finds a design that passes, halfway back along the trail or further.
+
+        Bisection measured few there.
+        """
         self.trail = [step for step in self.trail if step.cost > failed.area.cost]
         while self.trail:
             step = self.trail[len(self.trail) // 2]

@@ -12,7 +12,7 @@ FASTEST_CLOCK_MHZ = 150  # about what the fastest presets reach on an ECP5, by o
 
 
 def cautions(design: Design, core: Core) -> Iterator[str]:
-    """Whole sentences, for a warning and for the datasheet."""
+    """Yields the cautions as whole sentences, for a warning and for the datasheet."""
     if (needed_mhz := line_rate_mhz(design, core)) > FASTEST_CLOCK_MHZ:
         rate_mbd = design.link.symbol_rate / 1e6
         yield (
@@ -29,12 +29,12 @@ def cautions(design: Design, core: Core) -> Iterator[str]:
 
 
 def line_rate_mhz(design: Design, core: Core) -> float:
-    """The clock at which the core keeps up with its link."""
+    """Gives the clock at which the core keeps up with its link."""
     return core.schedule.cycles * design.beats_per_symbol * design.link.symbol_rate / 1e6
 
 
 def settings_to_rewrite(design: Design, core: Core) -> dict[str, int]:
-    """The word for each register whose reset value the tracker corrects."""
+    """Gives the word for each register whose reset value the tracker corrects."""
     wanted = design.settings(design.link.operating_snr_db)
     words = {
         r: r.word(r.node.declared.quantise(wanted[r.node.name]))

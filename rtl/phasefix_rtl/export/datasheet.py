@@ -120,7 +120,7 @@ def _note(name: str, notes: Mapping[str, str]) -> str:
 
 
 def _plain(text: str) -> str:
-    """A tracker's own words, on one line and with no markup but for `names` in backticks."""
+    """Gives a tracker's own words, on one line and with no markup but for `names` in backticks."""
     marks = r"(`[\w-]+`)|([\\`*~<>&\[\]|]|^[-+#]|(?<![^\W_])_|_(?![^\W_]))"
     return re.sub(marks, lambda found: found[1] or f"\\{found[2]}", " ".join(text.split()))
 

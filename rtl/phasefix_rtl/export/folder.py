@@ -28,7 +28,7 @@ class Export:
 
 
 def export(design: Design, folder: str | PathLike[str]) -> Export:
-    """Write the Verilog, its C header, clock constraint, lint waivers, datasheet and design file."""
+    """Writes the Verilog, its C header, clock constraint, lint waivers, datasheet and design file."""
     folder, top = Path(folder), top_name(design)
     files, design_file = export_files(design, folder), folder / f"{top}.toml"
     with writing_together(files):
@@ -49,7 +49,10 @@ def export(design: Design, folder: str | PathLike[str]) -> Export:
 
 
 def export_files(design: Design, folder: Path) -> list[Path]:
-    """A core remade from the design file beside it leaves that file alone, with its owner's comments."""
+    """Lists the files that `export` writes.
+
+    A core remade from the design file beside it leaves that file alone, with its owner's comments.
+    """
     top = top_name(design)
     design_file = folder / f"{top}.toml"
     is_source = is_input(design_file) and design_toml(load_design(design_file)) == design_toml(design)

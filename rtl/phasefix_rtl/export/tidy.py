@@ -18,7 +18,7 @@ def tidy(text: str, top: str) -> str:
 
 
 def _memory_contents(block: re.Match[str]) -> str:
-    """Yosys is slow to read one long `initial` block, so each word of a ROM gets its own statement."""
+    """Gives each word of a ROM its own statement, since Yosys is slow to read one long `initial` list."""
     words = re.findall(r"    (\w+)\[\d+\] = \d+'h0+;", block[1])
     if len(words) < block[1].count("\n"):
         return block[1].replace("    ", "  initial ")
@@ -32,7 +32,10 @@ def _replication(bits: re.Match[str]) -> str:
 
 
 def _inline_temporaries(text: str) -> str:
-    """Only where one is a whole right-hand side, and so has the target's width. Drops unread ROM ports."""
+    """Inlines each temporary that is a whole right-hand side, and so has the target's width.
+
+    It also drops unread ROM ports.
+    """
     uses = Counter(re.findall(_NAME, text))
     drivers = dict(re.findall(rf"^  assign ({_NAME}) = (.*);$", text, flags=re.M))
     gone = {name for name in drivers if re.match(r"\\?port__", name) and uses[name] == 2}

@@ -15,13 +15,16 @@ from phasefix_rtl.hdl.core import Core
 
 
 def top_name(design: Design) -> str:
-    """A legal identifier, whatever the design is called."""
+    """Gives a legal identifier, whatever the design is called."""
     return "_".join(["phasefix", *re.findall(r"[a-z0-9]+", design.name.lower())])[:64]
 
 
 @contextmanager
 def _no_collection() -> Iterator[None]:
-    """Amaranth makes millions of small objects, and scanning them takes a third of its time."""
+    """Pauses garbage collection.
+
+    Amaranth makes millions of small objects, and scanning them takes a third of its time.
+    """
     was_on = gc.isenabled()
     gc.disable()
     try:

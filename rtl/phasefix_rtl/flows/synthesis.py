@@ -224,7 +224,10 @@ def _with_timing(area: Synthesis, reports: Sequence[dict[str, Any]]) -> Synthesi
 
 
 def _named_steps(steps: Sequence[dict[str, Any]]) -> tuple[tuple[str, float], ...]:
-    """Nets that synthesis made up have a `$` in their names, and are left out."""
+    """Gives the named nets along a path, with their times.
+
+    Nets that synthesis made up have a `$` in their names, and are left out.
+    """
     named, time_ns = {}, 0.0
     for step in steps:
         time_ns += step["delay"]
@@ -235,7 +238,10 @@ def _named_steps(steps: Sequence[dict[str, Any]]) -> tuple[tuple[str, float], ..
 
 
 def _compile_once(tool: str, folder: Path) -> None:
-    """A tool compiles itself into a cache on its first run. Two at once would corrupt that cache."""
+    """Runs a tool once under a lock.
+
+    A tool compiles itself into a cache on its first run. Two at once would corrupt that cache.
+    """
     from platformdirs import user_cache_dir  # it comes with the tools
 
     cache = Path(os.environ.get("YOWASP_CACHE_DIR", user_cache_dir("YoWASP", appauthor=False)))

@@ -18,7 +18,10 @@ _STOP_SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasa
 
 @contextmanager
 def scratch_folder() -> Iterator[Path]:
-    """A folder for tools to work in. Within the block, a signal to stop first ends them and removes it."""
+    """Makes a folder for tools to work in.
+
+    While it is in use, a signal to stop first ends them and removes it.
+    """
     with _unwinding_on_signals(), tempfile.TemporaryDirectory(prefix="phasefix-", dir=_parent()) as name:
         try:
             yield Path(name)
@@ -28,17 +31,21 @@ def scratch_folder() -> Iterator[Path]:
 
 
 def _parent() -> str | None:
-    """make cannot work in a path with a space, so /tmp stands in for one where the system has it."""
+    """Chooses where the scratch folder goes.
+
+    Since make cannot work in a path with a space, /tmp stands in for one where the system has it.
+    """
     has_tmp = os.name == "posix" and os.access("/tmp", os.W_OK)
     return "/tmp" if has_tmp and " " in tempfile.gettempdir() else None
 
 
 @contextmanager
 def _unwinding_on_signals() -> Iterator[None]:
-    """A tool has a session of its own, so it would outlive a Python that died on the spot.
+    """Turns a signal to stop into an exception.
 
-    The signal still ends the process, once the block has cleaned up. One that the caller handles or ignores,
-    as `nohup` does, is left alone.
+    A tool has a process group of its own, so it would outlive a Python that died on the spot. The signal
+    still ends the process, once the clean-up is done. One that the caller handles or ignores, as `nohup`
+    does, is left alone.
     """
     received: list[int] = []
 
@@ -118,7 +125,7 @@ def _kill_with_children(process: subprocess.Popen[bytes]) -> None:
 
 
 def complaints(log: Path, status: int) -> str:
-    """Why a tool failed: the signal that killed it, and its log's error lines or else the log's end."""
+    """Says why a tool failed: the signal that killed it, and its log's error lines or else the log's end."""
     lines = log.read_text(errors="replace").splitlines()
     errors = [
         line

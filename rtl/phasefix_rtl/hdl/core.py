@@ -22,10 +22,11 @@ from phasefix_rtl.scheduling.sequential import Schedule, schedule
 
 
 class Core:
-    """`defaults` are the settings after reset, which is synchronous and needs one clock.
+    """Builds the hardware of one design.
 
-    `debug_state` holds what each state was given by the step that made the beat on `m_axis_tdata`. No output
-    depends combinationally on a handshake input.
+    `defaults` are the settings after reset, which is synchronous and needs one clock. `debug_state` holds
+    what each state was given by the step that made the beat on `m_axis_tdata`. No output depends
+    combinationally on a handshake input.
     """
 
     def __init__(self, graph: Graph, hardware: Hardware, defaults: Mapping[str, float]) -> None:
@@ -45,13 +46,13 @@ class Core:
 
     @property
     def lag_symbols(self) -> int:
-        """How many more beats must go in before a symbol's result comes out."""
+        """Counts how many more beats must go in before a symbol's result comes out."""
         plan = self.schedule
         return self.graph.look_ahead + plan.last // plan.cycles if isinstance(plan, PipelineSchedule) else 0
 
     @property
     def latency_clocks(self) -> int:
-        """From the edge that accepts a symbol to the one that raises `m_axis_tvalid`, with no pauses."""
+        """Counts the clocks from accepting a symbol to raising `m_axis_tvalid` for it, with no pauses."""
         plan = self.schedule
         if isinstance(plan, PipelineSchedule):
             return self.graph.look_ahead * plan.cycles + plan.last + 1

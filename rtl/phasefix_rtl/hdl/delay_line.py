@@ -20,7 +20,10 @@ def ram_address_bits(stages: int) -> int:
 
 
 class Beat:
-    """The pipeline's enables. Each accepted symbol starts a round of `cycles` clocks, and then it rests."""
+    """Makes the pipeline's enables.
+
+    Each accepted symbol starts a round of `cycles` clocks, and then it rests.
+    """
 
     def __init__(self, m: Module, rst: Value, accept: Value, cycles: int) -> None:
         self.m, self.rst, self.accept, self.cycles = m, rst, accept, cycles
@@ -35,7 +38,7 @@ class Beat:
         return self.ticks[cycle % self.cycles]
 
     def reached(self, cycle: int) -> Signal:
-        """1 from the round in which the first symbol after reset is at `cycle`."""
+        """Gives a flag that is 1 from the round in which the first symbol after reset is at `cycle`."""
         rounds = cycle // self.cycles
         return self.flags.setdefault(rounds, Signal(name=f"reached_{rounds}"))
 
@@ -48,7 +51,7 @@ class Beat:
         return self.pointers[phase]
 
     def finish(self) -> None:
-        """Call once every flag has been asked for."""
+        """Builds the logic of the flags. Call it once every flag has been asked for."""
         rounds = Signal(range(max(self.flags) + 1), name="rounds")  # wraps, but the flags stay set
         self.m.d.sync += rounds.eq(Mux(self.rst, 0, loaded(rounds, self.accept, rounds + 1)))
         self.m.d.sync += [
@@ -57,9 +60,10 @@ class Beat:
 
 
 class DelayLine:
-    """`head` shows a symbol's value in the cycle `ready`; if `held`, it is a register loaded just before.
+    """Carries one value down the pipeline.
 
-    Each further stage keeps the value for one round. Long stretches with no tap become RAM.
+    `head` shows a symbol's value in the cycle `ready`; if `held`, it is a register loaded just before. Each
+    further stage keeps the value for one round. Long stretches with no tap become RAM.
     """
 
     def __init__(self, m: Module, beat: Beat, name: str, head: Signal, ready: int, held: bool) -> None:
@@ -70,7 +74,7 @@ class DelayLine:
         return self._tap(-((self.load_cycle - cycle) // self.beat.cycles))
 
     def finish(self) -> None:
-        """Call once every tap has been asked for."""
+        """Builds the stages. Call it once every tap has been asked for."""
         if max(self.taps):
             self._tap(1)  # a RAM is fed from a register
         for near, far in pairwise(sorted(self.taps)):
@@ -92,7 +96,7 @@ class DelayLine:
         self.m.d.sync += register.eq(loaded(register, self.beat.enable(self.load_cycle), value))
 
     def _ram(self, value: Signal, stages: int, name: str) -> Value:
-        """The read port's register is the last of the stages."""
+        """Delays a value in RAM. The read port's register is the last of the stages."""
         bits, enable = ram_address_bits(stages), self.beat.enable(self.load_cycle)
         self.m.submodules[name] = ram = Memory(shape=len(value), depth=1 << bits, init=[])
         write, read, pointer = ram.write_port(), ram.read_port(), self.beat.pointer(self.load_cycle)[:bits]

@@ -12,7 +12,7 @@ from phasefix_rtl.scheduling.timing import Slot
 
 
 class Logic(ABC):
-    """What the two kinds of core share. They differ in how a value is kept until it is read."""
+    """Holds what the two kinds of core share. They differ in how a value is kept until it is read."""
 
     def __init__(self, top: Module, graph: Graph, slots: dict[Node, Slot]) -> None:
         self.graph, self.slots, self.paths = graph, slots, graph.paths()
@@ -22,11 +22,11 @@ class Logic(ABC):
 
     @abstractmethod
     def enable(self, cycle: int) -> Value:
-        """1 in the clock that carries out `cycle`."""
+        """Gives a flag that is 1 in the clock that carries out `cycle`."""
 
     @abstractmethod
     def kept(self, node: Node, cycle: int) -> Value:
-        """The value of a node that has a signal, as it is to be read in `cycle`."""
+        """Gives the value of a node that has a signal, as it is to be read in `cycle`."""
 
     def read(self, node: Node, cycle: int) -> Value:
         node = source(node)
@@ -75,7 +75,7 @@ class Logic(ABC):
 
 
 def source(node: Node) -> Node:
-    """The node whose bits `node` has."""
+    """Gives the node whose bits `node` has."""
     while node.op in WIRING and node.args:
         node = node.args[0]
     return node

@@ -17,18 +17,18 @@ def shape(node: Node) -> Shape:
 
 
 def low_bits(value: Value, bits: int) -> Value:
-    """Cut or extended to exactly `bits`."""
+    """Cuts or extends a value to exactly `bits`."""
     fill = value[-1] if value.shape().signed else Const(0)
     return Cat(value[:bits], fill.replicate(max(bits - len(value), 0)))
 
 
 def loaded(register: Value, enable: Value, value: Value) -> Value:
-    """The next value of a register with a clock enable."""
+    """Gives the next value of a register with a clock enable."""
     return Mux(enable, low_bits(value, len(register)), register.as_unsigned())
 
 
 def expression(node: Node, operands: list[Value], wire: Wire) -> Value:
-    """May be wider than `shape(node)`. Cutting it down is also what wraps.
+    """Gives a node's logic, which may be wider than `shape(node)`. Cutting it down is also what wraps.
 
     `wire` names a value that is used more than once, whose logic Amaranth would otherwise repeat.
     """
@@ -51,7 +51,10 @@ def expression(node: Node, operands: list[Value], wire: Wire) -> Value:
 
 
 def product(node: Node, operands: list[Value]) -> Value:
-    """Yosys spends a DSP on any `*`, so a narrow one is written out as a long multiplication."""
+    """Multiplies two operands.
+
+    Yosys spends a DSP on any `*`, so a narrow one is written out as a long multiplication.
+    """
     index = row_factor(node)
     if index is None:
         return operands[0] * operands[1]
@@ -80,7 +83,7 @@ def _round(node: Node, value: Value) -> Value:
 
 
 def _shift_right(value: Value, bits: int) -> Value:
-    """Never empty: past the width, the sign is what remains."""
+    """Shifts right, and never gives an empty value: past the width, the sign is what remains."""
     return value.shift_right(bits) if value.shape().signed or bits < len(value) else Const(0)
 
 
@@ -93,13 +96,13 @@ def _any(bits: Value) -> Value:
 
 
 def overflowed(node: Node, value: Value, wire: Wire) -> Value:
-    """1 if a quantiser has to saturate or wrap `value`."""
+    """Gives 1 if a quantiser has to saturate or wrap `value`."""
     too_high, too_low = _out_of_range(node, wire("rounded", _round(node, value)))
     return too_high | too_low
 
 
 def _out_of_range(node: Node, rounded: Value) -> tuple[Value, Value]:
-    """Looks at the bits above the word, which needs no comparator."""
+    """Flags a value that is too high or too low, from the bits above the word. That needs no comparator."""
     fmt, (low, high) = node.declared, node.rounded_span
     negative, above = _negative(rounded), rounded[fmt.word_bits - fmt.signed :]
     too_high = ~negative & above.any() if high > fmt.max_raw else Const(0)
@@ -120,7 +123,7 @@ def _fit(node: Node, value: Value, wire: Wire) -> Value:
 
 
 def own_net(value: Value, bits: int) -> Value:
-    """The low `bits` of `value`, through a gate that `tidy` removes again.
+    """Gives the low `bits` of `value`, through a gate that `tidy` removes again.
 
     Without it a named signal is only a dead-end alias in the Verilog, and forcing it would do nothing.
     """

@@ -120,7 +120,7 @@ class _MovingLogic(Logic):
         return self.line_of[node, traced].at(cycle)
 
     def traced(self, node: Node, cycle: int) -> Value:
-        """Like `read`, but through registers of its own, which go when `debug_state` is left open."""
+        """Does what `read` does, through registers of its own, which go when `debug_state` is left open."""
         return (
             self.read(node, cycle) if source(node).op is Op.CONSTANT else self.kept(source(node), cycle, True)
         )

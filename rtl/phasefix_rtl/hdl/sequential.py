@@ -65,7 +65,10 @@ def _load(register: Signal, enable: Value, value: Value) -> object:
 
 
 class _HeldLogic(Logic):
-    """`step` has a bit for each cycle. A register holds until the next symbol, so none needs a copy."""
+    """Builds the logic of a core that works on one symbol at a time.
+
+    `step` has a bit for each cycle. A register holds until the next symbol, so none needs a copy.
+    """
 
     def __init__(self, top: Module, graph: Graph, plan: Schedule, step: Signal, restart: Value) -> None:
         super().__init__(top, graph, plan.slots)
@@ -85,7 +88,7 @@ class _HeldLogic(Logic):
         return self.step[cycle]
 
     def kept(self, node: Node, cycle: int) -> Value:
-        """Logic is read directly in its own cycle, and through a register after it."""
+        """Reads logic directly in its own cycle, and through a register after it."""
         slot, signal = self.slots[node], self.signals[node]
         if slot.depth == 0 or cycle == slot.ready:
             return signal
@@ -95,7 +98,10 @@ class _HeldLogic(Logic):
         return self.registered[node]
 
     def overflow_pulses(self, finished: Value, rst: Value) -> dict[str, Value]:
-        """Each overflow is held until the clock after its symbol ends."""
+        """Gives a pulse for each quantiser's counter.
+
+        Each overflow is held until the clock after its symbol ends.
+        """
         m, pulses = self.module(("overflows",)), {}
         for name, nodes in self.overflows_by_quantiser().items():
             held: list[Signal] = []

@@ -11,7 +11,7 @@ from phasefix_rtl.scheduling.timing import Slot
 
 
 class SharedMultiplier:
-    """Operand registers, a product register and an accumulator, which all run on every clock.
+    """Builds operand registers, a product register and an accumulator, which all run on every clock.
 
     `sum` is what goes into the accumulator, and `total` is what it holds a clock later.
     """

@@ -26,7 +26,7 @@ class PipelineSchedule:
         return sum(node.op is Op.MULTIPLY for node in self.slots)
 
     def store_cycle(self, state: Node) -> int:
-        """When the value on its way into `state` is read, counted from the symbol that made it."""
+        """Gives the cycle in which `state`'s next value is read, counted from the symbol that made it."""
         return self.slots[state].ready - 1 + state.delay * self.cycles
 
 
@@ -47,12 +47,12 @@ def pipeline_schedule(graph: Graph, hardware: Hardware) -> PipelineSchedule:
 
 
 def fewest_clocks(graph: Graph, hardware: Hardware) -> int:
-    """A symbol, from `hardware.clocks_per_symbol` up, that the graph's loops allow."""
+    """Finds the fewest clocks a symbol that the graph's loops allow, from the hardware's own number up."""
     return next(n for n in count(hardware.clocks_per_symbol) if _earliest(graph, n, hardware.logic_depth))
 
 
 def _earliest(graph: Graph, cycles: int, logic_depth: int) -> dict[Node, Slot] | None:
-    """Pushes each state back until its stored value is there in time. None if some loop is too slow."""
+    """Pushes each state back until its stored value is there in time. It gives None if a loop is too slow."""
     nodes, read_at = graph.needed(graph.outputs.values()), dict.fromkeys(graph.next_state, 0)
     for _ in range(3 * len(read_at) + 1):  # a path that keeps growing after this has gone round a loop
         slots: dict[Node, Slot] = {}
@@ -71,7 +71,7 @@ def _earliest(graph: Graph, cycles: int, logic_depth: int) -> dict[Node, Slot] |
 
 
 def _postpone(graph: Graph, plan: PipelineSchedule) -> None:
-    """Move an operation up to its first use, where its operands are narrower to hold than its result."""
+    """Moves an operation up to its first use, where its operands are narrower to hold than its result."""
     slots = plan.slots
     first_use = dict.fromkeys(slots, plan.last)
     for state, value in graph.next_state.items():

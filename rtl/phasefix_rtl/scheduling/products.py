@@ -19,19 +19,19 @@ def signed_bits(node: Node) -> int:
 
 
 def row_bits(node: Node) -> list[int]:
-    """The bits of a factor that can be 1. Each adds a row to a long multiplication."""
+    """Gives the bits of a factor that can be 1. Each adds a row to a long multiplication."""
     bits = range(node.word_bits)
     return [bit for bit in bits if node.low >> bit & 1] if node.low == node.high else list(bits)
 
 
 def row_factor(product: Node) -> int | None:
-    """Which of its factors picks the rows, if a product with no shared multiplier is made of adders."""
+    """Says which factor picks the rows, if a product with no shared multiplier is made of adders."""
     rows = [len(row_bits(arg)) for arg in product.args]
     return rows.index(min(rows)) if min(rows) <= MOST_ADDER_ROWS else None
 
 
 def sums_of_products(graph: Graph) -> tuple[dict[Node, list[Term]], dict[Node, list[Node]]]:
-    """The terms of each longest such sum, and the nodes inside it, which a shared multiplier replaces."""
+    """Gives each longest sum of products' terms, and the nodes in it that a shared multiplier replaces."""
     nodes = graph.needed(graph.outputs.values())
     uses = Counter([*graph.outputs.values(), *(arg for node in nodes for arg in node.operands())])
     sums: dict[Node, list[Term]] = {}

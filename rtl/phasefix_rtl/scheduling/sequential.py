@@ -18,7 +18,7 @@ DSP_BITS = 18
 
 @dataclass(eq=False)
 class Unit:
-    """A shared multiplier with an accumulator. It reads one term a cycle."""
+    """Describes a shared multiplier with an accumulator. It reads one term a cycle."""
 
     jobs: dict[Node, list[Term]] = field(default_factory=dict)
     busy: int = 0  # a bit for each cycle
@@ -48,7 +48,7 @@ class Unit:
 
 @dataclass(frozen=True)
 class Shared:
-    """Logic behind `unit` that is built for the node `first`, and serves those like it too."""
+    """Describes logic behind `unit` that is built for the node `first`, and serves those like it too."""
 
     unit: Unit
     first: Node
@@ -71,7 +71,10 @@ class Schedule:
 
     @cached_property
     def shared(self) -> dict[Node, Shared]:
-        """Each sum in an accumulator, and each quantiser right behind one. Those alike have one logic."""
+        """Finds each sum in an accumulator, and each quantiser right behind one.
+
+        Those that are alike share one piece of logic.
+        """
         kinds: dict[object, Shared] = {}
         shared = {}
         for node, slot in self.slots.items():
@@ -84,7 +87,7 @@ class Schedule:
 
 
 def schedule(graph: Graph, hardware: Hardware) -> Schedule:
-    """For a core that works on one symbol at a time.
+    """Schedules a core that works on one symbol at a time.
 
     A multiplier of its own is quicker for a product than a shared one. So part of a budget may go to the
     smallest sums, and the split with the fewest cycles wins.
@@ -128,7 +131,10 @@ def _schedule(nodes: list[Node], sums: dict[Node, list[Term]], unit_count: int, 
 
 
 def _most_urgent_first(nodes: list[Node], sums: dict[Node, list[Term]]) -> list[Node]:
-    """By the longest path to a result, in half cycles. Operands still come before their users."""
+    """Sorts nodes by their longest path to a result, in half cycles.
+
+    Operands still come before their users.
+    """
     to_go = dict.fromkeys(nodes, 0.0)
     for node in reversed(nodes):
         terms = sums.get(node, [])

@@ -18,12 +18,15 @@ class Slot:
 
     @property
     def registered(self) -> int:
-        """The first cycle in which a register holds the result."""
+        """Gives the first cycle in which a register holds the result."""
         return self.ready + (self.depth > 0)
 
 
 def place(node: Node, slots: dict[Node, Slot], logic_depth: int) -> Slot:
-    """As early as can be. Multipliers have registers on both sides, and ROMs are synchronous."""
+    """Places a node as early as it can be.
+
+    Multipliers have registers on both sides, and ROMs are synchronous.
+    """
     operands = [slots[arg] for arg in node.operands()]
     cycle = max((slot.ready for slot in operands), default=0)
     depth = max((slot.depth for slot in operands if slot.ready == cycle), default=0)
@@ -60,7 +63,10 @@ def is_sign_test(node: Node) -> bool:
 
 
 def threshold_bit(node: Node) -> int | None:
-    """For a comparison with a power of two, which needs no carry chain: that bit of the left side."""
+    """Gives the bit of the left side that a power of two on the right stands for, or else None.
+
+    Such a comparison needs no carry chain.
+    """
     left, right = node.args
     if right.low != right.high or right.low <= 0 or right.low.bit_count() != 1:
         return None

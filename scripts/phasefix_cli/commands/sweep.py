@@ -105,7 +105,7 @@ def sweep_record(result: Sweep, seed: int) -> Record:
 
 
 def sweep_files(folder: Path) -> list[Path]:
-    """All that `write_sweep` and `write_report` may write."""
+    """Lists all that `write_sweep` and `write_report` may write."""
     names = "sweep.json sweep.csv ranges.csv swept_design.toml curves.png loss.png report.html"
     return [folder / name for name in names.split()]
 
@@ -128,7 +128,10 @@ def write_sweep(result: Sweep, seed: int, folder: Path) -> list[Path]:
 def write_report(
     result: Sweep, folder: Path, command: str, seed: int, workers: int | None, notes: Sequence[str] = ()
 ) -> Path:
-    """After a sweep of every quantiser, it also shows each one alone at those word lengths."""
+    """Writes the report.
+
+    After a sweep of every quantiser, it also shows each one alone at those word lengths.
+    """
     from phasefix_cli.report.sweep import write_sweep_report
 
     bits = [] if result.signal else [row.bits for row in result.rows if row.bits]

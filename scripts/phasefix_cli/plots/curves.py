@@ -68,7 +68,7 @@ def plot_loss(result: Sweep) -> bytes:
 def draw_losses(
     axes: Axes, x: Sequence[float], losses: Sequence[Loss], label: str, kind: str = "loss", **style: Any
 ) -> list[float]:
-    """With their intervals. Gives the heights that were drawn."""
+    """Draws losses with their intervals, and gives the heights that were drawn."""
     figures = [[getattr(loss, f"{kind}{end}_db") for loss in losses] for end in ("", "_low", "_high")]
     loss_db, low_db, high_db = np.array(figures, float)
     axes.errorbar(x, loss_db, np.abs([loss_db - low_db, high_db - loss_db]), capsize=3, label=label, **style)
@@ -109,7 +109,7 @@ def _ber_axes(design: Design, points: Sequence[BerPoint]) -> Axes:
 
 
 def _draw_curve(axes: Axes, label: str, points: Sequence[BerPoint], color: ColorType) -> None:
-    """A point with no errors is drawn as a triangle at its upper bound."""
+    """Draws one BER curve. A point with no errors is a triangle at its upper bound."""
     ebn0_db, ber, low, high = np.array(sorted((p.ebn0_db, p.ber, p.ber_low, p.ber_high) for p in points)).T
     seen = ber > 0
     spread = np.array([ber - low, high - ber])[:, seen]

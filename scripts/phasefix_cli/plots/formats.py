@@ -12,7 +12,7 @@ from phasefix_rtl import Candidate, Optimum
 
 
 def plot_sensitivity(design: Design, rows: Sequence[Sensitivity], chosen: Design | None = None) -> bytes:
-    """A row for each quantiser, in its own rounding mode."""
+    """Plots a row for each quantiser, in its own rounding mode."""
     rows = [row for row in rows if row.format.rounding is design.formats[row.quantiser].rounding]
     names = list(dict.fromkeys(row.quantiser for row in rows))
     axes = new_axes("Estimated loss with one quantiser changed", 1.4 + 0.2 * len(names))

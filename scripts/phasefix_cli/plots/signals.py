@@ -10,7 +10,7 @@ from phasefix_cli.plots.canvas import new_axes, png
 
 
 def plot_constellation(fixed: RunResult, snr_db: float, settling_share: float) -> bytes:
-    """Leaves out that share of the symbols at the start, in which the tracker settles."""
+    """Plots the slicer's input, without the share of symbols at the start in which the tracker settles."""
     assert fixed.soft is not None
     assert fixed.symbols is not None
     soft = fixed.soft[round(settling_share * len(fixed.soft)) :].ravel()
@@ -22,7 +22,10 @@ def plot_constellation(fixed: RunResult, snr_db: float, settling_share: float) -
 
 
 def plot_convergence(missed: Mapping[str, Reals], first_counted: int) -> bytes:
-    """`missed` is the power of residual and noise at each sample, over the wanted signal's."""
+    """Plots the SRINR against time.
+
+    `missed` is the power of residual and noise at each sample, over the wanted signal's.
+    """
     axes = new_axes("Convergence")
     for (label, power), color, width in zip(missed.items(), ("black", "C1"), (1.5, 0.8), strict=True):
         parts = np.array_split(np.array([np.arange(len(power)), power]), min(len(power), 200), axis=1)
@@ -34,7 +37,10 @@ def plot_convergence(missed: Mapping[str, Reals], first_counted: int) -> bytes:
 
 
 def plot_phase_track(fixed: RunResult, exact: RunResult, symbols: int) -> bytes:
-    """For MIMO, of the path from the first transmitter to the first receiver."""
+    """Plots the tracked phase.
+
+    For MIMO, it is that of the path from the first transmitter to the first receiver.
+    """
     axes = new_axes("Tracked phase")
     phases = (np.asarray(result.phase) for result in (fixed, exact))
     fixed_deg, float_deg = (np.degrees(phase.reshape(len(phase), -1)[:symbols, 0]) for phase in phases)

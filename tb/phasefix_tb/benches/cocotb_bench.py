@@ -24,7 +24,7 @@ ACCESS_CLOCKS = 4  # from a request to its reply, and one more
 
 
 class _Stop(Exception):
-    """There is nothing more to learn from this run."""
+    """Ends a run from which there is nothing more to learn."""
 
 
 @cocotb.test()
@@ -76,7 +76,10 @@ class Bench:
                 raise Breach(name, f"{bits} bits", found)
 
     async def reset(self) -> None:
-        """For a single clock. Offers stand through it, as those of a master with the same reset do."""
+        """Resets the core for a single clock.
+
+        Offers stand through it, as those of a master with the same reset do.
+        """
         dut = self.dut
         dut.rst.value = 1
         await RisingEdge(dut.clk)
@@ -87,7 +90,7 @@ class Bench:
         self.report.resets += 1
 
     async def interrupt(self, beat: Beat, clocks: int) -> None:
-        """A reset while the core works on `beat` and on register accesses."""
+        """Resets the core while it works on `beat` and on register accesses."""
         dut, rng = self.dut, self.random
         access_clocks = min(rng.randint(0, ACCESS_CLOCKS), clocks)
         self.drive(beat.input, False)
@@ -101,13 +104,13 @@ class Bench:
         self.report.interrupted["reply_waiting"] += level(dut, "s_axil_bvalid") or level(dut, "s_axil_rvalid")
 
     async def wait(self, clocks: int) -> None:
-        """From one rising edge to another, with no Python in between."""
+        """Waits from one rising edge to another, with no Python in between."""
         if clocks:
             await Timer(CLOCK_NS * clocks - 2, "ns")
             await RisingEdge(self.dut.clk)
 
     def pauses(self, kind: Stalls) -> Iterator[bool]:
-        """Pauses long enough to starve or fill the core, and stretches of flicker and of free flow.
+        """Yields pauses long enough to starve or fill the core, and spells of flicker and of free flow.
 
         Clocks in which the core is busy draw nothing. A pause comes first, so that a short run has one too.
         """
@@ -118,7 +121,10 @@ class Bench:
         yield from repeat(False)
 
     async def exchange(self, beats: Sequence[Beat]) -> None:
-        """Send `beats` and check their results. Zeros follow, to push the last results out of a pipeline."""
+        """Sends `beats` and checks their results.
+
+        Zeros follow, to push the last results out of a pipeline.
+        """
         dut, report = self.dut, self.report
         words = [beat.input for beat in beats] + [0] * self.job.lag_symbols
         sent = received = waited = 0
@@ -150,14 +156,14 @@ class Bench:
                 await self.while_busy()
 
     def drive(self, word: int | None, last: bool) -> None:
-        """With no `word` the bus carries noise, which the core must ignore."""
+        """Drives the input stream. With no `word` the bus carries noise, which the core must ignore."""
         dut, noise = self.dut, self.random.getrandbits
         dut.s_axis_tvalid.value = word is not None
         dut.s_axis_tdata.value = noise(len(dut.s_axis_tdata)) if word is None else word
         dut.s_axis_tlast.value = noise(1) if word is None else last
 
     async def handshake(self, must_be_valid: bool) -> tuple[bool, bool]:
-        """`m_axis_tvalid` and `s_axis_tready` at the next clock edge."""
+        """Gives `m_axis_tvalid` and `s_axis_tready` at the next clock edge."""
         await RisingEdge(self.dut.clk)
         ready, valid = level(self.dut, "s_axis_tready"), level(self.dut, "m_axis_tvalid")
         if must_be_valid and not valid:
@@ -165,7 +171,7 @@ class Bench:
         return valid, ready
 
     async def while_busy(self) -> None:
-        """No beat can move until the core raises a handshake line, so Python sits those clocks out."""
+        """Sits out the clocks until the core raises a handshake line, since no beat can move before then."""
         between_edges_ns = CLOCK_NS * self.job.cycles_per_symbol + 2
         dut = self.dut
         await First(

@@ -15,7 +15,10 @@ _PORTS = ("clk", "rst", "s_axis_*", "m_axis_*", "s_axil_*", "debug_state")
 
 
 def _verilator_args(top: str, folder: Path) -> list[str]:
-    """cocotb makes every signal visible, which slows both build and run. The bench needs only the ports."""
+    """Gives Verilator's arguments. cocotb makes every signal visible, which slows both build and run.
+
+    The bench needs only the ports.
+    """
     visible = folder / "ports.vlt"
     lines = [f'public_flat_rw -module "{top}" -var "{port}"' for port in _PORTS]
     visible.write_text("\n".join(["`verilator_config", *lines, ""]))

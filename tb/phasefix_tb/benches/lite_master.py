@@ -19,7 +19,7 @@ _PAYLOADS = {
 
 
 class Breach(Exception):
-    """Its arguments are a signal, what it should be, and what it is."""
+    """Reports a breach of the protocol. Its arguments are a signal, what it should be, and what it is."""
 
 
 def level(dut: Any, name: str) -> bool:
@@ -31,7 +31,7 @@ def level(dut: Any, name: str) -> bool:
 
 class LiteMaster:
     def __init__(self, dut: Any, rng: random.Random, writes: Counter[str]) -> None:
-        """`writes` counts those that the core answers."""
+        """Attaches the master to a core. `writes` counts the writes that the core answers."""
         self.dut, self.random, self.writes = dut, rng, writes
 
     async def perform(self, accesses: Sequence[Access]) -> None:
@@ -40,7 +40,10 @@ class LiteMaster:
             await self.burst(list(group), requests, reply)
 
     async def burst(self, accesses: Sequence[Access], requests: Sequence[str], reply: str) -> None:
-        """A request does not wait for the reply to the one before, nor a write's data for its address."""
+        """Makes a run of accesses.
+
+        A request does not wait for the reply to the one before, nor a write's data for its address.
+        """
         sent, offering = dict.fromkeys(requests, 0), dict.fromkeys(requests, False)
         answered, waited, shown = 0, 0, False
         while answered < len(accesses):
@@ -67,7 +70,7 @@ class LiteMaster:
         self.port(f"{reply}ready").value = 0  # a reply too many then stays until the next burst
 
     def offer(self, channel: str, access: Access | None) -> None:
-        """With no `access` the channel carries noise, which the core must ignore."""
+        """Drives one channel. With no `access` the channel carries noise, which the core must ignore."""
         self.port(f"{channel}valid").value = access is not None
         for name, field in _PAYLOADS[channel].items():
             port = self.port(name)

@@ -37,7 +37,7 @@ class Outcome:
 
 
 def best_simulator() -> str:
-    """Verilator if it can run here, and otherwise Icarus."""
+    """Gives Verilator if it can run here, and otherwise Icarus."""
     try:
         require("verilator")
     except PhasefixError as error:
@@ -51,7 +51,7 @@ def best_simulator() -> str:
 
 
 def require(simulator: str) -> None:
-    """Raise, with the remedy, unless `simulator` can run here."""
+    """Raises an error, with the remedy, unless `simulator` can run here."""
     if simulator not in _PROGRAMS:
         raise PhasefixError(unknown_name("simulator", simulator, _PROGRAMS))
     if simulator == "verilator" and sys.platform == "win32":
@@ -81,9 +81,10 @@ def require(simulator: str) -> None:
 def simulation(
     job: Job, verilog: bytes, vectors: Vectors, progress: Callable[[int | None], None]
 ) -> Iterator[Outcome]:
-    """Build in a fresh folder, so that no stale build is reused. Its files last until the block ends.
+    """Builds and runs the bench in a fresh folder, so that no stale build is reused.
 
-    `progress` gets the count of symbols compared, or None while the simulator builds.
+    Its files last until the `with` statement ends. `progress` gets the count of symbols compared, or None
+    while the simulator builds.
     """
     require(job.simulator)
     with scratch_folder() as folder:
@@ -128,7 +129,7 @@ def tool_environment(simulator: str, folder: Path, optimise: bool = False) -> di
 
 
 def _wheel_root() -> Path | None:
-    """The folder of the `verilator` wheel, which only some platforms have."""
+    """Gives the folder of the `verilator` wheel, which only some platforms have."""
     spec = importlib.util.find_spec("verilator")
     return Path(spec.origin).parent if spec and spec.origin else None
 

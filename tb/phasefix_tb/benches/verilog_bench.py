@@ -52,7 +52,10 @@ def run_bench(
     defines: Sequence[str] = (),
     stalls: Stalls = "both",
 ) -> Report:
-    """`sources` are files by name, of which those ending in `.v` are compiled. `vectors` are piped in."""
+    """Builds and runs the bench.
+
+    `sources` are files by name, of which those ending in `.v` are compiled. `vectors` are piped in.
+    """
     with scratch_folder() as folder:
         environment, log = tool_environment(simulator, folder, optimise=True), folder / "simulator.log"
         sources = {"bench.v": bench_text(core, top), **sources}

@@ -231,7 +231,7 @@ def _stored_vectors(design: Design, path: Path, symbols: int | None) -> Vectors:
 
 
 def _find_top(source: str, usual: str, path: Path) -> str:
-    """The design's own top module or, in a renamed file, the first module with the input stream."""
+    """Gives the design's own top module or, in a renamed file, the first module with the input stream."""
     code = re.sub(r"//[^\n]*|/\*.*?\*/", "", source, flags=re.S)
     modules = re.findall(r"\bmodule\s+(\w+)([^;]*);", code)
     names = [name for name, ports in modules if "s_axis_tdata" in ports]

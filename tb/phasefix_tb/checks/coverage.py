@@ -16,7 +16,10 @@ Coverage = dict[str, dict[str, int]]  # counts, by group and bin
 
 
 def measure_coverage(core: Core, vectors: Vectors, report: Report) -> Coverage:
-    """The bench counts what it saw on the buses. The model counts the rest, over the symbols compared."""
+    """Counts each bin of coverage.
+
+    The bench counts what it saw on the buses. The model counts the rest, over the symbols compared.
+    """
     graph, watch = core.graph, Watch(core.graph)
     phases = [state for state in graph.next_state if state.quantiser in graph.modular]
     saturations = Counter(dict.fromkeys(watch.counted, 0))
@@ -47,7 +50,7 @@ def measure_coverage(core: Core, vectors: Vectors, report: Report) -> Coverage:
 
 
 def _pilots(vectors: Vectors, beats: Sequence[Beat]) -> dict[str, int]:
-    """Only the bins for which the core has a port."""
+    """Counts the bins of pilots and lock for which the core has a port."""
     counts, interface = {}, vectors.interface
     if flags := [field for field in interface.inputs if re.fullmatch(r"pilot(_\d+)?", field.name)]:
         counts = {field.name: sum(field.read(beat.input) for beat in beats) for field in flags}

@@ -51,7 +51,10 @@ endmodule
 
 
 def _block_ram() -> str:
-    """1,024 words of two 9-bit bytes. Ports under 9 bits skip each ninth bit. At 36, A writes and B reads."""
+    """Models a block RAM, of 1,024 words of two 9-bit bytes.
+
+    Ports under 9 bits skip each ninth bit. At 36 bits, A writes and B reads.
+    """
     inits = [f"INITVAL_{row:02X}" for row in range(64)]
     controls = ", ".join(f"CLK{p}, CE{p}, OCE{p}, WE{p}, RST{p}, {_pins(f'CS{p}', 3)}" for p in "AB")
     return f"""

@@ -39,7 +39,7 @@ class Mismatch(BaseModel):
 
 
 class Access(BaseModel):
-    """A write of `word` to a register or, with none, a read."""
+    """Describes a write of `word` to a register or, with none, a read."""
 
     name: str
     address: int
@@ -50,7 +50,7 @@ class Access(BaseModel):
 
 
 class Accesses(BaseModel):
-    """Around the symbols of one stretch."""
+    """Lists the accesses before and after the symbols of one stretch."""
 
     before: list[Access]
     after: list[Access]
@@ -85,7 +85,7 @@ class Report(BaseModel):
 
 
 def stretches(beats: Sequence[Beat]) -> list[Sequence[Beat]]:
-    """The symbols from each reset to the next."""
+    """Gives the symbols from each reset to the next."""
     starts = [index for index, beat in enumerate(beats) if beat.reset]
     return [beats[start:stop] for start, stop in pairwise([*starts, len(beats)])]
 
@@ -93,7 +93,10 @@ def stretches(beats: Sequence[Beat]) -> list[Sequence[Beat]]:
 def first_difference(
     layout: Layout, expected: int, bits: str, kind: str
 ) -> tuple[str, int, int | str] | None:
-    """`bits` is the bus as text, most significant first, and may hold X or Z."""
+    """Finds the first field of a bus that differs.
+
+    `bits` is the bus as text, most significant first, and may hold X or Z.
+    """
     if bits == f"{expected:0{len(bits)}b}":
         return None
     for field in layout:

@@ -43,7 +43,7 @@ def header(interface: Interface, symbols: int) -> str:
 
 
 def most_symbols(interface: Interface) -> int:
-    """How many symbols are sure to fit in a vector file."""
+    """Counts how many symbols are sure to fit in a vector file."""
     line_bytes = len("1\n") + sum(1 + width(layout) // 4 for layout in vars(interface).values())
     return ((MAX_FILE_MIB["vector file"] - 1) << 20) // line_bytes  # one MiB is left for the header
 

@@ -12,7 +12,10 @@ from phasefix_tb.mutation.mutants import SELECTOR
 
 @cocotb.test()
 async def each_mutant(dut: Any) -> None:
-    """Each runs in a fork of the simulator at time zero, and so starts as a build of its own would."""
+    """Tries every mutant.
+
+    Each runs in a fork of the simulator at time zero, and so starts as a build of its own would.
+    """
     job, vectors = read_job()
     for number in range(job.mutants, -1, -1):
         if number and (child := os.fork()):

@@ -53,7 +53,7 @@ class Mutant:
 
 
 def draw(source: str, each: int, seed: int) -> list[Mutant]:
-    """`each` of every kind, and within a kind all are equally likely."""
+    """Draws `each` mutants of every kind. Within a kind, all are equally likely."""
     rng = random.Random(seed)
     population = all_mutants(source, rng)
     groups = ([mutant for mutant in population if mutant.kind == kind] for kind in KINDS)
@@ -61,7 +61,7 @@ def draw(source: str, each: int, seed: int) -> list[Mutant]:
 
 
 def all_mutants(source: str, rng: random.Random) -> list[Mutant]:
-    """`rng` chooses which bit of each constant to flip."""
+    """Lists every mutant. `rng` chooses which bit of each constant to flip."""
     found = []
     for statements in _modules(source):
         drivers = {statement.target: statement for statement in statements}
@@ -83,7 +83,7 @@ def with_mutant(source: str, mutant: Mutant) -> str:
 
 
 def with_selector(source: str, top: str, mutants: Sequence[Mutant]) -> str:
-    """Holds them all, numbered from 1."""
+    """Gives Verilog that holds all the mutants behind a selector, numbered from 1."""
     lines, values = source.split("\n"), dict[Statement, str]()
     for number, mutant in enumerate(mutants, 1):
         at, chosen = mutant.statement, f"{top}.{SELECTOR} == {number}"
@@ -98,7 +98,10 @@ def with_selector(source: str, top: str, mutants: Sequence[Mutant]) -> str:
 
 
 def _modules(source: str) -> Iterator[list[Statement]]:
-    """The statements that can reach a port. Synthesis removes the others, so they hold no hardware."""
+    """Yields each module's statements that can reach a port.
+
+    Synthesis removes the others, so they hold no hardware.
+    """
     module, statements, ports = "", list[Statement](), list[str]()
     for number, line in enumerate(source.split("\n")):
         if line.startswith("module "):
@@ -135,7 +138,7 @@ def _with_temporaries(statement: Statement, drivers: dict[str, Statement]) -> It
 def _place(
     statement: Statement, named: Statement, logic: list[Statement], drivers: dict[str, Statement]
 ) -> str | None:
-    """The kind of every fault in `statement`, unless that is plain arithmetic."""
+    """Gives the kind of every fault in `statement`, unless that is plain arithmetic."""
     inverted = (drivers[name].value == "~ rst" for name in statement.reads if name in drivers)
     if "rst" in statement.reads or any(inverted):
         return "reset"

@@ -19,7 +19,10 @@ class Verdict:
 
 
 def try_mutants(design: Design, each: int, seed: int, symbols: int = DEFAULT_SYMBOLS) -> list[Verdict]:
-    """Only the bench's own report of a mismatch is a kill. A failed build or a crash ends the trial."""
+    """Draws mutants, and runs the bench on each.
+
+    Only the bench's own report of a mismatch is a kill. A failed build or a crash ends the trial.
+    """
     core, top = Core.of(design), top_name(design)
     source = verilog_text(core, top)
     mutants = draw(source, each, seed)

@@ -14,9 +14,10 @@ WORD_BYTES = WORD_BITS // 8
 
 
 def plan_accesses(core: Core, vectors: Vectors, seed: int) -> list[Accesses]:
-    """For each stretch. Settings that a reset restores are not written, which checks the reset's values.
+    """Plans each stretch's accesses.
 
-    A lone stretch, such as a capture, writes them all: the core may have been made for another link.
+    Settings that a reset restores are not written, which checks the reset's values. A lone stretch, such as a
+    capture, writes them all: the core may have been made for another link.
     """
     watch, rng, parts, plans = Watch(core.graph), random.Random(seed), stretches(vectors.beats), []
     for index, beats in enumerate(parts):
@@ -46,7 +47,10 @@ def _initial(register: Register) -> int:
 
 
 def _allowed(core: Core, register: Register, history: History) -> list[int]:
-    """A pipeline's stages stop at different symbols, so there a register may hold any of a few words."""
+    """Lists the words that reading a register may give.
+
+    A pipeline's stages stop at different symbols, so there a register may hold any of a few words.
+    """
     plan, state = core.schedule, register.node
     if register.kind == "signature":
         return [register.reset]
@@ -67,7 +71,7 @@ def _allowed(core: Core, register: Register, history: History) -> list[int]:
 def _every_write(
     registers: Sequence[Register], settings: dict[Register, int], rng: random.Random
 ) -> Iterator[Access]:
-    """Each byte of each setting by itself, turned over and back. Then each counter is cleared."""
+    """Inverts and restores each byte of each setting by itself, and then clears each counter."""
     words = dict(settings)
     for byte in 2 * [*range(WORD_BYTES)]:
         for register, word in words.items():

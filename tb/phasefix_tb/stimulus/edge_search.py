@@ -26,7 +26,10 @@ Stretch = tuple[dict[str, float], Reals]  # settings, and `[input, symbol]`
 def edge_case_stretches(
     graph: Graph, usual: Mapping[str, float], count: int, rng: np.random.Generator
 ) -> list[Stretch]:
-    """Of many random stretches, the `count` that reach the most between them. `usual` are settings."""
+    """Picks, from many random stretches, the `count` that reach the most goals between them.
+
+    `usual` holds the usual settings.
+    """
     return _Search(Watch(graph), usual, rng).best(count) if count else []
 
 
@@ -57,12 +60,15 @@ class _Search:
         return [self.tried[index] for index in _best_cover(np.hstack([overflows, entries]), worth, count)]
 
     def fresh(self) -> Stretch:
-        """With a last axis of lanes."""
+        """Draws a new stretch, whose inputs have a last axis of lanes."""
         settings, ports = (self.watch.graph.named(op).values() for op in (Op.SETTING, Op.INPUT))
         return {n.name: _setting(n, self.usual[n.name], self.rng) for n in settings}, _inputs(ports, self.rng)
 
     def varied(self, parent: Stretch) -> Stretch:
-        """A few settings are new, and in each lane some ports are new, or nudged, for some of the time."""
+        """Varies a stretch.
+
+        A few settings are new, and in each lane some ports are new, or nudged, for some of the time.
+        """
         (settings, inputs), rng = self.fresh(), self.rng
         kept = {name: value for name, value in parent[0].items() if rng.random() > 1 / len(settings)}
         start, stop = np.sort(rng.integers(-PIECE_SYMBOLS, STRETCH_SYMBOLS + PIECE_SYMBOLS, (2, LANES)), 0)
@@ -93,7 +99,10 @@ class _Search:
 
 
 def _best_cover(reached: Flags, worth: Reals, count: int) -> list[int]:
-    """Greedy, from `[stretch, goal]`. Scores only fall, so an old one is a bound and few need renewing."""
+    """Picks stretches greedily from `[stretch, goal]`.
+
+    Scores only fall, so an old one is a bound and few need renewing.
+    """
     bounds, picked = np.full(len(reached), np.inf), list[int]()
     while len(picked) < count:
         best = int(bounds.argmax())
@@ -105,9 +114,10 @@ def _best_cover(reached: Flags, worth: Reals, count: int) -> list[int]:
 
 
 def _overflow_gaps(watch: Watch, room: Integers, felt: Mapping[Node, Flags]) -> Integers:
-    """`[3, side, quantiser, lane]`: how far each lane stays from three goals, negative if it reaches them.
+    """Gives how far each lane stays from three goals, as `[3, side, quantiser, lane]`.
 
-    They are an overflow that is felt, any overflow, and one in a symbol with no other for the same counter.
+    A gap is negative if the lane reaches that goal. The goals are an overflow that is felt, any overflow, and
+    one in a symbol with no other for the same counter.
     """
     gaps = np.array(3 * [room.min(2)])
     for row, node in enumerate(watch.quantisers):
@@ -120,7 +130,7 @@ def _overflow_gaps(watch: Watch, room: Integers, felt: Mapping[Node, Flags]) -> 
 
 
 def _tie_gaps(watch: Watch, seen: Mapping[Node, Integers], felt: Mapping[Node, Flags]) -> Integers:
-    """`[comparator, lane]`: negative where its two sides are equal, and that is felt."""
+    """Gives gaps as `[comparator, lane]`, which are negative where two sides are equal and that is felt."""
     gaps = np.empty((len(watch.comparators), LANES), np.int64)
     for row, node in enumerate(watch.comparators):
         left, right = (seen[arg] << shift for arg, shift in zip(node.args, node.alignment, strict=True))
@@ -129,7 +139,7 @@ def _tie_gaps(watch: Watch, seen: Mapping[Node, Integers], felt: Mapping[Node, F
 
 
 def _entries_read(watch: Watch, seen: Mapping[Node, Integers], felt: Mapping[Node, Flags]) -> Flags:
-    """`[lane, entry]`. Tables that share an address count once."""
+    """Flags the table entries that are read, as `[lane, entry]`. Tables that share an address count once."""
     tables = [np.zeros((LANES, 0), bool)]
     for address, node in {node.args[0]: node for node in watch.lookups}.items():
         size = len(node.table)
@@ -146,7 +156,10 @@ def _setting(node: Node, usual: float, rng: np.random.Generator) -> float:
 
 
 def _inputs(ports: Iterable[Node], rng: np.random.Generator) -> Reals:
-    """`[input, symbol, lane]`, in pieces: some words overflow only when a loud one follows a quiet one."""
+    """Draws random inputs as `[input, symbol, lane]`.
+
+    They come in pieces, since some words overflow only when a loud piece follows a quiet one.
+    """
     styles, each = (PIECES, 1, LANES), (PIECES, PIECE_SYMBOLS, LANES)
     depth, extreme = rng.random(styles) ** 2, rng.random(styles) < 0.25
     levels: dict[str, Reals] = {}  # both parts of a complex port have the same

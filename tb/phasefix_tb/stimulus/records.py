@@ -28,14 +28,17 @@ class Packer:
         self._places = np.array(places)
 
     def blank(self, settings: Mapping[str, float], lanes: int, symbols: int, resets: bool = True) -> Records:
-        """With only the settings, and a reset before each lane's first symbol."""
+        """Makes records with only the settings, and a reset before each lane's first symbol."""
         records, size = np.zeros((lanes, symbols, sum(self._word_bytes)), np.uint8), self._word_bytes[1]
         records[:, :1, 0] = resets
         records[..., 1 : 1 + size] = list(packed_settings(self._graph, settings).to_bytes(size))
         return records
 
     def fill(self, records: Records, start: int, raws: Integers) -> None:
-        """`raws` are what `compared_nodes` gave while the symbols from `start` on went in."""
+        """Fills in the records.
+
+        `raws` are what `compared_nodes` gave while the symbols from `start` on went in.
+        """
         _pack(raws, self._places, start, records)
 
     def of_vectors(self, vectors: Vectors) -> Records:
@@ -62,7 +65,10 @@ class Packer:
 
 @compiled
 def _pack(raws: Integers, places: Integers, start: int, records: Records) -> None:
-    """For each node, `places` gives its lowest byte's place, its bytes, and how many symbols late it is."""
+    """Packs stored integers into records.
+
+    For each node, `places` gives its lowest byte's place, its bytes, and how many symbols late it is.
+    """
     for lane in range(raws.shape[2]):
         for t in range(raws.shape[1]):
             for node in range(len(places)):

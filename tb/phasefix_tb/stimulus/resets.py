@@ -10,7 +10,7 @@ from phasefix_tb.stimulus.watch import Watch
 
 
 def plan_resets(core: Core, vectors: Vectors, seed: int) -> list[int]:
-    """For each reset but the first, the clock edges between the one that takes the symbol and its own.
+    """Gives, for each reset but the first, the clock edges between the one taking the symbol and its own.
 
     An overflow is held until its symbol ends, and passed to a counter a clock later. A reset that lands on
     either edge must drop it, which shows unless the next symbol overflows too. Other resets land anywhere.

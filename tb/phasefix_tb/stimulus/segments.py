@@ -20,14 +20,14 @@ MOST_EDGE_CASES = 256  # stretches; the search holds all that it tries in memory
 
 @dataclass(frozen=True)
 class Segment:
-    """Symbols that follow one reset."""
+    """Holds the symbols that follow one reset."""
 
     settings: Mapping[str, float]
     inputs: Reals  # [input, symbol], in the graph's order
 
 
 def stress_segments(design: Design, symbols: int, snr_db: float | None, seed: int) -> list[Segment]:
-    """`symbols` in all: the link, with zero, full-scale and random input, and then a search's edge cases."""
+    """Makes `symbols` of stimulus: the link, with zero, full-scale and random input, and then edge cases."""
     edge_cases = min(max(symbols - PLAIN_SYMBOLS, 0) // STRETCH_SYMBOLS, MOST_EDGE_CASES)
     symbols -= edge_cases * STRETCH_SYMBOLS
     rng, short = np.random.default_rng(seed), symbols // 20
@@ -66,7 +66,10 @@ def _full_scale(ports: Sequence[Node], count: int, rng: np.random.Generator) -> 
 
 
 def compared_nodes(graph: Graph) -> list[Node]:
-    """The inputs are taken from the model's own ports, so that both sides see the same words."""
+    """Lists the nodes that go into the vectors.
+
+    The inputs are taken from the model's own ports, so that both sides see the same words.
+    """
     next_states = [graph.next_state[state] for state in graph.named(Op.STATE).values()]
     return [*graph.named(Op.INPUT).values(), *graph.outputs.values(), *next_states]
 

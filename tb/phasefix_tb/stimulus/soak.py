@@ -18,7 +18,7 @@ LONGEST_IN_MEMORY = 100_000  # of a capture's symbols, for the cocotb bench
 
 
 class LinkSoak:
-    """`opening` and then frames of the link, each after a reset, up to `symbols` in all."""
+    """Streams `opening` and then frames of the link, each after a reset, up to `symbols` in all."""
 
     def __init__(self, design: Design, opening: Vectors, symbols: int, snr_db: float, seed: int) -> None:
         self.symbols, self._packer = symbols, Packer(design.graph)
@@ -35,7 +35,7 @@ class LinkSoak:
             yield from self._frames(range(whole, whole + 1), min(rest + LONGEST_TRAINING, length), rest)
 
     def around(self, symbol: int) -> Vectors:
-        """The stretch that holds `symbol`."""
+        """Gives the stretch that holds `symbol`."""
         for records in self.records():
             if symbol < len(records):
                 break
@@ -56,7 +56,7 @@ class LinkSoak:
 
 
 class CaptureSoak:
-    """A capture, or its first `most` beats, as one stream from reset."""
+    """Streams a capture, or its first `most` beats, as one stream from reset."""
 
     def __init__(
         self, design: Design, capture: Capture | Recording, most: int | None, snr_db: float | None
@@ -80,7 +80,7 @@ class CaptureSoak:
         yield waiting[0]
 
     def around(self, symbol: int) -> Vectors:
-        """From reset to past `symbol`."""
+        """Gives the vectors from reset to past `symbol`."""
         if symbol >= LONGEST_IN_MEMORY:
             raise PhasefixError("the mismatch is too far into the capture. Try a stretch of it from there.")
         count = min(symbol + 1 + self._design.graph.look_ahead, self.symbols)

@@ -19,7 +19,7 @@ CHUNK_SYMBOLS = 1024  # watched at a time, as each has a word for every quantise
 
 @dataclass(frozen=True)
 class History:
-    """Of one stretch, by symbol."""
+    """Holds what happened in one stretch, by symbol."""
 
     overflowed: dict[str, Flags]  # for each quantiser that has a saturation counter
     by_quantiser: Flags  # for each of `Watch.quantisers`, of which several may share a counter
@@ -27,7 +27,10 @@ class History:
 
 
 class Watch:
-    """Its methods take the stored integers of `nodes`, as `[symbol, lane]` by node."""
+    """Watches the inside of the model.
+
+    Its methods take the stored integers of `nodes`, as `[symbol, lane]` by node.
+    """
 
     def __init__(self, graph: Graph) -> None:
         self.graph, used = graph, graph.needed(graph.outputs.values())
@@ -55,12 +58,15 @@ class Watch:
         self.watched = list(dict.fromkeys([*arguments, *gates, *graph.next_state.values()]))
 
     def run(self, settings: Mapping[str, float], inputs: Reals) -> dict[Node, Integers]:
-        """From reset, on `[input, symbol, lane]`."""
+        """Runs `[input, symbol, lane]` from reset, and gives the stored integers of each watched node."""
         lanes = Lanes(self.graph, settings, self.watched, inputs.shape[2])
         return dict(zip(self.watched, lanes.run_raw(inputs), strict=True))
 
     def room(self, seen: Mapping[Node, Integers], shape: tuple[int, ...]) -> Integers:
-        """`[side, quantiser, symbol, lane]`: to the lower and the upper limit. An overflow is negative."""
+        """Gives the room to the lower and the upper limit, as `[side, quantiser, symbol, lane]`.
+
+        It is negative at an overflow.
+        """
         room = np.empty((2, len(self.quantisers), *shape), np.int64)
         for row, (node, (lowest, highest)) in enumerate(zip(self.quantisers, self.limits, strict=True)):
             np.subtract(seen[node.args[0]], lowest, out=room[0, row])
@@ -68,7 +74,7 @@ class Watch:
         return room
 
     def felt(self, seen: Mapping[Node, Integers]) -> dict[Node, Flags]:
-        """Where a value reaches an output or a state, past selects and products with zero."""
+        """Flags where a value reaches an output or a state, past selects and products with zero."""
         felt = dict.fromkeys(self._always_felt, np.array(True))
         for node, reader, place in self._gated_reads:
             through = felt[reader]
@@ -78,7 +84,7 @@ class Watch:
         return felt
 
     def history(self, beats: Sequence[Beat], zeros: int = 0) -> History:
-        """Of the stretch `beats`, and then `zeros` more."""
+        """Gives the history of the stretch `beats`, followed by `zeros` beats of zero."""
         graph, interface = self.graph, Interface.of(self.graph)
         settings = {f.name: f.read(beats[0].settings) * 2.0**-f.frac_bits for f in interface.settings}
         lanes, words = Lanes(graph, settings, self.watched), [beat.input for beat in beats] + [0] * zeros
@@ -99,7 +105,7 @@ class Watch:
 
 
 def _gate(reader: Node, place: int) -> Node | None:
-    """The operand that decides whether the one at `place` matters."""
+    """Gives the operand that decides whether the one at `place` matters."""
     if reader.op is Op.MULTIPLY:
         return reader.args[1 - place]
     return reader.args[0] if reader.op is Op.SELECT and place else None
@@ -107,7 +113,7 @@ def _gate(reader: Node, place: int) -> Node | None:
 
 @lru_cache(1024)
 def _fitting(fmt: Format, frac_bits: int) -> tuple[int, int]:
-    """The extreme stored integers, with `frac_bits`, that are within `fmt` once rounded."""
+    """Gives the extreme stored integers, with `frac_bits`, that are within `fmt` once rounded."""
 
     def first_to_reach(rounded: int) -> int:
         low, high = -1 << MAX_NODE_BITS, 1 << MAX_NODE_BITS
