@@ -102,7 +102,7 @@ class Datapath:
         self, formats: Mapping[str, Format], modular: Iterable[str] = (), is_baseline: bool = False
     ) -> None:
         """Starts an empty record. A tracker sets `look_ahead` if its outputs are for an earlier symbol."""
-        self._is_baseline, self._has_constant_guards = is_baseline, False
+        self._is_baseline, self._baseline_guards = is_baseline, list[float]()
         self.q = Quantisers(self, formats)
         self.look_ahead = 0
         self._modular = frozenset(modular)
@@ -304,8 +304,12 @@ class Datapath:
 
         It changes the algorithm, so the float baseline of a loss has it too. Plain float is the paper's.
         """
-        self._has_constant_guards = True
-        return safer if self._is_baseline else self.guarded(value, safer)
+        return safer if self.in_baseline(1) else self.guarded(value, safer)
+
+    def in_baseline(self, size: float) -> float:
+        """Notes the size of a guard that the baseline of a loss keeps. Gives it there, and elsewhere zero."""
+        self._baseline_guards.append(size)
+        return size * self._is_baseline
 
     @contextmanager
     def block(self, name: str) -> Iterator[None]:
@@ -364,7 +368,7 @@ class Datapath:
             self._status,
             self.look_ahead,
             self._outside,
-            self._has_constant_guards,
+            tuple(self._baseline_guards),
         )
 
     def _source(self, op: Op, name: str, quantiser: Quantiser, **more: Any) -> Real:

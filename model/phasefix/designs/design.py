@@ -1,6 +1,6 @@
 """A design: a tracker with its options, the link it is tuned for, its formats and its hardware."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from types import MappingProxyType
 from typing import Literal
@@ -72,7 +72,7 @@ class Design:
 
     def baseline(self) -> "Design":
         """Gives the design whose float reading differs from this one's fixed reading in word length alone."""
-        differs = self.graph.has_constant_guards and not self.is_baseline
+        differs = self.graph.baseline_guards and not self.is_baseline
         return replace(self, is_baseline=True) if differs else self
 
     def on(self, link: Link) -> "Design":
@@ -132,9 +132,14 @@ class Design:
         return TunedCore(self.link, self.options, self.graph, self.settings(snr_db), snr_db, exact)
 
     @property
+    def baseline_key(self) -> Hashable:
+        """Variants of a design have the same baseline if this is equal."""
+        return self.options, self.graph.baseline_guards
+
+    @property
     def departs_from_paper(self) -> bool:
         """Says whether a loss has a total as well, against the published algorithm."""
-        return bool(self.tracker.published) or self.graph.has_constant_guards
+        return bool(self.tracker.published or self.graph.baseline_guards)
 
     @property
     def family(self) -> Family[Link, DesignTable]:

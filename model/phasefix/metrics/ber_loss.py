@@ -133,13 +133,13 @@ class BerMetric(Metric):
         return frames
 
     def losses(self, comparison: Comparison, measure: Measure, frames: int) -> Losses:
-        baselines = {options: _Search(design, True) for options, design in comparison.baselines().items()}
+        baselines = {key: _Search(design, True) for key, design in comparison.baselines().items()}
         searches = [_Search(candidate, False, comparison.span_db) for candidate in comparison.candidates]
         published = _Search(comparison.published, True) if comparison.published else None
         _complete([*baselines.values(), *searches, *([published] if published else [])], measure, frames)
-        losses = [_loss(search, baselines[search.design.options], published) for search in searches]
+        losses = [_loss(search, baselines[search.design.baseline_key], published) for search in searches]
         total_baseline = _baseline(published) if published and published.passing(published.full) else None
-        return _baseline(baselines[comparison.design.options]), total_baseline, losses
+        return _baseline(baselines[comparison.design.baseline_key]), total_baseline, losses
 
     def label(self, design: Design) -> str:
         return f"at BER {design.ber_link.target_ber:g}"

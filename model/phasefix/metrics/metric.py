@@ -1,10 +1,9 @@
 """The contract of a metric: how the scores of simulated frames become a loss in dB."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 
-from phasefix.base.schema import DesignTable
 from phasefix.designs.design import Design
 from phasefix.metrics.results import Baseline, Loss
 from phasefix.receiver.tally import Tally
@@ -19,16 +18,16 @@ class Comparison:
     """Holds designs on one link, whose fixed readings are to be compared with their float ones."""
 
     design: Design
-    """Its float reading is the one that is reported, and serves every candidate with the same options."""
+    """Its float reading is the one that is reported, and serves every candidate with the same baseline."""
     candidates: Sequence[Design]
     published: Design | None = None
     """The design whose plain float reading a total loss is measured against."""
     span_db: tuple[float, float] | None = None
     """The SNRs between which the candidates should meet the target. A metric may search only there."""
 
-    def baselines(self) -> dict[DesignTable, Design]:
-        """Gives the baseline for each set of options among the designs."""
-        return {other.options: other.baseline() for other in (*self.candidates, self.design)}
+    def baselines(self) -> dict[Hashable, Design]:
+        """Gives each distinct baseline among the designs, under its `baseline_key`."""
+        return {other.baseline_key: other.baseline() for other in (*self.candidates, self.design)}
 
 
 class Metric(ABC):

@@ -28,19 +28,19 @@ class SrinrMetric(Metric):
         design = comparison.design
         published = comparison.published
         snr_db = comparison.design.link.operating_snr_db
-        floats = ({published.options: published} if published else {}) | comparison.baselines()
+        floats = ({published.baseline_key: published} if published else {}) | comparison.baselines()
         trials = [Trial(other, True, snr_db) for other in floats.values()]
         trials += [Trial(candidate, False, snr_db) for candidate in comparison.candidates]
         tallies = measure(trials, frames, "Measuring the residual")
         exact = dict(zip(floats, map(_residuals, tallies), strict=False))
 
         def baseline(other: Design) -> Baseline:
-            return Baseline(snr_db, (), srinr_db(exact[other.options]))
+            return Baseline(snr_db, (), srinr_db(exact[other.baseline_key]))
 
         def loss(candidate: Design, tally: Tally) -> Loss:
             fixed, ranges = _residuals(tally), tally.ranges
-            own = shortfall_db(fixed, exact[candidate.options])
-            total = shortfall_db(fixed, exact[published.options]) if published else (None, None, None)
+            own = shortfall_db(fixed, exact[candidate.baseline_key])
+            total = shortfall_db(fixed, exact[published.baseline_key]) if published else (None, None, None)
             found = Loss(None, *own, None, total_saturations(ranges), ranges, (), *total)
             return replace(found, srinr_db=srinr_db(fixed))
 

@@ -8,6 +8,7 @@ from phasefix.datapath import blocks
 from phasefix.datapath.recorder import Datapath
 from phasefix.engines.lanes import Lanes
 from phasefix.modulation.catalogue import CONSTELLATIONS
+from phasefix.modulation.slicer import slicer, square
 
 
 def evaluate(dp, result, *inputs, exact=False, **settings):
@@ -83,7 +84,7 @@ def test_wide_reciprocal(bits):
 @pytest.mark.parametrize("modulation", CONSTELLATIONS)
 def test_slicer_picks_the_nearest_point(modulation):
     qam, dp, rng = CONSTELLATIONS[modulation], Datapath({}), np.random.default_rng(1)
-    axis_bits = (lambda bits: (bits, bits - 1)) if qam.narrow else blocks.square
+    axis_bits = (lambda bits: (bits, bits - 1)) if qam.narrow else square
     soft = (2 * rng.integers(-700, 700, (2, 2000)) + 1) / 1024  # odd, so never midway between two points
     port, order = (
         dp.complex_input("z", dp.structural("fxp-s12/10")),
@@ -92,7 +93,7 @@ def test_slicer_picks_the_nearest_point(modulation):
     points = qam.points * qam.grid_scale
     nearest = points[np.abs((soft[0] + 1j * soft[1])[:, None] - points).argmin(axis=1)]
     np.testing.assert_allclose(
-        evaluate(dp, blocks.slicer(port, order, axis_bits), *soft, b=qam.bits_per_axis), nearest
+        evaluate(dp, slicer(port, order, axis_bits), *soft, b=qam.bits_per_axis), nearest
     )
 
 

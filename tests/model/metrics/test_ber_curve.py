@@ -24,7 +24,7 @@ def test_results_depend_on_the_seed_alone(monkeypatch):
 
     expected = results(7, 1, 128)
     assert results(7, 2, 128) == results(7, 3, 4) == results(7, 1, 1) == expected != results(8, 1, 128)
-    monkeypatch.setattr(xpic_stimulus, "BLOCK_SYMBOLS", 77)
+    monkeypatch.setattr(xpic_stimulus, "STRETCH_SYMBOLS", 77)
     assert results(7, 1, 128) == expected
 
 

@@ -38,7 +38,7 @@ def write_all(text, paths=GROUP):
 
 
 def start(code, *arguments):
-    prelude = "import os, sys\nfrom pathlib import Path\nfrom phasefix.files import *\n"
+    prelude = "import os, sys\nfrom pathlib import Path\nfrom phasefix.storage.writing import *\n"
     command = [sys.executable, "-c", prelude + code, *map(str, arguments)]
     return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
 

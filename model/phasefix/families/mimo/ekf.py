@@ -22,6 +22,7 @@ from phasefix.families.mimo.states import States
 
 Triangle = Mapping[tuple[int, int], Real]  # the upper half of P; one copy keeps it symmetric
 MARGIN_BITS = 9
+PRESET_COVARIANCE_LSB = 2.0**-22
 
 
 def mimo_ekf(dp: Datapath, link: MimoLink, options: Options, reduced: bool) -> None:
@@ -113,6 +114,9 @@ def _predict(dp: Datapath, states: States, p: Triangle, shrinkage: Triangle, loa
     Q has rank Nt + Nr - 1, and in the other directions P decays until rounding would make it indefinite. So
     fixed point adds to the diagonal the most that rounding every entry by half an LSB can take away. It
     also leaves Q out while any variance is near the top of its range, where P would saturate unevenly.
+
+    What is added also keeps the filter learning in those directions, which can lower the BER. That is no
+    merit of a word length, so a loss's baseline adds it too, up to the amount that the presets' format needs.
     """
     fmt, size, pattern = dp.q.covariance.format, len(states.names), states.process_noise
     step = dp.q.covariance(dp.setting("phase_variance", dp.q.phase_variance), "step")
@@ -123,7 +127,8 @@ def _predict(dp: Datapath, states: States, p: Triangle, shrinkage: Triangle, loa
         room = select(p[a, a] < 0.75 * (fmt.max_raw + 1) * fmt.lsb, room, 0)
     room = select(load, 1, room)
     growth = dp.guarded(step, select(room, step, 0))
-    process_noise = {1: growth, -1: -growth, 2: dp.guarded(step << 1, select(room, (step << 1) + floor, 0))}
+    diagonal = (step << 1) + dp.in_baseline(floor * min(PRESET_COVARIANCE_LSB / fmt.lsb, 1))
+    process_noise = {1: growth, -1: -growth, 2: dp.guarded(diagonal, select(room, (step << 1) + floor, 0))}
     for (a, b), register in p.items():
         corrected = select(load, initial if a == b else 0, register - shrinkage[a, b])
         dp.store(register, corrected + process_noise.get(int(pattern[a, b]), 0))

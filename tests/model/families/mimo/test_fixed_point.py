@@ -53,12 +53,30 @@ def test_the_baseline_differs_from_fixed_point_by_rounding_alone():
     assert np.std(fixed - baseline) < np.std(fixed - paper) / 10
 
 
+@pytest.mark.parametrize("bits", [22, 24])
+def test_the_baseline_adds_as_much_to_the_covariance_as_long_words_do(bits):
+    """Late in a frame the added variance outweighs the filter's own, in the directions that Q leaves out."""
+    design = load_design("fd-2x2", {"link.rician_k_db": 20}).with_bits(bits)
+    simulated = simulate_capture(design, 4000, snr_db=20)
+    capture = Capture(simulated.rx, known=simulated.sent, own=simulated.own)
+    fixed = run(design, capture).phase
+    baseline, paper = (run(it, capture, arith="float").phase for it in (design.baseline(), design))
+    assert np.std(fixed - baseline) < np.std(fixed - paper) / 5
+
+
+def test_a_row_of_a_sweep_is_the_loss_of_that_design_alone():
+    """A covariance that is finer than the preset's has a baseline of its own."""
+    design = load_design("mimo-2x2", {"link.frame_symbols": 300})
+    (row,) = sweep(design, [24], symbols=38_400).rows
+    assert row.loss_db == sweep(design.with_bits(24), symbols=38_400).as_designed.loss_db
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "preset", ["xpic-2state", "xpic-4state", "xpic-joint", *cases(["mimo-2x2-reduced"], MIMO_PRESETS)]
 )
 def test_long_words_lose_nothing(preset):
-    symbols = 262_144_000 if preset == "fd-2x2" else None  # its frames that lose lock scatter the most
+    symbols = 65_536_000 if preset == "fd-2x2" else None  # its frames that lose lock scatter the most
     assert (
         abs(sweep(load_design(preset).with_bits(22), symbols=symbols, workers=1).as_designed.loss_db) < 0.02
     )

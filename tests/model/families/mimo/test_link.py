@@ -72,7 +72,7 @@ def test_training_is_orthogonal(transmitters, full_duplex, length):
 
 def test_a_frame_does_not_depend_on_its_batch_or_blocks(monkeypatch):
     link = MimoLink(doppler_hz=100, frame_symbols=400)
-    monkeypatch.setattr(mimo_stimulus, "BLOCK_SYMBOLS", 131)
+    monkeypatch.setattr(mimo_stimulus, "STRETCH_SYMBOLS", 131)
     pieces = np.concatenate([stretch.rx(10)[2] for stretch in stretches(link, 5, [1, 2, 3], 400)])
     np.testing.assert_array_equal(pieces, whole_frames(link, 5, [3]).rx(10)[0])
 

@@ -42,7 +42,7 @@ def test_known_symbols_serve_in_place_of_sent(design):
         ({"rx": np.tile(RX[:100], (100, 1))}, "limit is 64 channels"),
         ({"rx": RX, "cross": RX.real / 9}, "`cross` is real"),
         ({"rx": 0 * RX}, "all zeros"),
-        ({"rx": RX, "own": RX}, "for full duplex"),
+        ({"rx": RX, "own": RX}, "`own`, which is for MIMO or OFDM"),
         ({"rx": RX[:0]}, r"shape \(0,\)"),
         ({"rx": RX, "sent": SENT[1:]}, "1999 samples but `rx` has 2000"),
         ({"rx": np.where(np.arange(2000) == 7, np.nan, RX)}, "at sample 7"),
