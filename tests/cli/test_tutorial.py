@@ -80,6 +80,7 @@ def test_the_mimo_tracker_tracks_a_capture():
         (("q.error(", "q.eror("), "line 26: unknown quantiser 'eror'. Did you mean 'error'?"),
         (("select(pilot, known.re, nearest.re)", "known.re if pilot else nearest.re"), "Use select()"),
         (('dp.output("phase", theta)', ""), "It lacks phase"),
+        (("select(pilot, known.re, nearest.re)", "nearest.re if pilot == 0 else known.re"), "tested with =="),
         (('"pilot"', '"pilots"'), "unknown input 'pilots'"),
         (('"gain": gain', '"gian": gain'), "gives no value for 'gain'"),
         (('"carrier"', '"my carrier"'), "cannot be a name in Verilog"),

@@ -126,6 +126,13 @@ class Real:
         """
         return self.datapath.real(other) < self
 
+    def __eq__(self, other: object) -> bool:
+        if isinstance(other, int | float):  # which would be False whatever the value, without a word
+            raise PhasefixError("a datapath value cannot be tested with ==. Use < or >, and select().")
+        return self is other
+
+    __hash__ = object.__hash__
+
     def __bool__(self) -> bool:
         raise PhasefixError("a datapath value is not known while it is recorded. Use select(), not `if`.")
 
@@ -208,16 +215,17 @@ class Complex:
         """
         return Complex(self.re - other.re, self.im - other.im)
 
-    def __mul__(self, other: Complex | Real) -> Complex:
+    def __mul__(self, other: Complex | Real | float) -> Complex:
         """Multiplies exactly.
 
         Args:
-            other: A complex value, which takes four real products, or a real one, which takes two.
+            other: A complex value, which takes four real products, or a real value or a number, which
+                takes two.
 
         Returns:
             The product.
         """
-        if isinstance(other, Real):
+        if not isinstance(other, Complex):
             return Complex(self.re * other, self.im * other)
         return Complex(self.re * other.re - self.im * other.im, self.re * other.im + self.im * other.re)
 

@@ -76,7 +76,7 @@ def load_design(source: str | PathLike[str], overrides: Mapping[str, Any] | None
     for table in ("link", "tracker"):
         document[table] = frozen.get(table, {}) | document[table]
     for key, value in tracker.defaults.items():
-        table, name = key.split(".")
+        table, name = key.split(".", 1)
         document[table].setdefault(name, value)
     generous = {name: signal.format for name, signal in tracker.signals.items()}
     defaults = _formats(generous, frozen.get("formats", {}))

@@ -1,11 +1,13 @@
 """Users' trackers on the links other than XPIC. The tutorial's tests cover that one."""
 
+import numpy as np
 import pytest
 
 from phasefix import PhasefixError, ber_curve, load_design, run, simulate_capture, sweep
 from phasefix.custom import Complex, register, signal
 from phasefix.families.catalogue import TRACKERS
 from phasefix_tb import cosim
+from support import tutorial
 
 WORD = {"word": signal("fxp-s18/10", "any sample")}
 
@@ -63,3 +65,20 @@ def test_a_second_argument_with_a_default_is_not_given_the_link():
 
     register("idle", "Idle", with_default, WORD, no_settings, link="self-interference")
     assert load_design("idle").name == "idle"
+
+
+def test_a_default_may_name_a_key_within_a_key():
+    trace = {"link.phase_noise": [[1e4, -70], [1e5, -90], [1e6, -60]], "link.phase_noise.to_hz": 2e5}
+    exec(tutorial.TRACKER.replace("defaults={", "defaults=trace or {"), {"trace": trace})
+    assert load_design("first-order").link.phase_noise.to_hz == 2e5
+
+
+def test_a_complex_value_can_be_scaled_by_a_number():
+    def halve(dp):
+        dp.output("leak", dp.complex_input("basis_0", dp.q.word) * 0.5)
+
+    register("half", "Halves", halve, WORD, no_settings, link="self-interference")
+    runner = load_design("half").tuned(None).runner()
+    runner.reset(1)
+    outputs = runner({"basis_0": np.array([[3 - 1j]])})
+    assert (outputs["leak_re"].item(), outputs["leak_im"].item()) == (1.5, -0.5)
