@@ -58,11 +58,9 @@ def speed_ratios(design: Design) -> tuple[float, float]:
         history = fxp.evaluate(graph, settings, inputs[..., 0].T)
         return np.array([[int(values[node].val) for node in outputs] for values in history]).T[..., None]
 
+    on_apytypes = partial(benchmark_apytypes.run, graph, settings)
     peers: dict[str, Callable[[], Integers]] = {
-        f"APyTypes, {size} frames at once": partial(
-            benchmark_apytypes.run, graph, settings, words[..., :size]
-        )
-        for size in BATCH_SIZES
+        f"APyTypes, {size} frames at once": partial(on_apytypes, words[..., :size]) for size in BATCH_SIZES
     }
     peers["fxpmath, one frame"] = on_fxpmath
     blocks = [block.copy() for block in np.split(stimulus(design, LANES, 10_000), 20, axis=1)]

@@ -12,19 +12,9 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 MAX_TENFOLD_TIME, MAX_MEMORY_GROWTH, ROUNDS = 11, 1.05, 2
-FORMATS = (
-    "sigmf-ci16_le",
-    "sigmf.gz",
-    "raw-files",
-    "npy",
-    "npz",
-    "npz-compressed",
-    "mat-v7-columns",
-    "mat-v7.3-columns",
-    "csv",
-)
+FORMATS = "sigmf-ci16_le sigmf.gz raw-files npy npz npz-compressed mat-v7-columns mat-v7.3-columns csv"
 CASES = [
-    *(("xpic-2state", writer, 500_000) for writer in FORMATS),
+    *(("xpic-2state", writer, 500_000) for writer in FORMATS.split()),
     ("xpic-pipelined", "npz", 500_000),
     ("mimo-2x2", "npz", 512_000),
     ("ofdm-fd", "npz", 518 * 512),

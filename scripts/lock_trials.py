@@ -73,12 +73,9 @@ def phase_step(design: Design, runs: int, carriers: str) -> tuple[Integers, Inte
     """Tries phase steps spread evenly over a turn, on the `main` or `cross` carrier, or on `both`."""
     size = np.arange(runs) / runs
     main, cross = size * (carriers != "cross"), size * (carriers != "main")
+    steps = np.array([main, cross])
     return stretch_errors(
-        design,
-        26,
-        runs,
-        9_000,
-        lambda n, run: (main[run] * (n >= STEP_SYMBOL), cross[run] * (n >= STEP_SYMBOL)),
+        design, 26, runs, 9_000, lambda n, run: tuple(steps[:, None, run] * (n >= STEP_SYMBOL))
     )
 
 

@@ -68,6 +68,10 @@ SnrDb = Annotated[
 ]
 
 
+def folder(holds: str) -> Any:
+    return typer.Option(metavar="DIR", help=holds)
+
+
 def design_from(source: str, changes: list[str] | None, bits: int | None = None) -> Design:
     design = load_design(source, dict(map(change, changes or [])))
     return design if bits is None else design.with_bits(bits)

@@ -54,11 +54,8 @@ class LoopFamily(Family[LinkT, OptionsT], Generic[LinkT, OptionsT, FramesT]):
         self, core: TunedCore[LinkT, OptionsT], seed: int, frames: range, count: int
     ) -> Iterator[Reals]:
         self.receive(core, self.simulate(core.link, seed, frames), runner := core.runner(recording=True))
-        yield (
-            runner.recorded()
-            .reshape(-1, len(frames), self.frame_beats(core.link, core.options))
-            .mT[:, :count]
-        )
+        whole = runner.recorded().reshape(-1, len(frames), self.frame_beats(core.link, core.options))
+        yield whole.mT[:, :count]
 
     def soft_signal(self, core: TunedCore[LinkT, OptionsT], seed: int) -> SoftSignal[LinkT, OptionsT]:
         made = self.simulate(core.link, seed, soft_frames(core.link.frame_symbols))

@@ -65,11 +65,7 @@ def receive(burst: Burst, model: Model) -> tuple[Samples, Reals]:
         for _ in range(model.passes[1]):
             state = track(m, reference, start)
             back, interference = np.exp(-1j * theta[m])[:, None], near[m] @ g
-            y = transform @ (
-                back * (burst.rx[m] - interference)
-                if model.subtract_first
-                else back * burst.rx[m] - interference
-            )
+            y = transform @ (back * burst.rx[m] - interference * (back if model.subtract_first else 1))
             distances = np.linalg.norm(y[..., None] - response @ candidates.T, axis=1)  # Eq. (29)
             decided = candidates[distances.argmin(axis=1)]
             reference = _convolution(transform.conj() @ decided, model.taps) @ h

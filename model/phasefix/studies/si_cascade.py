@@ -51,11 +51,8 @@ def _four_panels(number: int, x_label: str, x: Sequence[float], found: Mapping[s
         curves = {
             label: Curve(_db(e.distances[row])) for label, e in found.items() if e.distances is not None
         }
-        figures.append(
-            Figure(
-                f"{number}{panel}", f"Estimate of {name}", x_label, "system distance (dB)", x, curves, False
-            )
-        )
+        labels = f"Estimate of {name}", x_label, "system distance (dB)"
+        figures.append(Figure(f"{number}{panel}", *labels, x, curves, False))
     return figures
 
 
@@ -111,15 +108,10 @@ def _static(effort: Effort) -> Findings:
 
 
 def _varying(effort: Effort) -> Findings:
-    figures = [
-        _rate_figure(
-            effort,
-            f"8{panel}",
-            f"Changing channel, {name} basis",
-            _rates(_against_sinr(effort, ALGORITHMS, VARYING | keys)),
-        )
-        for panel, name, keys in (("c", "raw", RAW), ("d", "orthogonal", {}))
-    ]
+    figures = []
+    for panel, name, keys in (("c", "raw", RAW), ("d", "orthogonal", {})):
+        rates = _rates(_against_sinr(effort, ALGORITHMS, VARYING | keys))
+        figures.append(_rate_figure(effort, f"8{panel}", f"Changing channel, {name} basis", rates))
     yield from figures
     measured = f"raw, {_listed(figures[0])}. Orthogonal, {_listed(figures[1])}"
     yield Claim(8, "a changing channel limits all of them, orthogonal or not", measured)

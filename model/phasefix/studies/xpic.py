@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -46,21 +47,15 @@ def _tuned(effort: Effort) -> Findings:
     yield bounded_claim(
         1, "Kalman is slightly better than the PLL", f"BER at 24, 26, 28 dB: {ekf} against {pll}"
     )
-    yield bounded_claim(
-        1,
-        "two states are comparable with four",
-        f"four-state BER there: {figure.show('four-state', 24, 26, 28)}",
-    )
+    four_state = figure.show("four-state", 24, 26, 28)
+    yield bounded_claim(1, "two states are comparable with four", f"four-state BER there: {four_state}")
 
 
 def _mistuned(effort: Effort) -> Findings:
-    curves = {
-        f"{label}, XPD {xpd_db} dB": _ber(
-            effort, _design(label, xpd_db=xpd_db), _design(label).settings(26 + SNR_OVER_EBN0_DB)
-        )
-        for label in ("two-state", "PLL")
-        for xpd_db in (15, 25)
-    }
+    curves = {}
+    for label, xpd_db in product(("two-state", "PLL"), (15, 25)):
+        settings = _design(label).settings(26 + SNR_OVER_EBN0_DB)
+        curves[f"{label}, XPD {xpd_db} dB"] = _ber(effort, _design(label, xpd_db=xpd_db), settings)
     yield (figure := Figure(2, "Tuned for 26 dB and XPD 15 dB", "Eb/N0 (dB)", "BER", EBN0_DB, curves))
     ekf_15, ekf_25, pll_15, pll_25 = (figure.show(label, 24, 28) for label in curves)
     yield bounded_claim(

@@ -163,17 +163,8 @@ def optimize(
             search.descend(start, [(row.quantiser, row.format) for row in rows], rounds)
         met, best = search.confirm(given)
     measured = tuple(sorted(search.measured.values(), key=lambda candidate: candidate.area.cost))
-    return Optimum(
-        met,
-        max_loss_db,
-        best,
-        given,
-        uniform,
-        measured,
-        analysis.before,
-        tuple(rows),
-        design.with_formats(start.formats),
-    )
+    evidence = measured, analysis.before, tuple(rows), design.with_formats(start.formats)
+    return Optimum(met, max_loss_db, best, given, uniform, *evidence)
 
 
 def _slowed_to_fit(design: Design) -> Design:

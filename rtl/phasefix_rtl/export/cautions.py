@@ -36,11 +36,8 @@ def line_rate_mhz(design: Design, core: Core) -> float:
 def settings_to_rewrite(design: Design, core: Core) -> dict[str, int]:
     """Gives the word for each register whose reset value the tracker corrects."""
     wanted = design.settings(design.link.operating_snr_db)
-    words = {
-        r: r.word(r.node.declared.quantise(wanted[r.node.name]))
-        for r in core.registers
-        if r.kind == "setting" and r.node
-    }
+    settings = {register: register.node for register in core.registers if register.kind == "setting"}
+    words = {r: r.word(node.declared.quantise(wanted[node.name])) for r, node in settings.items() if node}
     return {register.name: word for register, word in words.items() if word != register.reset}
 
 

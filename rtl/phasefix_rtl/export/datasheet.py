@@ -35,13 +35,8 @@ def datasheet(design: Design, core: Core, top: str) -> str:
     tuning = f"{signal} of {link.operating_snr_db:g} dB"
     warnings = "".join(f"**Warning:** {_plain(caution)}\n\n" for caution in cautions(design, core))
     ports = [
-        (
-            f"`{name}`",
-            direction,
-            bits,
-            _PORT_NOTES.get(name, "AXI4-Lite" if "axil" in name else "AXI4-Stream"),
-        )
-        for name, (direction, bits) in sorted(port_table(interface).items())
+        (f"`{name}`", way, bits, _PORT_NOTES.get(name, "AXI4-Lite" if "axil" in name else "AXI4-Stream"))
+        for name, (way, bits) in sorted(port_table(interface).items())
     ]
     return f"""# {top}
 

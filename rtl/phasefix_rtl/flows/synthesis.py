@@ -167,15 +167,10 @@ def synth(
 
 
 def _area(chip: Target, cells: Mapping[str, int]) -> dict[str, int]:
-    return {
-        resource: sum(
-            size * count
-            for pattern, size in sizes.items()
-            for cell, count in cells.items()
-            if re.fullmatch(pattern, cell)
-        )
-        for resource, sizes in chip.cells.items()
-    }
+    def used(sizes: Mapping[str, int]) -> int:
+        return sum(sizes[kind] * cells[cell] for kind in sizes for cell in cells if re.fullmatch(kind, cell))
+
+    return {resource: used(sizes) for resource, sizes in chip.cells.items()}
 
 
 def _route_all(folder: Path, seeds: Sequence[int], workers: int, progress: Progress) -> list[dict[str, Any]]:

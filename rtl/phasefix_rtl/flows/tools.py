@@ -127,11 +127,8 @@ def _kill_with_children(process: subprocess.Popen[bytes]) -> None:
 def complaints(log: Path, status: int) -> str:
     """Says why a tool failed: the signal that killed it, and its log's error lines or else the log's end."""
     lines = log.read_text(errors="replace").splitlines()
-    errors = [
-        line
-        for line in lines
-        if re.search("error", line, re.I) and not line.startswith((" ", "RuntimeError"))
-    ]
+    unindented = (line for line in lines if not line.startswith((" ", "RuntimeError")))
+    errors = [line for line in unindented if "error" in line.lower()]
     said = "".join(f"\n  {line}" for line in errors[:8] or lines[-8:])
     # cocotb's runner, which starts the simulator itself, gives that one's status only in the log.
     if status >= 0 and (found := re.search(r"(?:return code|Simulation failed): (-\d+)", "\n".join(lines))):

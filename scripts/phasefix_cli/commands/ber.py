@@ -20,7 +20,7 @@ def ber(
     symbols: Annotated[
         int | None, typer.Option(metavar="N", help="For each point. By default, until 2,000 errors.")
     ] = None,
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Also write CSV, JSON and a plot.")] = None,
+    out: Annotated[Path | None, options.folder("Also write CSV, JSON and a plot.")] = None,
     changes: options.Changes = None,
     bits: options.Bits = None,
     seed: options.Seed = 0,

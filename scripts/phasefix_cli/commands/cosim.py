@@ -43,9 +43,9 @@ def cosim(
     soak: Annotated[
         bool, typer.Option("--soak", help="Use the Verilog bench: by default, for a million symbols.")
     ] = False,
-    out: Annotated[
-        Path, typer.Option(metavar="DIR", help="For the waveform and replay files, after a mismatch.")
-    ] = Path("phasefix-mismatch"),
+    out: Annotated[Path, options.folder("For the waveform and replay files, after a mismatch.")] = Path(
+        "phasefix-mismatch"
+    ),
     changes: options.Changes = None,
     bits: options.Bits = None,
     seed: options.Seed = 0,

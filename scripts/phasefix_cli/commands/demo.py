@@ -19,7 +19,7 @@ PRESET, WORD_LENGTHS = "xpic-2state", range(9, 17)
 
 def demo(
     context: typer.Context,
-    out: Annotated[Path, typer.Option(metavar="DIR", help="For all the files.")] = Path("phasefix-demo"),
+    out: Annotated[Path, options.folder("For all the files.")] = Path("phasefix-demo"),
     seed: options.Seed = 0,
     workers: options.Workers = None,
     force: options.Force = False,

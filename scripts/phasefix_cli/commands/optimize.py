@@ -24,9 +24,7 @@ def optimize(
     context: typer.Context,
     source: options.Source,
     max_loss_db: Annotated[float, typer.Option(metavar="DB", help="For the top of the 95% interval.")],
-    out: Annotated[Path, typer.Option(metavar="DIR", help="For design.toml and the report.")] = Path(
-        "phasefix-optimize"
-    ),
+    out: Annotated[Path, options.folder("For the design and report.")] = Path("phasefix-optimize"),
     corners: options.Corners = None,
     keep: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="Leave this quantiser as it is. Repeatable.")

@@ -29,9 +29,7 @@ def phase_noise(
     trace: Annotated[str | None, typer.Option(metavar="NAME", help="Which one, by name or number.")] = None,
     from_hz: Annotated[float | None, typer.Option(metavar="HZ", help="Fit from this offset up.")] = None,
     to_hz: Annotated[float | None, typer.Option(metavar="HZ", help="Fit up to this offset.")] = None,
-    out: Annotated[Path, typer.Option(metavar="DIR", help="For the plot, and JSON.")] = Path(
-        "phasefix-phase-noise"
-    ),
+    out: Annotated[Path, options.folder("For the plot, and JSON.")] = Path("phasefix-phase-noise"),
     changes: options.Changes = None,
     force: options.Force = False,
     as_json: options.AsJson = False,

@@ -1,8 +1,6 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 from phasefix import analyse_ranges, design_toml
 from phasefix.storage.writing import check_outputs, write_text, writing_together
 from phasefix.tuning.headroom import HEADROOM
@@ -15,9 +13,7 @@ from phasefix_cli.terminal import say, say_json, say_table
 
 def ranges(
     source: options.Source,
-    out: Annotated[Path, typer.Option(metavar="DIR", help="For the proposed design, and CSV.")] = Path(
-        "phasefix-ranges"
-    ),
+    out: Annotated[Path, options.folder("For the proposal, and CSV.")] = Path("phasefix-ranges"),
     corners: options.Corners = None,
     headroom: options.Headroom = HEADROOM,
     symbols: options.PointSymbols = None,

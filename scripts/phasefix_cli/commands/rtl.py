@@ -2,8 +2,6 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-import typer
-
 from phasefix_cli import options
 from phasefix_cli.options import design_from
 from phasefix_cli.records import core_heading
@@ -15,7 +13,7 @@ if TYPE_CHECKING:
 
 def rtl(
     source: options.Source,
-    out: Annotated[Path, typer.Option(metavar="DIR", help="For the files.")] = Path("phasefix-rtl"),
+    out: Annotated[Path, options.folder("For the files.")] = Path("phasefix-rtl"),
     changes: options.Changes = None,
     bits: options.Bits = None,
     force: options.Force = False,

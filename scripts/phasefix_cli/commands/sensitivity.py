@@ -1,8 +1,6 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 import phasefix
 from phasefix.storage.writing import check_outputs, write_bytes, writing_together
 from phasefix.tuning.sensitivity import KNEE_DB
@@ -15,9 +13,7 @@ from phasefix_cli.terminal import say, say_json, say_table
 
 def sensitivity(
     source: options.Source,
-    out: Annotated[Path, typer.Option(metavar="DIR", help="For CSV and a plot.")] = Path(
-        "phasefix-sensitivity"
-    ),
+    out: Annotated[Path, options.folder("For CSV and a plot.")] = Path("phasefix-sensitivity"),
     corners: options.Corners = None,
     symbols: options.PointSymbols = None,
     changes: options.Changes = None,

@@ -17,7 +17,7 @@ from phasefix_cli.terminal import json_text, progress_bar, say, say_json
 
 def study(
     name: Annotated[str, typer.Argument(help=f"One of: {', '.join(STUDIES)}.")],
-    out: Annotated[Path, typer.Option(metavar="DIR", help="For CSV and plots.")] = Path("phasefix-study"),
+    out: Annotated[Path, options.folder("For CSV and plots.")] = Path("phasefix-study"),
     full: Annotated[bool, typer.Option("--full", help="Many more frames: minutes, not seconds.")] = False,
     seed: options.Seed = 0,
     workers: options.Workers = None,

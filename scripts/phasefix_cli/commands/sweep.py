@@ -41,9 +41,7 @@ def sweep(
         typer.Option(metavar="NAME", help="Vary this key of `tracker`, like loop_delay, not the bits."),
     ] = None,
     values: Annotated[str | None, typer.Option(metavar="LIST", help="For --option.")] = None,
-    out: Annotated[Path, typer.Option(metavar="DIR", help="For the report, CSV, JSON and plots.")] = Path(
-        "phasefix-sweep"
-    ),
+    out: Annotated[Path, options.folder("For the report, CSV and plots.")] = Path("phasefix-sweep"),
     symbols: options.PointSymbols = None,
     changes: options.Changes = None,
     seed: options.Seed = 0,

@@ -55,11 +55,8 @@ def synth(
     else:
         _say_synthesis(result)
         if report:
-            say(
-                f"Gate netlist FAILED: {report.first}"
-                if report.first
-                else f"Gate netlist passed {report.symbols:,} symbols."
-            )
+            outcome = f"FAILED: {report.first}" if report.first else f"passed {report.symbols:,} symbols."
+            say(f"Gate netlist {outcome}")
     if result.ran_out or (report and report.first):
         raise typer.Exit(CHECK_FAILED)
 

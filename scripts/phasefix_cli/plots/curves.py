@@ -80,11 +80,7 @@ def plot_figure(figure: findings.Figure, is_rough: bool) -> bytes:
     axes.set(xlabel=figure.x_label, ylabel=figure.y_label, yscale="log" if figure.log_y else "linear")
     for index, (label, curve) in enumerate(figure.curves.items()):
         marker = "osv^D"[index % 5] if len(figure.x) < 30 else ""
-        style: dict[str, Any] = {
-            "marker": marker,
-            "markersize": 3.5,
-            "linestyle": "--" if index >= 10 else "-",
-        }
+        style: dict[str, Any] = {"marker": marker, "markersize": 3.5, "ls": "--" if index >= 10 else "-"}
         (line,) = axes.plot(figure.x, curve.y, color=f"C{index}", linewidth=1.2, label=label, **style)
         if curve.low is not None and curve.high is not None:  # faint, and without stretching the axes
             bars = [

@@ -29,20 +29,17 @@ def write_optimum_report(path: Path, result: Optimum, command: str, seed: int) -
     )
     ranges = merge(seen for there in best.losses for seen in there.loss.ranges)
     rounding = [rounding_table(result.start, result.sensitivity)]
+    rows = result.sensitivity
+    alone = [sections.sensitivity_section(result.start, rows, best.design, rounding)] if rows else []
+    where = "With the chosen formats, at all corners, where the loss is measured."
     parts = [
         Section("Result", [cost_note], {}, [candidate_table(result), format_table(result)]),
         Section(
             "BER curves" if curves else "Corners", [f"On seed {best.seed}."], curves, [corner_table(best)]
         ),
         Section("Loss against cost", [], {"Cost against loss": plot_front(result)}, [front_table(result)]),
-        *(
-            [sections.sensitivity_section(result.start, result.sensitivity, best.design, rounding)]
-            if result.sensitivity
-            else []
-        ),
-        sections.ranges_section(
-            "With the chosen formats, at all corners, where the loss is measured.", ranges
-        ),
+        *alone,
+        sections.ranges_section(where, ranges),
         *sections.signal_sections(best.design, best.losses[0].baseline.snr_db, best.seed),
         sections.reproduce_section(command, seed, given),
     ]

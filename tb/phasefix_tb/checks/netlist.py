@@ -23,9 +23,7 @@ def simulate_netlist(design: Design, netlist: str, symbols: int = GOLDEN_SYMBOLS
     logic = (library / "common_sim.vh").read_text()
     sources = {
         "netlist.v": netlist,
-        "logic.v": re.sub(
-            r"module TRELLIS_COMB.*?endmodule", "", logic, flags=re.S
-        ),  # unused, and SystemVerilog
+        "logic.v": re.sub(r"(?s)module TRELLIS_COMB.*?endmodule", "", logic),  # unused, and SystemVerilog
         "carry.v": (library / "ccu2c_sim.vh").read_text(),
         "blocks.v": _multiplier() + _block_ram(),
     }
