@@ -1,4 +1,5 @@
 import re
+import subprocess
 import warnings
 from pathlib import Path
 
@@ -8,6 +9,8 @@ from phasefix import PhasefixWarning, load_design
 from phasefix.datapath.graph import Op
 from phasefix.designs.design import Hardware
 from phasefix_rtl.export.folder import export
+from phasefix_rtl.export.verilog import verilog_text
+from phasefix_rtl.hdl.core import Core
 from phasefix_rtl.scheduling.sequential import schedule
 
 
@@ -80,3 +83,15 @@ def test_a_multiplier_budget_trades_area_for_cycles():
     products = sum(node.op is Op.MULTIPLY for node in graph.needed(graph.outputs.values()))
     assert products <= cores[0].cycles_per_symbol < 1.1 * products  # one multiplier is hardly ever idle
     assert cores[0].cycles_per_symbol > cores[1].cycles_per_symbol > cores[2].cycles_per_symbol
+
+
+def test_verilog_is_the_same_where_text_pipes_change_line_ends(monkeypatch):
+    """Windows does that, and Yosys refuses the result."""
+    core, communicate = Core.of(load_design("xpic-pll").with_bits(8)), subprocess.Popen.communicate
+    expected = verilog_text(core, "top")
+
+    def as_on_windows(process, sent=None, timeout=None):
+        return communicate(process, sent.replace("\n", "\r\n") if isinstance(sent, str) else sent, timeout)
+
+    monkeypatch.setattr(subprocess.Popen, "communicate", as_on_windows)
+    assert verilog_text(core, "top") == expected
