@@ -123,9 +123,7 @@ class Graph:
     status: Mapping[str, Node]  # the states that software can read
     look_ahead: int  # the outputs describe the symbol that came in this many symbols earlier
     outside: Mapping[str, Format]  # named quantisers that the model applies around the core
-    baseline_guards: tuple[
-        float, ...
-    ]  # the size of each guard that a loss's baseline keeps, unlike plain float
+    baseline_guards: tuple[float, ...]  # the size of each guard that a loss's baseline keeps
 
     @cached_property
     def digest(self) -> str:
