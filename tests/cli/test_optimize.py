@@ -1,10 +1,11 @@
 import csv
 import shlex
+import warnings
 from pathlib import Path
 
 import pytest
 
-from phasefix import Loss, PhasefixError, __version__, ber_curve, load_design, sweep
+from phasefix import Loss, PhasefixError, PhasefixWarning, __version__, ber_curve, load_design, sweep
 from phasefix.tuning.judge import CornerLoss, Judge
 from phasefix_rtl import estimate_area, optimize
 from phasefix_rtl.cost import format_search as optimizer
@@ -106,6 +107,13 @@ def test_later_rounds_get_past_a_word_that_only_ber_can_fault(first_order, monke
     one, three = (optimize(first_order, 0.3, lengths_only=True, rounds=n, **options).best for n in (1, 3))
     assert three.design.formats["phasor"] == given["phasor"]
     assert three.area.cost < one.area.cost
+
+
+def test_an_interval_that_fills_the_budget_is_warned_of_before_the_search(first_order, monkeypatch):
+    monkeypatch.setattr(optimizer._Search, "generous", lambda *_: pytest.fail("the search began"))
+    dictate_ber(monkeypatch, lambda design, seed: 0.25)
+    with warnings.catch_warnings(action="error"), pytest.raises(PhasefixWarning, match="Raise --symbols"):
+        optimize(first_order, 0.3, lengths_only=True, symbols=500_000)
 
 
 def test_one_lucky_seed_does_not_make_a_budget_look_impossible(first_order, monkeypatch):

@@ -9,6 +9,7 @@ from itertools import count, islice
 from pathlib import Path
 
 from phasefix import Design, PhasefixError, Range
+from phasefix.base.errors import warn
 from phasefix.base.jobs import Progress, no_progress
 from phasefix.datapath.format import Rounding
 from phasefix.simulation.executor import Executor, StorePath
@@ -156,6 +157,7 @@ def optimize(
         search = _Search(Judge(found, max_loss_db, symbols, executor), keep, seed, lengths_only)
         analysis = propose(found, [] if lengths_only else names, headroom, symbols, seed, executor)
         given = search.measure(design.formats, "Measuring the design as given")
+        _warn_of_wide_interval(given, max_loss_db)
         start = search.generous(analysis.design.formats)
         rows = survey(search.estimator, start.formats, names, SPAN * max_loss_db, search.descent.modes)
         uniform = search.shortest_uniform()
@@ -165,6 +167,13 @@ def optimize(
     measured = tuple(sorted(search.measured.values(), key=lambda candidate: candidate.area.cost))
     evidence = measured, analysis.before, tuple(rows), design.with_formats(start.formats)
     return Optimum(met, max_loss_db, best, given, uniform, *evidence)
+
+
+def _warn_of_wide_interval(given: Candidate, budget_db: float) -> None:
+    """Says so before a long search, if the scatter of a measurement would take up most of the budget."""
+    margin_db = max(there.bound_db() - there.bound_db(margins=0) for there in given.losses)
+    if budget_db / (SEARCH_MARGINS + 1) < margin_db < math.inf:
+        warn(f"a loss is known only to {margin_db:.2f} dB, so few designs can pass. Raise --symbols.")
 
 
 def _slowed_to_fit(design: Design) -> Design:
