@@ -32,7 +32,10 @@ def stretch_errors(
     watched = [graph.outputs[name] for name in ("decision_re", "decision_im", "locked")]
 
     def batch(frames: range) -> Integers:
-        lanes, counts = Lanes(graph, design.settings(snr_db), watched, len(frames), inputs=INPUTS), []
+        lanes, counts = (
+            Lanes(graph, design.settings(snr_db), watched, len(frames), inputs=INPUTS, records_ranges=False),
+            [],
+        )
         for stretch in stretches(link, seed, frames, symbols):
             inputs = stretch.inputs(snr_db)
             if disturb:

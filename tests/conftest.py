@@ -85,3 +85,9 @@ def cli(capsys):
         return SimpleNamespace(out=out, err=err, json=json.loads(out) if "--json" in arguments else None)
 
     return call
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _own_kernel_cache(tmp_path_factory):
+    with patch.dict(os.environ, PHASEFIX_CACHE_DIR=str(tmp_path_factory.mktemp("cache"))):
+        yield

@@ -6,7 +6,7 @@ import numpy as np
 
 from phasefix.base.jit import compiled
 
-_SINE_SERIES = tuple(
+SINE_SERIES = tuple(
     (-1) ** k * math.tau ** (2 * k + 1) / math.factorial(2 * k + 1) for k in range(10, -1, -1)
 )
 
@@ -17,6 +17,6 @@ def sine_of_turns(turns: float) -> float:
     x = turns - np.rint(turns)
     x = math.copysign(min(abs(x), 0.5 - abs(x)), x)
     total = 0.0
-    for coefficient in _SINE_SERIES:
+    for coefficient in SINE_SERIES:
         total = total * (x * x) + coefficient
     return total * x

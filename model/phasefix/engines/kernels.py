@@ -24,7 +24,7 @@ FLOOR, TOWARD_ZERO, HALF_UP, HALF_EVEN = range(4)
 ROUNDING, WRAPS, MIN_RAW, MAX_RAW, SEEN_MIN, SEEN_MAX, OVERFLOWS = range(7)
 
 _SIGN_BIT = np.uint64(1 << 63)
-_HUGE, _LARGE = 2.0**61, 2.0**31 - 1  # LSBs; inputs are clipped here, to convert to int64 or int32
+HUGE, LARGE = 2.0**61, 2.0**30 - 1  # LSBs; inputs are clipped here, to convert to int64 or int32
 
 
 @compiled
@@ -150,13 +150,11 @@ def walk_fixed(
             elif opcode == LOAD:  # rounds input a by mode p; a QUANTISE follows, for overflow
                 factor = factors[step]
                 for n in range(lanes):
-                    rows[to, n] = np.int64(_round(min(max(inputs[a, symbol, n] * factor, -_HUGE), _HUGE), p))
+                    rows[to, n] = np.int64(_round(min(max(inputs[a, symbol, n] * factor, -HUGE), HUGE), p))
             elif opcode == LOAD_32:
                 factor = factors[step]
                 for n in range(lanes):
-                    rows[to, n] = np.int32(
-                        _round(min(max(inputs[a, symbol, n] * factor, -_LARGE), _LARGE), p)
-                    )
+                    rows[to, n] = np.int32(_round(min(max(inputs[a, symbol, n] * factor, -LARGE), LARGE), p))
             elif opcode == EMIT:
                 for n in range(lanes):
                     outputs[to, symbol, n] = rows[a, n]

@@ -1,34 +1,19 @@
 """The compiled readings: a datapath run on many independent frames at once."""
 
 from collections.abc import Mapping, Sequence
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from phasefix.base.signal_math import Integers, Reals
+from phasefix.base.signal_math import Reals
 from phasefix.datapath.graph import Graph, Node, Op
 from phasefix.engines import kernels
-from phasefix.engines.program import Program, assemble
-from phasefix.engines.ranges import Range, merge
+from phasefix.engines.executable import executable
+from phasefix.engines.generated.kernel import Kernel, State, aligned_zeros
+from phasefix.engines.ranges import Range, merge, total_saturations
 
 LANES = 128  # frames that run side by side
-_CACHE_LINE_BYTES = 64
-
-
-@lru_cache(32)  # a sweep starts the same few graphs afresh for every batch and SNR
-def _assembled(
-    graph: Graph, inputs: tuple[str, ...], watched: tuple[Node, ...], exact: bool
-) -> tuple[Program, Integers, Reals, NDArray[Any], Integers]:
-    program = assemble(graph, inputs, watched, exact)
-    return (
-        program,
-        np.array(program.code, np.int64).reshape(-1, 7),
-        np.array(program.factors, np.float64),
-        np.array(program.tables, np.float64 if exact else np.int64),
-        np.array(program.quantiser_lines(), np.int64).reshape(-1, 7),
-    )
 
 
 class Lanes:
@@ -36,6 +21,7 @@ class Lanes:
 
     With `exact`, this is the float reading: named quantisers are off and blocks are ideal.
     `inputs` names the first axis of what `run` is given; by default, the graph's inputs in order.
+    Without `records_ranges` a long run is faster, and only `saturations` can be asked for.
     """
 
     def __init__(
@@ -46,19 +32,19 @@ class Lanes:
         lanes: int = 1,
         exact: bool = False,
         inputs: Sequence[str] | None = None,
+        records_ranges: bool = True,
     ) -> None:
         inputs = inputs or list(graph.named(Op.INPUT))
-        program, self._code, self._factors, self._tables, quantisers = _assembled(
-            graph, tuple(inputs), tuple(watched), exact
-        )
-        self._graph, self._program, self._exact = graph, program, exact
+        self._executable = executable(graph, tuple(inputs), tuple(watched), exact)
+        program = self._executable.program
+        self._graph, self._program, self._exact, self._records_ranges = graph, program, exact, records_ranges
         self.lsbs = np.array([1.0 if exact else 2.0**-node.frac_bits for node in watched])  # of `run_raw`
         self._input_count = len(inputs)
-        self._dtype = np.float64 if exact else np.int64
-        self._quantisers = quantisers.copy()  # the kernel records ranges in it
-        self._rows = _aligned_zeros((program.row_count, lanes), self._dtype)
+        self._quantisers = self._executable.quantisers.copy()  # the kernel records ranges in it
+        self._rows = aligned_zeros((program.row_count, lanes), np.float64 if exact else np.int64)
         self._values = {n: settings[n.name] if n.op is Op.SETTING else n.value for n in program.resident}
         self._symbols = 0  # of each lane
+        self._compiled: list[tuple[Kernel, State, int]] = []  # once these take over from the rows
         for node, row in program.rings.items():
             self._rows[row : row + node.delay] = node.value if exact else node.declared.quantise(node.value)
         for node, row in program.resident.items():
@@ -75,11 +61,14 @@ class Lanes:
         lanes = self._rows.shape[1]
         if (inputs.shape[0], inputs.shape[2]) != (self._input_count, lanes):  # the kernels check no bounds
             raise ValueError(f"need {self._input_count} inputs on {lanes} lanes, not shape {inputs.shape}")
-        outputs = np.empty((len(self.lsbs), *inputs.shape[1:]), self._dtype)
-        walk: Any = kernels.walk_float if self._exact else kernels.walk_fixed
         inputs = np.ascontiguousarray(inputs, np.float64)
-        program = self._code, self._rows, self._factors, self._tables, self._quantisers
-        walk(*program, inputs, outputs, self._symbols)
+        outputs = np.empty((len(self.lsbs), *inputs.shape[1:]), self._rows.dtype)
+        if not self._compiled and self._executable.is_worth_compiling(*inputs.shape[1:]):
+            self._compiled = self._executable.compiled(self._rows, self._records_ranges)
+        if not self._compiled:
+            self._executable.walk(self._rows, self._quantisers, inputs, outputs, self._symbols)
+        for kernel, state, first_lane in self._compiled if inputs.shape[1] else ():
+            kernel.run(state, self._quantisers, inputs, outputs, self._symbols, first_lane)
         self._symbols += inputs.shape[1]
         return outputs
 
@@ -92,6 +81,13 @@ class Lanes:
 
         The float reading has none.
         """
+        assert self._records_ranges
+        return self._seen()
+
+    def saturations(self) -> int:
+        return total_saturations(self._seen())
+
+    def _seen(self) -> tuple[Range, ...]:
         if self._exact or not self._symbols:
             return ()
         lines = self._quantisers[:, [kernels.SEEN_MIN, kernels.SEEN_MAX, kernels.OVERFLOWS]].tolist()
@@ -106,11 +102,3 @@ class Lanes:
             for node, (low, high, overflows) in seen
             if node.quantiser and node.quantiser not in self._graph.modular
         )
-
-
-def _aligned_zeros(shape: tuple[int, int], dtype: type) -> NDArray[Any]:
-    """Makes rows that start on a cache line, so that no vector load straddles two."""
-    size = shape[0] * shape[1] * 8
-    memory = np.zeros(size + _CACHE_LINE_BYTES, np.uint8)
-    start = -memory.ctypes.data % _CACHE_LINE_BYTES
-    return memory[start : start + size].view(dtype).reshape(shape)

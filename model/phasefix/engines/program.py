@@ -1,10 +1,10 @@
 """Turns a graph into the instruction table that the compiled kernels walk."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from phasefix.datapath.format import Overflow, Rounding
+from phasefix.datapath.format import Format, Overflow, Rounding
 from phasefix.datapath.graph import MAX_NODE_BITS, Function, Graph, Node, Op
 from phasefix.engines import kernels
 
@@ -25,8 +25,16 @@ _EXACT = {  # opcode, and phase offset in turns
 _RESIDENT = (Op.SETTING, Op.CONSTANT, Op.STATE)
 
 
-@dataclass
+@dataclass(eq=False)
 class Program:
+    """One reading of a graph: what is computed, where its state lies, and its table of instructions."""
+
+    exact: bool
+    inputs: Sequence[str]  # the first axis of what the program is given
+    watched: Sequence[Node]  # the first axis of what it gives
+    next_state: Mapping[Node, Node]
+    modular: frozenset[str]
+    nodes: list[Node] = field(default_factory=list)  # that hold values of their own, each after its operands
     code: list[tuple[int, ...]] = field(default_factory=list)
     factors: list[float] = field(default_factory=list)  # one for each instruction
     tables: list[float] = field(default_factory=list)
@@ -34,6 +42,14 @@ class Program:
     resident: dict[Node, int] = field(default_factory=dict)  # rows that outlive a symbol
     rings: dict[Node, int] = field(default_factory=dict)  # the first row of each delay line
     row_count: int = 0
+
+    def owner(self, node: Node) -> Node:
+        """Gives the node whose row holds `node`, since in each reading some operations change nothing."""
+        if self.exact and node.function is Function.IDENTITY:
+            return self.owner(node.args[1])
+        fixed_only = node.op is Op.QUANTISE and (bool(node.quantiser) or node.lossless)
+        skipped = fixed_only if self.exact else node.op in (Op.SHIFT, Op.IDEAL)
+        return self.owner(node.args[0]) if skipped else node
 
     def quantiser_lines(self) -> list[tuple[int, ...]]:
         unseen = 1 << 62
@@ -48,6 +64,11 @@ def assemble(graph: Graph, inputs: Sequence[str], watched: Sequence[Node], exact
     return _Assembler(graph, inputs, watched, exact).program
 
 
+def input_limit(fmt: Format) -> float:
+    """Gives the LSBs at which a sample is clipped to become an integer, far beyond its port's range."""
+    return kernels.LARGE if fmt.word_bits <= 20 and fmt.overflow is Overflow.SATURATE else kernels.HUGE
+
+
 def _is_short_product(node: Node) -> bool:
     return node.op is Op.MULTIPLY and all(arg.word_bits + (not arg.signed) <= 32 for arg in node.args)
 
@@ -56,12 +77,13 @@ class _Assembler:
     """Gives a value's row to another after its last use, so that the working set stays in the L1 cache."""
 
     def __init__(self, graph: Graph, inputs: Sequence[str], watched: Sequence[Node], exact: bool) -> None:
-        self.program, self.exact = Program(), exact
-        self.inputs, self.modular = inputs, graph.modular
+        self.program = Program(exact, inputs, watched, graph.next_state, graph.modular)
+        self.exact, self.owner = exact, self.program.owner
         self.free_rows: list[int] = []
         self.rows: dict[Node, int] = {}
 
         nodes = [n for n in graph.needed([*watched, *graph.outputs.values()], exact) if self.owner(n) is n]
+        self.program.nodes = nodes
         self.fused = set() if exact else self.fusable_products(nodes, [*watched, *graph.next_state.values()])
         nodes = [node for node in nodes if node not in self.fused]
         for node in nodes:
@@ -83,14 +105,6 @@ class _Assembler:
         for index, node in enumerate(watched):
             self.emit(kernels.EMIT, index, self.row(node))
         self.commit(graph)
-
-    def owner(self, node: Node) -> Node:
-        """Gives the node whose row holds `node`, since in each reading some operations change nothing."""
-        if self.exact and node.function is Function.IDENTITY:
-            return self.owner(node.args[1])
-        fixed_only = node.op is Op.QUANTISE and (bool(node.quantiser) or node.lossless)
-        skipped = fixed_only if self.exact else node.op in (Op.SHIFT, Op.IDEAL)
-        return self.owner(node.args[0]) if skipped else node
 
     def fusable_products(self, nodes: Sequence[Node], results: Sequence[Node]) -> set[Node]:
         """Finds the products that one sum alone uses, as its second term.
@@ -151,14 +165,12 @@ class _Assembler:
             self.emit(opcode, to, *sources, factor=offset)
 
     def load(self, node: Node, to: int) -> None:
-        index = self.inputs.index(node.name)
+        index = self.program.inputs.index(node.name)
         if self.exact:
             self.emit(kernels.LOAD, to, index)
             return
         rounded, fmt = self.new_row(), node.declared
-        opcode = (
-            kernels.LOAD_32 if fmt.word_bits <= 20 and fmt.overflow is Overflow.SATURATE else kernels.LOAD
-        )
+        opcode = kernels.LOAD_32 if input_limit(fmt) == kernels.LARGE else kernels.LOAD
         self.emit(opcode, rounded, index, p=_ROUNDING[fmt.rounding], factor=2.0**fmt.frac_bits)
         self.quantise(node, to, rounded, 0)
         self.free_rows.append(rounded)
@@ -171,7 +183,7 @@ class _Assembler:
 
     def is_bit_field(self, node: Node) -> bool:
         """Says whether a quantiser only picks bits out of a sum, and has no range worth recording."""
-        if node.op is Op.INPUT or (node.quantiser and node.quantiser not in self.modular):
+        if node.op is Op.INPUT or (node.quantiser and node.quantiser not in self.program.modular):
             return False
         fmt = node.declared
         return (

@@ -73,7 +73,9 @@ class DirectFamily(Family[BerLinkT, DesignTable]):
         inputs = np.concatenate([stretch.inputs(core.snr_db).copy() for stretch in stretches], axis=1)
 
         def outputs(variant: Core[BerLinkT], signal: str = "soft") -> Reals:
-            return self.lanes(variant, signal, len(frames)).run(inputs)[:, link.first_counted + late :]
+            return self.lanes(variant, signal, len(frames), records_ranges=False).run(inputs)[
+                :, link.first_counted + late :
+            ]
 
         return SoftSignal(outputs, outputs(core, "decision"))
 
@@ -85,10 +87,10 @@ class DirectFamily(Family[BerLinkT, DesignTable]):
             f"points {constellation.least_distance * scale:g} apart."
         )
 
-    def lanes(self, core: Core[BerLinkT], signal: str, count: int) -> Lanes:
+    def lanes(self, core: Core[BerLinkT], signal: str, count: int, records_ranges: bool = True) -> Lanes:
         """Starts `count` copies of the core, which take the family's inputs and give `signal`."""
         watched = [
             core.graph.outputs[name] for name in self.output_names(core.link) if name.startswith(signal)
         ]
         inputs = self.input_names(core.link, core.options)
-        return Lanes(core.graph, core.settings, watched, count, core.exact, inputs)
+        return Lanes(core.graph, core.settings, watched, count, core.exact, inputs, records_ranges)

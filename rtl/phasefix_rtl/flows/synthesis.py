@@ -13,6 +13,8 @@ from pathlib import Path
 from threading import Event
 from typing import Any
 
+from platformdirs import user_cache_dir
+
 from phasefix import Design, PhasefixError
 from phasefix.base.errors import unknown_name
 from phasefix.base.jobs import Progress, no_progress, worker_count
@@ -237,8 +239,6 @@ def _compile_once(tool: str, folder: Path) -> None:
 
     A tool compiles itself into a cache on its first run. Two at once would corrupt that cache.
     """
-    from platformdirs import user_cache_dir  # it comes with the tools
-
     cache = Path(os.environ.get("YOWASP_CACHE_DIR", user_cache_dir("YoWASP", appauthor=False)))
     with locked(make_folder(cache)):
         _run(tool, ["--version"], folder, tool)

@@ -45,7 +45,7 @@ class LinkSoak:
     def _frames(self, frames: range, length: int, used: int | None = None) -> Iterable[Records]:
         design, graph, used = self._design, self._design.graph, used or length
         core = design.tuned(self._snr_db)
-        lanes = Lanes(graph, core.settings, compared_nodes(graph), len(frames))
+        lanes = Lanes(graph, core.settings, compared_nodes(graph), len(frames), records_ranges=False)
         records, start = self._packer.blank(core.settings, len(frames), used), 0
         flush = np.zeros((len(graph.named(Op.INPUT)), graph.look_ahead, len(frames)))
         for inputs in chain(design.family.beats(core, self._seed, frames, length), [flush]):
@@ -68,7 +68,7 @@ class CaptureSoak:
     def records(self) -> Iterator[Records]:
         graph = self._design.graph
         settings, chunks = beat_chunks(self._design, self._capture, self._snr_db, self.symbols)
-        packer, lanes = Packer(graph), Lanes(graph, settings, compared_nodes(graph))
+        packer, lanes = Packer(graph), Lanes(graph, settings, compared_nodes(graph), records_ranges=False)
         waiting, done = packer.blank(settings, 1, 0), 0  # a core that looks ahead still owes these results
         for inputs in chunks:
             records = np.hstack([waiting, packer.blank(settings, 1, inputs.shape[1], resets=not done)])

@@ -1,0 +1,1 @@
+"""A kernel of machine code for each graph, which LLVM compiles for this machine's processor."""
