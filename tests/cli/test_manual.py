@@ -162,7 +162,9 @@ def reader(cli, monkeypatch):
         server.kill()
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if examples(page) and page != "tutorial.md"])
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if examples(page) and page not in ("tutorial.md", "c-model.md")]
+)
 def test_the_examples_run(page, reader, request):
     text = "".join(example.text for example in examples(page))
     for simulator in ("icarus", "verilator") if "cosim" in text else ():

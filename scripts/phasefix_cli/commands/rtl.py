@@ -34,3 +34,4 @@ def say_export(written: "Project") -> None:
     rate = "clock" if written.cycles_per_symbol == 1 else f"{written.cycles_per_symbol} clocks"
     say(f"Top module {written.top}: one symbol every {rate}")
     say(f"Verilog:   {written.verilog}\nDatasheet: {written.datasheet}\nBench:     {written.bench}")
+    say(f"C model:   {written.c_model}")

@@ -6,9 +6,11 @@ from pathlib import Path
 
 from phasefix import Design, __version__
 from phasefix.storage.writing import write_text, writing_together
+from phasefix_rtl.export.c_model import header_text, source_text
 from phasefix_rtl.export.folder import Export, export, export_files
 from phasefix_rtl.export.verilog import top_name
 from phasefix_rtl.hdl.core import Core
+from phasefix_tb.benches.c_bench import c_test_text
 from phasefix_tb.benches.verilog_bench import bench_text
 from phasefix_tb.exchange.vectors import Vectors, write_vectors
 from phasefix_tb.stimulus.segments import model_vectors, stress_segments
@@ -34,11 +36,17 @@ class Project(Export):
         bench: The path of a self-checking Verilog bench, which needs no Python.
         vectors: The path of the golden vectors that the bench reads.
         fusesoc_core: The path of the FuseSoC core file.
+        c_model: The path of the bit-true model in C99.
+        c_model_header: The path of that model's header.
+        c_test: The path of a C program that checks that model against a vector file.
     """
 
     bench: Path
     vectors: Path
     fusesoc_core: Path
+    c_model: Path
+    c_model_header: Path
+    c_test: Path
 
 
 def golden_vectors(design: Design, symbols: int = GOLDEN_SYMBOLS) -> Vectors:
@@ -46,7 +54,7 @@ def golden_vectors(design: Design, symbols: int = GOLDEN_SYMBOLS) -> Vectors:
 
 
 def export_project(design: Design, folder: str | PathLike[str]) -> Project:
-    """Writes a core's Verilog and datasheet, with golden vectors, their bench and a FuseSoC core file.
+    """Writes a core's Verilog, datasheet and C model, with golden vectors and the means to run them.
 
     This is the folder that `phasefix rtl` writes. It refuses to replace a file that you made or edited,
     unless you call it inside `phasefix.overwriting`.
@@ -58,7 +66,7 @@ def export_project(design: Design, folder: str | PathLike[str]) -> Project:
     Returns:
         A `Project` with the path of each file.
     """
-    folder, top = Path(folder), top_name(design)
+    folder, top, graph = Path(folder), top_name(design), design.graph
     with writing_together(project_files(design, folder)):
         written = export(design, folder)
         return Project(
@@ -66,12 +74,17 @@ def export_project(design: Design, folder: str | PathLike[str]) -> Project:
             bench=write_text(folder / f"{top}_bench.v", bench_text(Core.of(design), top)),
             vectors=write_vectors(folder / f"{top}_vectors.txt", golden_vectors(design)),
             fusesoc_core=write_text(folder / f"{top}.core", _fusesoc_core(written)),
+            c_model=write_text(
+                folder / f"{top}_model.c", source_text(graph, top, design.tuned(None).settings)
+            ),
+            c_model_header=write_text(folder / f"{top}_model.h", header_text(graph, top)),
+            c_test=write_text(folder / f"{top}_model_test.c", c_test_text(graph, top)),
         )
 
 
 def project_files(design: Design, folder: Path) -> list[Path]:
-    own = [folder / f"{top_name(design)}{ending}" for ending in ("_bench.v", "_vectors.txt", ".core")]
-    return [*export_files(design, folder), *own]
+    endings = "_bench.v", "_vectors.txt", ".core", "_model.c", "_model.h", "_model_test.c"
+    return [*export_files(design, folder), *(folder / f"{top_name(design)}{ending}" for ending in endings)]
 
 
 def _fusesoc_core(written: Export) -> str:
