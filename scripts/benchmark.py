@@ -5,24 +5,34 @@ Exits 1 if the readings disagree or a ratio misses its target.
 
 import math
 import os
+import re
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
+from unittest.mock import patch
 
 import apytypes
 import numpy as np
 
 import benchmark_apytypes
+from benchmark_c_model import CModel
 from phasefix import Design, load_design, sweep
 from phasefix.base.jobs import worker_count
 from phasefix.base.signal_math import Integers, Reals
 from phasefix.datapath.graph import Op
-from phasefix.engines import fxp
+from phasefix.engines import executable, fxp
+from phasefix.engines.generated.function import write_function
+from phasefix.engines.generated.machine_code import parsed, target_machine
 from phasefix.engines.lanes import LANES, Lanes
+from phasefix.engines.program import assemble
 
 PRESETS = {"xpic-2state": {"link.preamble_symbols": 10}, "mimo-2x2": {}}  # so that most symbols are data
+MIN_OVER_C = {"xpic-2state": 3, "xpic-pipelined-100": 3, "mimo-2x2": 2}
+STRETCH_SYMBOLS, C_ROUNDS = 250, 100
 BATCH_SIZES = (1024, 4096, 16384, 65536)
 SYMBOLS, ROUNDS = 20, 3
 MIN_OVER_APYTYPES, MIN_OVER_FXPMATH, MAX_MEMORY_GROWTH = 20, 1000, 1.02
@@ -36,6 +46,50 @@ def stimulus(design: Design, frames: int, symbols: int) -> Reals:
     lanes = Lanes(graph, design.settings(snr_db), ports, frames)
     blocks = design.family.beats(design.tuned(snr_db), 0, range(frames), symbols)
     return np.concatenate([lanes.run(inputs) for inputs in blocks], axis=1)
+
+
+def processor_seconds(job: Callable[[], object]) -> float:
+    start_s = time.thread_time()
+    job()
+    return time.thread_time() - start_s
+
+
+def over_c_model(preset: str) -> float:
+    """Compares the generated kernel with the C model. Each gives every output, and neither records ranges."""
+    design = load_design(preset)
+    graph, settings, outputs = design.graph, design.tuned(None).settings, list(design.graph.outputs.values())
+    first, inputs = map(
+        np.ascontiguousarray, np.split(stimulus(design, LANES, 2 * STRETCH_SYMBOLS), 2, axis=1)
+    )
+    lsbs = np.array([node.declared.lsb for node in graph.named(Op.INPUT).values()])
+    lanes = Lanes(graph, settings, outputs, LANES, records_ranges=False)
+    one_lane = Lanes(graph, settings, outputs)
+    with tempfile.TemporaryDirectory() as folder, patch.object(executable, "WALKED_BEFORE_COMPILING", 0):
+        c_model, words = CModel(graph, settings, Path(folder)), (inputs.T / lsbs).astype(np.int64, order="C")
+        if not np.array_equal(
+            c_model((first[..., 0].T / lsbs).astype(np.int64, order="C")), lanes.run_raw(first)[..., 0].T
+        ):
+            sys.exit(f"{preset}: the C model's outputs differ from the kernel's")
+        jobs = {
+            "C model": partial(c_model, words.reshape(-1, len(lsbs))),
+            "kernel": partial(lanes.run_raw, inputs),
+            "kernel with ranges": partial(Lanes(graph, settings, outputs, LANES).run_raw, inputs),
+            "one lane with ranges": partial(
+                one_lane.run_raw, np.ascontiguousarray(inputs.mT).reshape(len(lsbs), -1, 1)
+            ),
+        }
+        best_s = np.min([list(map(processor_seconds, jobs.values())) for _ in range(C_ROUNDS)], axis=0)
+    program, machine = assemble(graph, list(graph.named(Op.INPUT)), outputs, False), target_machine()
+    assembly = machine.emit_assembly(
+        parsed(write_function(program, executable.VECTOR_LANES, False).text, machine)
+    )
+    in_c, in_kernel = (len(re.findall(r"(?m)^\t[a-z]", text)) for text in (c_model.assembly, assembly))
+    print(
+        f"{preset}, instructions a symbol: C model {in_c}, kernel {in_kernel / executable.VECTOR_LANES:.0f}"
+    )
+    for label, seconds in zip(jobs, best_s, strict=True):
+        print(f"  {label}: {seconds / inputs[0].size * 1e9:.0f} ns, {best_s[0] / seconds:.2f} times as fast")
+    return best_s[0] / best_s[1]
 
 
 def lanes_seconds(design: Design, blocks: list[Reals]) -> float:
@@ -125,6 +179,9 @@ def main() -> None:
 
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
+    for preset, least in MIN_OVER_C.items():
+        ratio = over_c_model(preset)
+        results[f"{preset}, speed over the C model: {ratio:.1f}"] = ratio >= least
     apytypes.reset_thread_pool(1)
     for preset, changes in PRESETS.items():
         print(preset)
