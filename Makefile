@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV := .venv
 INSTALL := $(VENV)/bin/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 # Every simulator run imports the package afresh, so its bytecode must be kept.
-PYTEST := env -u PYTHONDONTWRITEBYTECODE $(VENV)/bin/pytest --numprocesses auto --maxprocesses 8 --dist worksteal
+PYTEST := env -u PYTHONDONTWRITEBYTECODE $(VENV)/bin/pytest --numprocesses auto --maxprocesses 8 --dist worksteal --durations 20
 
 .PHONY: demo test regressions lint benchmark yosys
 

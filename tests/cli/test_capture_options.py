@@ -33,6 +33,7 @@ def test_raw_iq_with_a_stated_and_an_estimated_scale(cli, raw_flags):
     assert "times the expected power" in unscaled
 
 
+@pytest.mark.slow
 def test_cosim_takes_the_same_options(cli, raw_flags, icarus):
     flags = "--sim", icarus, "--capture", "lab.bin", *raw_flags, "--scale", "auto", "--snr-db", "auto"
     figures = cli("cosim", "xpic-pll", *QAM16_FLAGS, *flags, "--symbols", 60, "--json").json

@@ -135,6 +135,7 @@ def test_rtl_then_cosim_on_a_capture(cli, icarus):
     assert (result["passed"], result["symbols"], result["mismatches"]) == (True, 300, 0)
 
 
+@pytest.mark.slow
 def test_a_one_lsb_fault_fails_and_replays(cli, simulator):
     faulty = with_fault(load_design("xpic-pll"), "out_soft_im", "{} + (age == 100)")
     flags = "--sim", simulator, "--verilog", faulty, "--symbols", 400, "--out", "my results"

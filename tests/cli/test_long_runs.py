@@ -60,6 +60,7 @@ def scheduler(start):
     return wait_for(address)
 
 
+@pytest.mark.slow
 def test_dask_gives_the_same_counts_even_if_a_worker_is_killed(
     cli, first_order, start, scheduler, monkeypatch
 ):

@@ -18,7 +18,7 @@ from distributed import Client
 
 from phasefix import load_design, presets
 from support.manual import PAGES, ROOT, Example, anchors, commands, examples, links
-from support.presets import LONG_TESTS
+from support.presets import LONG_TESTS, cases
 
 RULES = {  # the first pattern that matches the start of a line names a method of `Reader`
     r"phasefix (sweep|optimize|sensitivity|ranges|synth|study) ": "slow",
@@ -162,12 +162,15 @@ def reader(cli, monkeypatch):
         server.kill()
 
 
+RUN_HERE = [page for page in PAGES if examples(page) and page not in ("tutorial.md", "c-model.md")]
+SIMULATING = [page for page in RUN_HERE if any("cosim" in example.text for example in examples(page))]
+
+
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if examples(page) and page not in ("tutorial.md", "c-model.md")]
+    "page", cases([page for page in RUN_HERE if page not in SIMULATING], RUN_HERE, SIMULATING)
 )
 def test_the_examples_run(page, reader, request):
-    text = "".join(example.text for example in examples(page))
-    for simulator in ("icarus", "verilator") if "cosim" in text else ():
+    for simulator in ("icarus", "verilator") if page in SIMULATING else ():
         request.getfixturevalue(simulator)
     exec(TAKEN_FOR_GRANTED.get(page, ""), reader.names)
     for example in examples(page):

@@ -116,6 +116,7 @@ def test_an_interval_that_fills_the_budget_is_warned_of_before_the_search(first_
         optimize(first_order, 0.3, lengths_only=True, symbols=500_000)
 
 
+@pytest.mark.slow
 def test_one_lucky_seed_does_not_make_a_budget_look_impossible(first_order, monkeypatch):
     """Shortened designs look perfect on the search's seed and fail on the others. The given one holds."""
     dictate_ber(

@@ -72,6 +72,7 @@ def run_study(cli, name, figures):
     return value
 
 
+@pytest.mark.slow
 def test_xpic_study(cli):
     value = run_study(cli, "xpic", range(1, 5))
     assert value(1, "two-state", 24) == pytest.approx(2.08e-3, rel=0.05)
@@ -134,6 +135,7 @@ def test_full_duplex_study(cli):
     )
 
 
+@pytest.mark.slow
 def test_ofdm_study(cli):
     value = run_study(cli, "ofdm-fd", range(4, 10))
     assert value(4, "ideal, 0.1", 300) == pytest.approx(value(4, "true, 0.1", 300), abs=0.3)  # four sigma
@@ -144,6 +146,7 @@ def test_ofdm_study(cli):
     assert value(9, "ideal, bpsk", 10) < value(9, "ideal, qpsk", 10) < value(9, "ideal, qam16", 10)
 
 
+@pytest.mark.slow
 def test_si_cascade_study(cli):
     value = run_study(
         cli, "si-cascade", [f"{n}{panel}" for n in (6, 7, 8) for panel in "abcd"] + ["9a", "9b"]

@@ -55,6 +55,7 @@ def test_a_bench_that_runs_no_test_exits_with_an_error(cli, icarus, products, mo
     assert ("no_such_module" if "import" in bench else "No tests") in said
 
 
+@pytest.mark.slow
 def test_widths_12_16_12_in_one_folder_with_a_space(cli, verilator, products, in_tmp):
     """Verilator builds with make and ccache. The ports change width, so a reused build would fail."""
     sources = []

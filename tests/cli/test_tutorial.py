@@ -51,6 +51,7 @@ def test_the_tutorial_runs_as_written(verilator, icarus):
     assert replayed.returncode == 1, replayed.stderr
 
 
+@pytest.mark.slow
 def test_the_mimo_tracker_runs_as_written(cli, verilator):
     Path("stream_loops.py").write_text(tutorial.MIMO_TRACKER)
     mine, preset, checked = (

@@ -60,6 +60,7 @@ def test_a_stand_in_gives_back_each_beat_once(shape, cycles, lag):
     assert_proved(core)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("preset", cases(["xpic-pll", "xpic-pipelined-100"], TRACKERS))
 def test_a_preset_gives_each_result_once(preset):
     assert_proved(Core.of(load_design(preset)))

@@ -9,13 +9,14 @@ from phasefix.datapath.graph import Op
 from phasefix.engines import kernels
 from phasefix.engines.lanes import Lanes
 from phasefix.engines.program import assemble
+from support.presets import cases
 from support.random_graphs import OVERFLOWS, ROUNDINGS, random_case
 from support.readings import fastest_pipeline, on_amaranth, on_fxpmath, on_lanes
 
 SEEDS = range(60)
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", cases(SEEDS[:20], SEEDS, slow=SEEDS[20:]))
 def test_all_readings_give_the_exact_result(seed):
     case = random_case(seed)
     arguments = case.graph, case.settings, case.inputs

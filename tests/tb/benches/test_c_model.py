@@ -106,6 +106,7 @@ def test_a_users_names_may_be_words_of_the_language(compiler):
     assert check(vectors_text(vectors))[0] == 0
 
 
+@pytest.mark.slow
 def test_the_manuals_page_runs_as_written_and_dpi_gives_the_models_bits(verilator):
     export_and_check, wrapper, bench, simulate = (example.text for example in examples("c-model.md"))
     Path("model_dpi.cpp").write_text(wrapper)

@@ -16,7 +16,7 @@ from phasefix_tb.checks.cosimulation import make_job
 from phasefix_tb.stimulus.edge_search import STRETCH_SYMBOLS
 from phasefix_tb.stimulus.segments import Segment, model_vectors, stress_segments
 from support.captures import QAM16, with_offset
-from support.presets import PIPELINED_PRESETS, XPIC_PRESETS, cases
+from support.presets import LONG_TESTS, PIPELINED_PRESETS, XPIC_PRESETS, cases
 from support.random_graphs import random_case
 from support.readings import fastest_pipeline
 
@@ -33,11 +33,13 @@ PRESETS, SIMULATORS = XPIC_PRESETS + PIPELINED_PRESETS, ["icarus", "verilator"]
     indirect=["simulator"],
 )
 def test_core_matches_the_model(simulator, preset, bits):
+    """Icarus is slow, so outside a long run it leaves out the edge cases of most presets."""
     design = load_design(preset)
-    result = cosim(design.with_bits(bits) if bits else design, simulator, symbols=5000)
-    assert (result.passed, result.symbols, result.mismatches) == (True, 5000, 0), result
-    assert result.resets == 5 + 2000 // STRETCH_SYMBOLS
-    assert min(result.idle_clocks, result.stalled_clocks) > 500
+    symbols = 5000 if LONG_TESTS or simulator == "verilator" or bits or preset == PRESETS[0] else 2000
+    result = cosim(design.with_bits(bits) if bits else design, simulator, symbols=symbols)
+    assert (result.passed, result.symbols, result.mismatches) == (True, symbols, 0), result
+    assert result.resets == 5 + max(symbols - 3000, 0) // STRETCH_SYMBOLS
+    assert min(result.idle_clocks, result.stalled_clocks) > symbols / 10
 
 
 def test_the_stimulus_has_zero_and_full_scale_input():
@@ -63,6 +65,7 @@ def test_each_run_builds_its_own_design(icarus):
         assert cosim(load_design("xpic-pll").with_bits(bits), icarus, symbols=60, out="same").passed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "hardware"), [(2, {}), (5, {"multipliers": 3}), (5, None)])
 def test_random_graphs_survive_the_trip_to_verilog(simulator, seed, hardware):
     case = random_case(seed, operations=250)

@@ -63,6 +63,7 @@ def test_fusesoc_runs_the_golden_vectors(icarus, project):
     assert "PASS: 3000 symbols, 5 resets" in result.stdout, result.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("preset", ["xpic-2state", "xpic-pipelined-100", "mimo-2x2-reduced"])
 def test_lint_passes_with_the_waivers(verilator, preset):
     written = export_project(load_design(preset), "core")

@@ -32,6 +32,7 @@ def test_a_mask_that_the_model_cannot_follow_warns():
         load_design("xpic-2state", {"link.phase_noise": [[1e4, -90], [1e5, -90]]})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("symbol_rate", [25e6, 100e6])
 def test_phase_noise_has_the_masks_spectrum(symbol_rate):
     link, segment = XpicLink(symbol_rate=symbol_rate), int(symbol_rate / 1000)

@@ -22,6 +22,7 @@ def float_ber(design, ebn0_db, symbols):
     return ber_curve(design, ebn0_db=[ebn0_db], arith="float", symbols=symbols, workers=1)[0].ber
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("symbol_rate", "xpd_db", "ebn0_db", "as_decision", "forced"), TABLE)
 def test_float_ekf_gives_the_table(symbol_rate, xpd_db, ebn0_db, as_decision, forced):
     # The table's own tolerance. 4,000 errors here add 1.6% of scatter, and 14,000 add 0.9%.

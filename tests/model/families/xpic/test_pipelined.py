@@ -112,6 +112,7 @@ def test_lock_from_random_phases_and_offsets(preset):
     assert np.mean(unlocked[-5:] == 0) > 0.99
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("carriers", ["main", "cross", "both"])
 @every_preset
 def test_recovery_from_a_phase_step_of_any_size(preset, carriers):
