@@ -114,4 +114,4 @@ def test_the_bytes_do_not_depend_on_the_process_or_the_place():
         {path.name: path.read_bytes() for path in Path(f).iterdir()} for f in ("a", "some/other place")
     )
     assert first == second
-    assert len(first) == 10  # with the record of checksums
+    assert len(first) == 13  # with the record of checksums
