@@ -22,11 +22,13 @@ class MachineCode:
     """The function `kernel` of a module. Its `address` is valid for as long as this object lives."""
 
     def __init__(self, text: str) -> None:
-        machine, self._context = target_machine(), llvm.create_context()
+        machine = target_machine()
         path = cache_folder() / _digest(f"{llvmlite.__version__} {host()} {text}".encode()).hex()
         if (code := _read(path)) is None:
-            _write(path, code := machine.emit_object(parsed(text, machine, self._context)))
-        self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly("", self._context), machine)
+            with llvm.create_context() as context, parsed(text, machine, context) as module:
+                _write(path, code := machine.emit_object(module))
+        # In the global context: the garbage collector could free one of its own before the engine, and crash.
+        self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
         self._engine.add_object_file(llvm.ObjectFileRef.from_data(code))
         self._engine.finalize_object()
         self.address: int = self._engine.get_function_address("kernel")
