@@ -101,7 +101,7 @@ def walk_fixed(
                 rounding, low, high = quantisers[b, ROUNDING], quantisers[b, MIN_RAW], quantisers[b, MAX_RAW]
                 # Most symbols stay within the part of the format seen so far, and need only this first pass.
                 least, most = max(quantisers[b, SEEN_MIN], low), min(quantisers[b, SEEN_MAX], high)
-                half, span, strays = (1 << p) >> 1, np.uint64(most - least), np.int64(least > most)
+                half, span, strays = 1 << (p - 1) if p else 0, np.uint64(most - least), np.int64(least > most)
                 if r == 0 and (p == 0 or rounding in (FLOOR, HALF_UP)):
                     offset = half if rounding == HALF_UP else 0
                     for n in range(lanes):
