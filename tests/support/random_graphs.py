@@ -159,8 +159,13 @@ class _Builder:
             self.add(reals[a] - reals[b] * reals[c], lambda v, _: v[a] - v[b] * v[c])
         elif kind == 5 and abs(reals[a].node.frac_bits) < 90:
             fmt = Format(rng.random() < 0.5, rng.randint(2, 6), reals[a].node.frac_bits, "floor", "wrap")
-            table = self.dp.lookup(self.dp.structural(fmt)(reals[a]), math.cos, 7, "table")
-            self.add(table, lambda v, _: Fraction(round(128 * math.cos(fit(v[a], fmt))), 128))
+            # Tables that share an address are packed together, so they come in all numbers and widths.
+            for _ in range(rng.choice([1, 1, 2, 5])):
+                wave, bits = rng.choice([math.cos, math.sin]), rng.choice([3, 7, 14, 29, 30, 31, 40])
+                self.add(
+                    self.dp.lookup(self.dp.structural(fmt)(reals[a]), wave, bits, "table"),
+                    lambda v, _, f=wave, n=2**bits: Fraction(round(n * f(fit(v[a], fmt))), n),
+                )
         elif kind == 7:
             x, y, z = reals[a], reals[b], reals[a] + (reals[a] > reals[c]) * reals[a]
             self.add(x * y - (y * z - y * x), lambda v, _: v[a] * v[b] * (1 - (v[a] > v[c])))

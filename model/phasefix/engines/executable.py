@@ -51,14 +51,13 @@ class Executable:
         walk: Any = kernels.walk_float if self.program.exact else kernels.walk_fixed
         walk(self._code, rows, self._factors, self._tables, quantisers, inputs, outputs, first_symbol)
 
-    def compiled(self, rows: NDArray[Any], records_ranges: bool) -> list[tuple[Kernel, State, int]]:
-        """Gives a kernel, its state from `rows` and its first lane: for whole vectors, and for the rest."""
+    def compiled(self, rows: NDArray[Any], records_ranges: bool) -> list[tuple[Kernel, State, slice]]:
+        """Gives a kernel, its state from `rows` and its lanes: for whole vectors, and for the rest."""
         in_vectors = rows.shape[1] - rows.shape[1] % VECTOR_LANES
-        parts = (VECTOR_LANES, rows[:, :in_vectors], 0), (1, rows[:, in_vectors:], in_vectors)
         return [
-            (kernel := self._kernel(width, records_ranges), kernel.state_from(some), first_lane)
-            for width, some, first_lane in parts
-            if some.size
+            (kernel := self._kernel(width, records_ranges), kernel.state_from(rows[:, lanes]), lanes)
+            for width, lanes in ((VECTOR_LANES, slice(0, in_vectors)), (1, slice(in_vectors, rows.shape[1])))
+            if lanes.stop > lanes.start
         ]
 
     def _kernel(self, width: int, records_ranges: bool) -> Kernel:

@@ -1,16 +1,17 @@
 """The compiled readings: a datapath run on many independent frames at once."""
 
 from collections.abc import Mapping, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from phasefix.base.signal_math import Reals
+from phasefix.base.signal_math import Reals, aligned_empty
 from phasefix.datapath.graph import Graph, Node, Op
 from phasefix.engines import kernels
 from phasefix.engines.executable import executable
-from phasefix.engines.generated.kernel import Kernel, State, aligned_zeros
+from phasefix.engines.generated.kernel import Kernel, State
 from phasefix.engines.ranges import Range, merge, total_saturations
 
 LANES = 128  # frames that run side by side
@@ -34,6 +35,7 @@ class Lanes:
         inputs: Sequence[str] | None = None,
         records_ranges: bool = True,
     ) -> None:
+        _keep_freed_memory()
         inputs = inputs or list(graph.named(Op.INPUT))
         self._executable = executable(graph, tuple(inputs), tuple(watched), exact)
         program = self._executable.program
@@ -41,10 +43,11 @@ class Lanes:
         self.lsbs = np.array([1.0 if exact else 2.0**-node.frac_bits for node in watched])  # of `run_raw`
         self._input_count = len(inputs)
         self._quantisers = self._executable.quantisers.copy()  # the kernel records ranges in it
-        self._rows = aligned_zeros((program.row_count, lanes), np.float64 if exact else np.int64)
+        self._rows = aligned_empty((program.row_count, lanes), np.float64 if exact else np.int64)
+        self._rows[:] = 0
         self._values = {n: settings[n.name] if n.op is Op.SETTING else n.value for n in program.resident}
-        self._symbols = 0  # of each lane
-        self._compiled: list[tuple[Kernel, State, int]] = []  # once these take over from the rows
+        self._symbols = self._expected = 0  # of each lane
+        self._compiled: list[tuple[Kernel, State, slice]] = []  # once these take over from the rows
         for node, row in program.rings.items():
             self._rows[row : row + node.delay] = node.value if exact else node.declared.quantise(node.value)
         for node, row in program.resident.items():
@@ -52,6 +55,12 @@ class Lanes:
                 self._rows[row] = self._values[node]
             else:
                 self._rows[row] = node.format.quantise(self._values[node]) if node.format else node.low
+
+    def expect(self, symbols: int) -> None:
+        """Says that this many more symbols will come, so that a long run is compiled from its start."""
+        self._expected += symbols
+        if not self._compiled and self._executable.is_worth_compiling(symbols, self._rows.shape[1]):
+            self._compiled = self._executable.compiled(self._rows, self._records_ranges)
 
     def run_raw(self, inputs: Reals) -> NDArray[Any]:
         """Runs `[input, symbol, lane]` through the datapath, and gives `[node, symbol, lane]`.
@@ -62,13 +71,13 @@ class Lanes:
         if (inputs.shape[0], inputs.shape[2]) != (self._input_count, lanes):  # the kernels check no bounds
             raise ValueError(f"need {self._input_count} inputs on {lanes} lanes, not shape {inputs.shape}")
         inputs = np.ascontiguousarray(inputs, np.float64)
-        outputs = np.empty((len(self.lsbs), *inputs.shape[1:]), self._rows.dtype)
-        if not self._compiled and self._executable.is_worth_compiling(*inputs.shape[1:]):
-            self._compiled = self._executable.compiled(self._rows, self._records_ranges)
+        outputs = aligned_empty((len(self.lsbs), *inputs.shape[1:]), self._rows.dtype)
+        if (unexpected := self._symbols + inputs.shape[1] - self._expected) > 0:
+            self.expect(unexpected)
         if not self._compiled:
             self._executable.walk(self._rows, self._quantisers, inputs, outputs, self._symbols)
-        for kernel, state, first_lane in self._compiled if inputs.shape[1] else ():
-            kernel.run(state, self._quantisers, inputs, outputs, self._symbols, first_lane)
+        for kernel, state, its_lanes in self._compiled:
+            kernel.run(state, self._quantisers, inputs, outputs, self._symbols, its_lanes)
         self._symbols += inputs.shape[1]
         return outputs
 
@@ -102,3 +111,12 @@ class Lanes:
             for node, (low, high, overflows) in seen
             if node.quantiser and node.quantiser not in self._graph.modular
         )
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """Frees one large block, after which glibc reuses smaller ones and does not return them to the system.
+
+    Otherwise the page faults of each stretch's arrays can cost as much as the tracker. See mallopt(3).
+    """
+    np.empty(30 << 20, np.uint8)

@@ -96,7 +96,9 @@ class Runner:
 
 
 def complex_signal(signals: Signals, name: str) -> Samples:
-    return signals[f"{name}_re"] + 1j * signals[f"{name}_im"]
+    samples = np.empty_like(signals[f"{name}_re"], complex)
+    samples.real, samples.imag = signals[f"{name}_re"], signals[f"{name}_im"]
+    return samples
 
 
 def port_names(name: str, count: int) -> list[str]:

@@ -1,6 +1,8 @@
 """The generated kernels, against exact fractions and against the table-walking kernels."""
 
 import ctypes
+import gc
+import weakref
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +10,7 @@ import pytest
 
 from phasefix import load_design, presets
 from phasefix.engines import executable
-from phasefix.engines.generated import machine_code
+from phasefix.engines.generated import kernel, machine_code
 from phasefix.engines.generated.machine_code import MachineCode
 from phasefix.engines.lanes import Lanes
 from phasefix_tb.stimulus.segments import stress_segments
@@ -103,6 +105,39 @@ def test_both_kernels_agree_on_a_preset(compile_after, preset, changes, exact):
     assert exact or walked.saturations() > 0
 
 
+def test_a_run_is_cut_into_calls_whose_counts_cannot_overflow(compile_after, monkeypatch):
+    case = random_case(1001)
+    inputs = np.repeat(case.inputs[..., None], LANES, axis=2)
+    walked, generated = (
+        Lanes(case.graph, case.settings, [*case.graph.outputs.values()], LANES) for _ in "ab"
+    )
+    walked.run_raw(inputs)
+    monkeypatch.setattr(kernel, "MOST_COUNTED", 1)
+    assert run_in_two_parts(compile_after, generated, inputs).T.tolist() == [case.expected] * LANES
+    assert generated.ranges() == walked.ranges()
+
+
+def test_the_lanes_of_random_graphs_stay_apart(compile_after):
+    """Wide and narrow values have their lanes in different orders, so each lane gets its own input."""
+    for seed in range(2000, 2060):
+        case = random_case(seed)
+        inputs = np.stack([np.roll(case.inputs, lane, axis=1) for lane in range(LANES)], axis=2)
+        walked, generated = (
+            Lanes(case.graph, case.settings, [*case.graph.outputs.values()], LANES) for _ in "ab"
+        )
+        compile_after(NEVER)
+        expected = walked.run_raw(inputs)
+        np.testing.assert_array_equal(run_in_two_parts(compile_after, generated, inputs), expected, str(seed))
+        assert generated.ranges() == walked.ranges()
+
+
+def test_a_run_that_is_known_to_be_long_is_compiled_at_once():
+    case = random_case(1)
+    lanes = Lanes(case.graph, case.settings, [], 128)
+    lanes.expect(65536)
+    assert lanes._compiled
+
+
 def test_only_a_long_run_is_compiled():
     case = random_case(0)
     lanes, inputs = Lanes(case.graph, case.settings, [], 128), np.zeros((3, 2000, 128))
@@ -117,6 +152,17 @@ def answer(number):
     """Compiles a function that gives `number`, and calls it."""
     code = MachineCode(f"define i64 @kernel() {{ ret i64 {number} }}")
     return ctypes.CFUNCTYPE(ctypes.c_int64)(code.address)()
+
+
+def test_code_can_be_collected_in_any_order(compile_after):
+    """In a cycle, the garbage collector finalises objects in an order of its own. A wrong one is a crash."""
+    for number in range(20):
+        code = MachineCode(f"define i64 @kernel() {{ ret i64 {number} }}")
+        code.itself, freed = code, weakref.ref(code)
+        del code
+        gc.collect(0)
+    gc.collect()
+    assert freed() is None
 
 
 def test_the_cache_spares_the_compiler(compile_after, monkeypatch):

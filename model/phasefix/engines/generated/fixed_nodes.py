@@ -3,6 +3,8 @@
 Sums and products wrap, so a result that fits a word is right even if its operands were cut to that word.
 """
 
+from operator import itemgetter
+
 from phasefix.datapath.format import Format, Overflow, Rounding
 from phasefix.datapath.graph import Node, Op
 from phasefix.engines.generated.builder import Builder, Vector
@@ -17,19 +19,16 @@ def kind_for(low: int, high: int) -> str:
 
 
 def compute(b: Builder, node: Node, operands: list[Vector]) -> Vector:
-    """Writes the instructions of one node that is no quantiser, given those of its operands."""
+    """Writes the instructions of one node that is no quantiser or table, given those of its operands."""
     kind = kind_for(node.low, node.high)
     if node.op is Op.MULTIPLY:
-        return b.binary("mul", b.convert(operands[0], kind), b.convert(operands[1], kind))
-    if node.op is Op.LOOKUP:
-        index = b.binary("and", b.convert(operands[0], "i32"), len(node.table) - 1)
-        return b.look_up(list(map(str, node.table)), kind, index)
+        return _product(b, node, operands)
     if node.op is Op.LESS:  # which needs its operands whole
         ends = [end << n for x, n in zip(node.args, node.alignment, strict=True) for end in (x.low, x.high)]
         kind = kind_for(min(ends), max(ends))
     x, y = (_shifted(b, b.convert(x, kind), n) for x, n in zip(operands[-2:], node.alignment, strict=True))
     if node.op is Op.SELECT:
-        return b.select(b.convert(operands[0], "i1"), x, y)
+        return b.select(operands[0], x, y)
     return b.binary(_ARITHMETIC.get(node.op, "icmp slt"), x, y)
 
 
@@ -74,6 +73,21 @@ def fitted(b: Builder, fmt: Format, raw: Vector, span: tuple[int, int]) -> Vecto
         return b.binary("add", above, fmt.min_raw)
     raw = b.call("smax", raw, fmt.min_raw) if low < fmt.min_raw else raw
     return b.call("smin", raw, fmt.max_raw) if high > fmt.max_raw else raw
+
+
+def _product(b: Builder, node: Node, operands: list[Vector]) -> Vector:
+    """Multiplies in as few products of 32-bit words as it can, since AVX2 has none of 64-bit ones."""
+    kind = kind_for(node.low, node.high)
+    (x_bits, x), (y_bits, y) = sorted(
+        zip((arg.word_bits + (not arg.signed) for arg in node.args), operands, strict=True), key=itemgetter(0)
+    )
+    if kind == "i32" or b.width == 1 or x_bits > 32:
+        return b.binary("mul", b.convert(x, kind), b.convert(y, kind))
+    if y_bits <= 32:
+        return b.binary("mul", b.low_half(x), b.low_half(y))
+    high, low = b.binary("lshr", y, 31), b.binary("and", y, (1 << 31) - 1)
+    high, low = (b.binary("mul", b.low_half(x), b.low_half(part)) for part in (high, low))
+    return b.binary("add", b.binary("shl", high, 31), low)
 
 
 def _shifted(b: Builder, x: Vector, bits: int) -> Vector:

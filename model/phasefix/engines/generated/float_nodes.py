@@ -15,7 +15,7 @@ def compute(b: Builder, node: Node, operands: list[Vector]) -> Vector:
     """Writes the instructions of one node, given those of its operands."""
     if node.op is Op.SELECT:
         flag, *choices = operands
-        return b.select(b.convert(flag, "i1"), *(b.convert(choice, "double") for choice in choices))
+        return b.select(flag, *(b.convert(choice, "double") for choice in choices))
     x, *others = (b.convert(operand, "double") for operand in operands)
     if node.op in _ARITHMETIC:
         return b.binary(_ARITHMETIC[node.op], x, *others)

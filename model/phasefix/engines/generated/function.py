@@ -1,33 +1,46 @@
-"""The whole kernel of one graph: a loop over groups of lanes, around a loop over symbols.
+"""The whole kernel of one graph: a loop over symbols, around a loop over groups of lanes.
 
-The state of one group of lanes lies together, as `[row, lane]`. Each value is in the array for its own type,
-at the row that the program gives it.
+In that order the ports and the delay lines are all read straight through, which the processor foresees.
 """
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
-from phasefix.datapath.format import Format
 from phasefix.datapath.graph import Node, Op
 from phasefix.engines.generated import fixed_nodes, float_nodes
 from phasefix.engines.generated.builder import Builder, Vector
 from phasefix.engines.generated.fixed_nodes import kind_for
+from phasefix.engines.generated.tables import Tables
+from phasefix.engines.generated.watch import Watch
 from phasefix.engines.program import Program, input_limit
 
-POINTERS = "rows_i32", "rows_wide", "inputs", "outputs", "seen_i32", "seen_i64"
-COUNTS = "lanes", "symbols", "first_symbol", "stop_lane"
-PREFETCHED_SYMBOLS = 4  # a group's samples lie too far apart for the processor to foresee
-LOWEST, HIGHEST, OVERFLOWS = range(3)  # the vectors that each quantiser has in `seen_i32` or `seen_i64`
+POINTERS = "state", "inputs", "outputs", "seen_i32", "seen_i64"
+COUNTS = "port_words", "symbol_words", "lanes", "symbols", "first_symbol"  # the first two are strides
+
+
+class Bank(NamedTuple):
+    """Names the settings and states of one type and delay, which lie together in memory.
+
+    A bank is a ring of `[entry, group of lanes, member, lane]`. The banks follow one another.
+    """
+
+    kind: str
+    delay: int
+
+    @property
+    def word_bytes(self) -> int:
+        return 4 if self.kind == "i32" else 8
 
 
 @dataclass(frozen=True)
 class Function:
-    """The text of a module whose function `kernel` takes `POINTERS` and then `COUNTS`."""
+    """Holds the text of a module whose function `kernel` takes `POINTERS` and then `COUNTS`."""
 
     text: str
-    seen_lines: dict[
-        str, list[int]
-    ]  # for each kind of integer, its quantisers' places in `Program.quantised`
+    banks: dict[Bank, list[Node]]
+    watched: dict[str, list[Node]]  # for each type, a quantiser for each line of `seen_i32` or `seen_i64`
 
 
 def write_function(program: Program, width: int, records_ranges: bool) -> Function:
@@ -37,68 +50,83 @@ def write_function(program: Program, width: int, records_ranges: bool) -> Functi
 
 class _Writer:
     def __init__(self, program: Program, width: int, records_ranges: bool) -> None:
-        self.program, self.records_ranges, self.b = program, records_ranges, Builder(width)
-        self.word = "double" if program.exact else "i64"  # of the outputs
-        self.seen: dict[tuple[str, Format, str], tuple[Node, dict[int, Vector]]] = {}
-        self.seen_lines: dict[str, list[int]] = {"i32": [], "i64": []}
+        self.program, self.b = program, Builder(width)
+        self.watch, self.tables = Watch(self.b, records_ranges), Tables(self.b, program.nodes)
         self.values: dict[Node, Vector] = {}
+        self.banks: dict[Bank, list[Node]] = defaultdict(list)
+        for node in sorted(program.nodes, key=lambda node: self.kind(node) == "i32"):  # for alignment
+            if node.op in (Op.SETTING, Op.STATE):
+                self.banks[Bank(self.kind(node), node.delay)].append(node)
 
     def function(self) -> Function:
-        b, program = self.b, self.program
-        plane = b.emit("mul i64 %lanes, %symbols")
-        b.lines += ["br label %group", "group:", "%lane = phi i64 [0, %start], [%next_lane, %after]"]
-        b.lines += [f"%first_word = mul i64 %lane, {program.row_count}", "br label %symbol"]
-        b.lines += ["symbol:", "%t = phi i64 [0, %group], [%next_t, %symbol]"]
-        self.symbol(plane)
-        self.record_seen()
+        b = self.b
+        b.begin("symbol")
+        b.lines += ["%t = phi i64 [0, %start], [%next_t, %after]"]
+        entries, row = self.present_entries(), b.emit("mul i64 %t, %symbol_words")
+        b.begin("group")
+        b.lines += ["%lane = phi i64 [0, %symbol], [%next_lane, %stepped]"]
+        self.step(self.places(entries), b.emit(f"add i64 {row}, %lane"))
+        self.watch.record()
+        b.begin("stepped")
+        b.lines += [f"%next_lane = add i64 %lane, {b.width}", "%again = icmp ult i64 %next_lane, %lanes"]
+        b.begin("after", "br i1 %again, label %group, label %after")
         b.lines += ["%next_t = add i64 %t, 1", "%more = icmp ult i64 %next_t, %symbols"]
-        b.lines += ["br i1 %more, label %symbol, label %after", "after:"]
-        b.lines += [f"%next_lane = add i64 %lane, {b.width}", "%again = icmp ult i64 %next_lane, %stop_lane"]
-        b.lines += ["br i1 %again, label %group, label %end", "end:", "ret void"]
+        b.lines += ["br i1 %more, label %symbol, label %end", "end:", "ret void"]
         arguments = ", ".join([*(f"ptr noalias %{x}" for x in POINTERS), *(f"i64 %{x}" for x in COUNTS)])
         lines = *b.declarations, f"define void @kernel({arguments}) nounwind {{", "start:", *b.lines, "}"
-        return Function("\n".join(lines), self.seen_lines)
+        return Function("\n".join(lines), dict(self.banks), self.watch.nodes)
 
-    def symbol(self, plane: str) -> None:
+    def present_entries(self) -> dict[Bank, str]:
+        """Gives the address of the entry of each bank that this symbol reads, and at its end writes."""
+        b, entries, bytes_before = self.b, {}, 0  # for each lane
+        now = b.emit("add i64 %t, %first_symbol")
+        for bank, members in self.banks.items():
+            entry_bytes = len(members) * bank.word_bytes
+            offset = b.emit(f"mul i64 {b.emit(f'urem i64 {now}, {bank.delay}')}, {entry_bytes}")
+            offset = b.emit(f"mul i64 {b.emit(f'add i64 {offset}, {bytes_before}')}, %lanes")
+            entries[bank] = b.address("%state", "i8", offset)
+            bytes_before += bank.delay * entry_bytes
+        return entries
+
+    def places(self, entries: dict[Bank, str]) -> dict[Node, str]:
+        """Gives the address of each setting and state, for this group of lanes."""
+        b, places = self.b, dict[Node, str]()
+        for bank, members in self.banks.items():
+            group = b.address(entries[bank], bank.kind, b.emit(f"mul i64 %lane, {len(members)}"))
+            places |= {node: b.address(group, bank.kind, n * b.width) for n, node in enumerate(members)}
+        return places
+
+    def step(self, places: dict[Node, str], port_offset: str) -> None:
         """Writes the body of the inner loop."""
         b, program = self.b, self.program
-        here = b.emit(f"add i64 %lane, {b.emit('mul i64 %t, %lanes')}")
-        ahead = b.emit(f"mul i64 %lanes, {PREFETCHED_SYMBOLS}")
-        now = b.emit("add i64 %t, %first_symbol")
 
         def port(base: str, index: int) -> str:
-            return b.address(b.address(base, "i64", here), "i64", b.emit(f"mul i64 {plane}, {index}"))
-
-        def place(node: Node) -> str:
-            """Gives the address of a setting, a state, or the present entry of a delay line."""
-            kind = self.kind(node)
-            rows = b.address("%rows_i32" if kind == "i32" else "%rows_wide", kind, "%first_word")
-            if node in program.rings:
-                entry = b.emit(f"urem i64 {now}, {node.delay}")
-                rows = b.address(rows, kind, b.emit(f"mul i64 {entry}, {b.width}"))
-            return b.address(rows, kind, (program.rings | program.resident)[node] * b.width)
+            return b.address(
+                b.address(base, "i64", port_offset), "i64", b.emit(f"mul i64 %port_words, {index}")
+            )
 
         for node in program.nodes:
-            if node.op in (Op.SETTING, Op.STATE):
-                self.values[node] = b.load(place(node), self.kind(node))
+            if node in places:
+                self.values[node] = b.load(places[node], self.kind(node))
             elif node.op is Op.CONSTANT:
                 self.values[node] = b.splat(node.value if program.exact else node.low, self.kind(node))
             elif node.op is Op.INPUT:
-                sample = b.load(address := port("%inputs", program.inputs.index(node.name)), "double")
-                b.prefetch(b.address(address, "double", ahead))
+                sample = b.load(port("%inputs", program.inputs.index(node.name)), "double")
                 self.values[node] = sample if program.exact else self.quantised_input(node, sample)
             else:
                 self.values[node] = self.compute(node, self.operands(node.operands(program.exact)))
         for index, value in enumerate(self.operands(program.watched)):
-            b.store(port("%outputs", index), b.convert(value, self.word))
+            b.store(port("%outputs", index), b.convert(value, "double" if program.exact else "i64"))
         for state, stored in program.next_state.items():
-            b.store(place(state), b.convert(self.values[program.owner(stored)], self.kind(state)))
+            b.store(places[state], b.convert(self.values[program.owner(stored)], self.kind(state)))
 
     def compute(self, node: Node, operands: list[Vector]) -> Vector:
         if self.program.exact:
             return float_nodes.compute(self.b, node, operands)
         if node.op is Op.QUANTISE:
             return self.fitted(node, fixed_nodes.rounded_operand(self.b, node, *operands), node.rounded_span)
+        if node.op is Op.LOOKUP:
+            return self.tables.read(node, *operands)
         return fixed_nodes.compute(self.b, node, operands)
 
     def quantised_input(self, node: Node, sample: Vector) -> Vector:
@@ -106,32 +134,12 @@ class _Writer:
         return self.fitted(node, fixed_nodes.rounded_input(self.b, node.declared, sample), (-limit, limit))
 
     def fitted(self, node: Node, raw: Vector, span: tuple[int, int]) -> Vector:
-        """Handles a quantiser's overflow. For a named one it counts that, and may record the extremes."""
-        b, result = self.b, fixed_nodes.fitted(self.b, node.declared, raw, span)
+        """Handles a quantiser's overflow, and watches it if it is a named one."""
         if node.quantiser and node.quantiser not in self.program.modular:
-            can_overflow, raw = result is not raw, b.convert(raw, result.kind)
-            found = {LOWEST: raw, HIGHEST: raw} if self.records_ranges else {}
-            if can_overflow:
-                found[OVERFLOWS] = b.convert(b.binary("icmp ne", result, raw), raw.kind)
-            _, totals = self.seen.setdefault((node.quantiser, node.declared, raw.kind), (node, {}))
-            for which, value in found.items():
-                totals[which] = self.combined(which, totals[which], value) if which in totals else value
-        return b.convert(result, self.kind(node))
-
-    def record_seen(self) -> None:
-        """Adds one symbol's figures to those in memory, once for all the nodes that share a quantiser."""
-        b = self.b
-        for (*_, kind), (node, totals) in self.seen.items():
-            first = 3 * len(self.seen_lines[kind])
-            self.seen_lines[kind].append(self.program.quantised.index(node))
-            for which, value in totals.items():
-                place = b.address(f"%seen_{kind}", kind, (first + which) * b.width)
-                b.store(place, self.combined(which, b.load(place, kind), value))
-
-    def combined(self, which: int, a: Vector, b: Vector) -> Vector:
-        return (
-            self.b.binary("add", a, b) if which == OVERFLOWS else self.b.call(("smin", "smax")[which], a, b)
-        )
+            result = self.watch.fitted(node, raw, span)
+        else:
+            result = fixed_nodes.fitted(self.b, node.declared, raw, span)
+        return self.b.convert(result, self.kind(node))
 
     def operands(self, nodes: Sequence[Node]) -> list[Vector]:
         return [self.values[self.program.owner(node)] for node in nodes]
