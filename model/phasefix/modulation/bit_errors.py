@@ -11,18 +11,30 @@ from phasefix.base.signal_math import Flags, Integers
 
 @compiled
 def count_bit_errors(
-    decisions: NDArray[Any], lsb: float, sent: NDArray[np.uint8], counted: Flags, bits_per_axis: int
+    decisions: NDArray[Any],
+    lsb: float,
+    sent: NDArray[np.uint8],
+    first: int,
+    counted: Flags,
+    bits_per_axis: int,
 ) -> Integers:
     """Counts each lane's bit errors.
 
-    The decisions, on the grid, and the sent level indices are both `[axis, symbol, lane]`.
+    The decisions, on the grid, and the sent level indices are both `[axis, symbol, lane]`. The first decision
+    is for symbol `first` of `sent`.
     """
-    errors, half = np.zeros(sent.shape[2], np.int64), float(1 << (bits_per_axis - 1))
+    lanes, half = sent.shape[2], float(1 << (bits_per_axis - 1))
+    errors, decided = np.zeros(lanes, np.int64), np.empty(lanes, np.uint8)
     for axis in range(len(sent)):
         for t in np.flatnonzero(counted):
-            for n in range(len(errors)):
-                differing = np.int32((decisions[axis, t, n] * lsb + 1) * half) ^ sent[axis, t, n]
-                differing ^= differing >> 1  # Gray coding commutes with xor
-                for bit in range(6):
-                    errors[n] += (differing >> bit) & 1
+            levels = sent[axis, first + t]
+            for n in range(lanes):
+                decided[n] = np.int32((decisions[axis, t, n] * lsb + 1) * half)
+            for n in range(lanes):
+                differing = np.uint8(decided[n] ^ levels[n])
+                # Gray coding commutes with xor. Then the ones are summed in pairs, fours and eights.
+                ones = np.uint8((differing ^ differing >> 1) & 0x3F)
+                ones = np.uint8(ones - (ones >> 1 & 0x55))
+                ones = np.uint8((ones & 0x33) + (ones >> 2 & 0x33))
+                errors[n] += np.uint8(ones + (ones >> 4)) & 0x0F
     return errors

@@ -48,6 +48,8 @@ class DirectFamily(Family[BerLinkT, DesignTable]):
         link, errors = cores[0].link, np.zeros((len(cores), len(frames)), np.int64)
         running = [self.lanes(core, "decision", len(frames)) for core in cores]
         longest_lag = max(core.graph.look_ahead for core in cores)
+        for lanes in running:
+            lanes.expect(link.frame_symbols + longest_lag)
         for stretch in self.stretches(link, seed, frames, link.frame_symbols + longest_lag):
             if abandoned.is_set():
                 return []

@@ -23,7 +23,7 @@ _TABLE = f"results_v{FORMAT_VERSION}"
 
 @cache
 def code_digest(package: Path = Path(__file__).parents[1]) -> str:
-    """Gives a digest of a package's source, and of numpy's version, which fixes the random streams."""
+    """Gives a digest of a package's source, which holds the random generator, and of numpy's version."""
     sources = sorted(package.rglob("*.py"))
     return hashlib.sha256(b"".join([np.__version__.encode(), *map(Path.read_bytes, sources)])).hexdigest()
 

@@ -38,7 +38,7 @@ def test_pilots_stand_in_where_decisions_fail():
 
 @pytest.mark.parametrize("without", [(), ("sent",)])
 @pytest.mark.parametrize(
-    ("preset", "frames", "snr_db"), [("mimo-2x2", 6, 30), ("fd-2x2", 6, 15), ("ofdm-fd", 12, 30)]
+    ("preset", "frames", "snr_db"), [("mimo-2x2", 24, 30), ("fd-2x2", 6, 15), ("ofdm-fd", 12, 30)]
 )
 def test_noise_is_told_from_phase_noise(preset, frames, snr_db, without):
     """These channels fade, so the scale that gives unit power is not the simulated one. The noise is."""
@@ -66,8 +66,8 @@ def test_strong_self_interference_is_not_taken_for_the_signal(preset, frames):
 
 def test_a_steady_turn_is_not_extrapolated_like_a_random_walk():
     design = load_design("mimo-2x2")
-    capture = simulate_capture(design, 10_000, snr_db=30)
-    turned = replace(capture, rx=capture.rx * np.exp(5e-3j * np.arange(10_000))[:, None])
+    capture = simulate_capture(design, 50_000, snr_db=30)  # enough channels for a mean power near 1
+    turned = replace(capture, rx=capture.rx * np.exp(5e-3j * np.arange(50_000))[:, None])
     assert run(design, turned, snr_db="auto", arith="float").snr_db == pytest.approx(30, abs=0.5)
 
 

@@ -7,7 +7,7 @@ in order, and the rows of the MMSE matrix for the cores that take one.
 import numpy as np
 from numpy.typing import ArrayLike
 
-from phasefix.base.signal_math import Reals, Samples
+from phasefix.base.signal_math import Flags, Reals, Samples
 from phasefix.engines.runner import port_names
 from phasefix.families.mimo.link import MimoLink
 
@@ -30,20 +30,24 @@ def estimate_channel(link: MimoLink, rx: Samples, known: Samples, own: Samples) 
     return np.linalg.solve(adjoint @ training, adjoint @ rx[:, : link.training]).mT.astype(complex)
 
 
-def port_values(
-    link: MimoLink, snr_db: float, rx: Samples, known: Samples, own: Samples, from_start: bool = True
-) -> Reals:
+def port_values(link: MimoLink, snr_db: float, rx: Samples, known: Samples, own: Samples) -> Reals:
     """Turns `[frame, symbol, antenna]` at unit symbol power into `[input, symbol, frame]` on the grid."""
     frames, symbols, _ = rx.shape
-    values = np.zeros((len(input_names(link)), symbols, frames))
-    *samples, _, _, flags = _ports(link, values)
-    is_data = np.isnan(known)
-    for rows, given in zip(samples, (rx, np.where(is_data, 0, known), own), strict=True):
-        rows[:] = axes(given * link.constellation.grid_scale)
-    flags[:-1] = ~is_data.T
-    if from_start:
-        write_load_beats(link, snr_db, estimate_channel(link, rx, known, own), values)
+    values, is_known = np.empty((len(input_names(link)), symbols, frames)), ~np.isnan(known)
+    _ports(link, values)[0][:] = axes(rx * link.constellation.grid_scale)
+    write_symbols(link, known, is_known, own, values)
+    write_load_beats(link, snr_db, estimate_channel(link, rx, known, own), values)
     return values
+
+
+def write_symbols(link: MimoLink, sent: Samples, is_known: Flags, own: Samples, values: Reals) -> None:
+    """Writes every port but `rx`, as it is outside the training. `sent` is read only where it is known."""
+    _, known_ports, own_ports, channel, weight, flags = _ports(link, values)
+    times, scale = np.flatnonzero(is_known.any(axis=(0, 2))), link.constellation.grid_scale
+    known_ports[:], channel[:], weight[:], flags[:] = 0, 0, 0, 0
+    known_ports[:, times] = axes(np.where(is_known[:, times], sent[:, times], 0) * scale)
+    flags[:-1, times] = is_known[:, times].T
+    own_ports[::2], own_ports[1::2] = own.T.real * scale, own.T.imag * scale
 
 
 def write_load_beats(link: MimoLink, snr_db: float, estimate: Samples, values: Reals) -> None:

@@ -8,24 +8,28 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import expit
 
+from phasefix.base.gaussian import Singles
 from phasefix.base.jit import compiled
-from phasefix.base.signal_math import Flags, Integers, Reals, Samples
-from phasefix.base.sine import sine_of_turns
+from phasefix.base.signal_math import Flags, Integers, Reals, Samples, aligned_empty
+from phasefix.base.sine import phasor_of_turns
 from phasefix.captures.capture import Capture
+from phasefix.families.mimo.fading import Fading
 from phasefix.families.mimo.link import MimoLink
-from phasefix.families.mimo.ports import axes, estimate_channel, port_values, write_load_beats
+from phasefix.families.mimo.ports import estimate_channel, input_names, write_load_beats, write_symbols
 from phasefix.modulation.bit_errors import count_bit_errors
-from phasefix.receiver.random_streams import RandomStreams
+from phasefix.modulation.qam import level_index
+from phasefix.receiver.random_streams import RandomStreams, Words
 
 STRETCH_SYMBOLS = 250  # no shorter than the longest training
-DOPPLER_RAYS = 16
 
 
 @dataclass(frozen=True)
 class MimoStimulus:
-    """Holds the same stretch of several frames, at unit symbol power. Arrays start with `[frame, symbol]`."""
+    """Holds the same stretch of several frames, at unit symbol power.
+
+    Arrays start with `[frame, symbol]`. In memory their axes are reversed, for loops over the frames.
+    """
 
     link: MimoLink
     start: int
@@ -58,25 +62,25 @@ class MimoStimulus:
 
     @cached_property
     def noiseless(self) -> Samples:
-        return self.rx_phasors * np.einsum("...kl,...l->...k", self.fading, self.tx_phasors * self.symbols)
+        parts = self.symbols, self.tx_phasors, self.fading, self.rx_phasors
+        return _propagate(*(np.ascontiguousarray(part.T) for part in parts)).T
 
     def rx(self, snr_db: float, symbols: int | None = None) -> Samples:
         return self.noiseless[:, :symbols] + 10 ** (-snr_db / 20) * self.noise[:, :symbols]
 
     def inputs(self, snr_db: float) -> Reals:
         """Gives the core's inputs at this SNR. The next call overwrites the result."""
-        link, values, (noiseless, noise) = self.link, self._ports, self._rx_ports
-        rx = np.multiply(noise, 10 ** (-snr_db / 20), out=values[: len(noise)])
-        rx += noiseless
-        rx *= link.constellation.grid_scale
+        link, values = self.link, self._ports
+        noise = np.ascontiguousarray(self.noise.T)
+        _write_rx(self.noiseless.T, 10 ** (-snr_db / 20), noise, link.constellation.grid_scale, values)
         if self.start == 0:
-            estimate = estimate_channel(link, self.rx(snr_db, link.training), self.known, self.own)
+            estimate = estimate_channel(link, self.rx(snr_db, link.training), self.sent, self.own)
             write_load_beats(link, snr_db, estimate, values)
         return values
 
     def bit_errors(self, decisions: NDArray[Any], lsb: float, late: int = 0) -> Integers:
         assert not late, "no MIMO tracker looks ahead"
-        return count_bit_errors(decisions, lsb, self._levels, ~self.is_known, self.link.qam.bits_per_axis)
+        return count_bit_errors(decisions, lsb, self._levels, 0, ~self.is_known, self.link.qam.bits_per_axis)
 
     def capture(self, snr_db: float) -> Capture:
         """Gives a capture of the whole frames, one after another."""
@@ -85,36 +89,33 @@ class MimoStimulus:
 
     @cached_property
     def _levels(self) -> NDArray[np.uint8]:
-        return np.ascontiguousarray(self.link.qam.level_index(axes(self.sent)), np.uint8)
+        qam = self.link.qam
+        return _level_indices(np.ascontiguousarray(self.sent.T), qam.grid_scale, qam.levels)
 
     @cached_property
     def _ports(self) -> Reals:
-        return port_values(self.link, 0, self.noiseless, self.known, self.own, from_start=False)
-
-    @cached_property
-    def _rx_ports(self) -> list[Reals]:
-        return [np.ascontiguousarray(axes(part)) for part in (self.noiseless, self.noise)]
+        values = aligned_empty((len(input_names(self.link)), *self.symbols.T.shape[1:]), np.float64)
+        write_symbols(self.link, self.sent, self.is_known[None, :, None], self.own, values)
+        return values
 
 
 def stretches(
     link: MimoLink, seed: int, frames: Sequence[int], symbols: int, stretch_symbols: int | None = None
 ) -> Iterator[MimoStimulus]:
     """Simulates the first `symbols` of each of `frames`. A frame depends only on the seed and its number."""
-    sources = RandomStreams(seed, frames)
+    noise, oscillators, channel = (RandomStreams(seed, frames, source) for source in range(3))
     receivers, points, step = link.receivers, link.constellation.points, stretch_symbols or STRETCH_SYMBOLS
-    turns = np.array([rng.random(receivers + link.columns) for rng in sources.noise])
-    fading = _Fading(link, sources.noise)
+    turns = np.ascontiguousarray(oscillators.uniforms(receivers + link.columns).T)
+    fading, step_turns = Fading(link, channel), math.sqrt(link.step_variance) / math.tau
     for start in range(0, symbols, step):
         length = min(step, symbols - start)
-        normals = np.empty((len(frames), length, 3 * receivers + link.columns))
-        sources.fill_normals(normals)
-        noise = (normals[..., : 2 * receivers] / math.sqrt(2)).view(np.complex128)
-        phasors = _walk_oscillators(turns, normals[..., 2 * receivers :], math.sqrt(link.step_variance))
-        sent = points[sources.words(length, link.columns).view(np.int64) & (len(points) - 1)]
+        kicks = oscillators.normal_pairs(length, -(-len(turns) // 2))
+        rx_phasors, tx_phasors = np.split(_walk_oscillators(turns, kicks, step_turns).T, [receivers], axis=-1)
+        sent = _draw_symbols(np.moveaxis(noise.words(length, link.columns), 0, -1), points).T
         if start == 0:
             sent[:, : link.training] = link.training_code[:length]
-        rx_phasors, tx_phasors = np.split(phasors, [receivers], axis=-1)
-        yield MimoStimulus(link, start, sent, fading.at(start, length), rx_phasors, tx_phasors, noise)
+        added = _complex_noise(noise.normal_pairs(length, receivers)).T
+        yield MimoStimulus(link, start, sent, fading.at(start, length), rx_phasors, tx_phasors, added)
 
 
 def whole_frames(link: MimoLink, seed: int, frames: Sequence[int]) -> MimoStimulus:
@@ -128,45 +129,84 @@ def capture(link: MimoLink, snr_db: float, symbols: int, seed: int) -> Capture:
     return frames.capture(snr_db).first(symbols)
 
 
+# The arrays that the loops below give are `[antenna, symbol, frame]`.
+
+
 @compiled
-def _walk_oscillators(turns: Reals, normals: Reals, step_rad: float) -> Samples:
-    """Moves `turns[frame, oscillator]` on, and gives its phasor after each step."""
-    frames, length, oscillators = normals.shape
-    phasors, walk = np.empty((frames, length * oscillators), np.complex128), np.empty(length * oscillators)
-    for frame in range(frames):
+def _walk_oscillators(turns: Reals, kicks: Singles, step_turns: float) -> Samples:
+    """Moves `turns[oscillator, frame]` on, and gives its phasor after each step."""
+    (oscillators, frames), length = turns.shape, kicks.shape[1]
+    phasors = np.empty((oscillators, length, frames), np.complex128)
+    for k in range(oscillators):
         for t in range(length):
-            for k in range(oscillators):
-                turns[frame, k] += step_rad / math.tau * normals[frame, t, k]
-                walk[t * oscillators + k] = turns[frame, k]
-        for index in range(len(walk)):  # on its own, so that it vectorises
-            phasors[frame, index] = complex(sine_of_turns(walk[index] + 0.25), sine_of_turns(walk[index]))
-    return phasors.reshape(normals.shape)
+            for n in range(frames):
+                turns[k, n] += step_turns * kicks[k % 2, t, k // 2, n]
+            for n in range(frames):
+                phasors[k, t, n] = phasor_of_turns(turns[k, n])
+    return phasors
 
 
-class _Fading:
-    """Simulates Rician fading.
+@compiled
+def _draw_symbols(words: Words, points: Samples) -> Samples:
+    length, columns, frames = words.shape
+    symbols = np.empty((columns, length, frames), np.complex128)
+    for column in range(columns):
+        for t in range(length):
+            for n in range(frames):
+                symbols[column, t, n] = points[words[t, column, n] & np.uint64(len(points) - 1)]
+    return symbols
 
-    With Doppler, each scattered path is a sum of rays that arrive from random directions.
-    """
 
-    def __init__(self, link: MimoLink, sources: Sequence[np.random.Generator]) -> None:
-        rays = DOPPLER_RAYS if link.doppler_hz else 1
-        shape = link.receivers, link.columns, rays
-        direct_share = float(expit(link.rician_k_db * math.log(10) / 10))
-        gains = np.where(np.arange(link.columns) < link.transmitters, 1, 10 ** (-link.sir_db / 20))
-        normals = np.array([rng.standard_normal((*shape, 2)) for rng in sources])
-        self.rays = normals @ [1, 1j] * gains[:, None] * math.sqrt((1 - direct_share) / 2 / rays)
-        directions = np.array([rng.uniform(0, math.tau, shape) for rng in sources])
-        self.rad_per_symbol = math.tau * link.doppler_hz / link.symbol_rate * np.cos(directions)
+@compiled
+def _complex_noise(pairs: Singles) -> Samples:
+    _, length, receivers, frames = pairs.shape
+    noise, deviation = np.empty((receivers, length, frames), np.complex128), math.sqrt(0.5)
+    for k in range(receivers):
+        for t in range(length):
+            for n in range(frames):
+                noise[k, t, n] = complex(deviation * pairs[0, t, k, n], deviation * pairs[1, t, k, n])
+    return noise
 
-        direct = np.tile(link.line_of_sight, (len(sources), 1, 1))
-        if link.full_duplex:  # a plane wave from a random direction, on half-wavelength spacing
-            sines = np.sin([rng.uniform(0, math.tau) for rng in sources])
-            arrival = np.exp(1j * np.pi * np.outer(sines, np.arange(link.receivers)))
-            direct = np.concatenate([direct, np.repeat(arrival[..., None], link.transmitters, -1)], -1)
-        self.direct = direct * gains * math.sqrt(direct_share)
 
-    def at(self, start: int, length: int) -> Samples:
-        times = range(start, start + length) if self.rad_per_symbol.any() else [0]
-        scattered = [(self.rays * np.exp(1j * self.rad_per_symbol * t)).sum(-1) for t in times]
-        return self.direct[:, None] + np.stack(scattered, axis=1)
+@compiled
+def _propagate(symbols: Samples, tx_phasors: Samples, fading: Samples, rx_phasors: Samples) -> Samples:
+    receivers, length, frames = rx_phasors.shape
+    rx, sent = np.zeros_like(rx_phasors), np.empty(frames, np.complex128)
+    for t in range(length):
+        fading_at = min(t, fading.shape[2] - 1)
+        for column in range(len(symbols)):
+            for n in range(frames):
+                sent[n] = tx_phasors[column, t, n] * symbols[column, t, n]
+            for k in range(receivers):
+                for n in range(frames):
+                    rx[k, t, n] += fading[column, k, fading_at, n] * sent[n]
+        for k in range(receivers):
+            for n in range(frames):
+                rx[k, t, n] *= rx_phasors[k, t, n]
+    return rx
+
+
+@compiled
+def _write_rx(noiseless: Samples, deviation: float, noise: Samples, scale: float, ports: Reals) -> None:
+    for k in range(len(noise)):
+        clean, added, re, im = (
+            noiseless[k].ravel(),
+            noise[k].ravel(),
+            ports[2 * k].ravel(),
+            ports[2 * k + 1].ravel(),
+        )
+        for n in range(len(clean)):
+            re[n] = (clean[n].real + deviation * added[n].real) * scale
+            im[n] = (clean[n].imag + deviation * added[n].imag) * scale
+
+
+@compiled
+def _level_indices(sent: Samples, scale: float, levels: int) -> NDArray[np.uint8]:
+    """Gives the level of each symbol's real and imaginary part, as `[part, symbol, frame]`."""
+    indices = np.empty((2 * len(sent), *sent.shape[1:]), np.uint8)
+    for column in range(len(sent)):
+        symbols, re, im = sent[column].ravel(), indices[2 * column].ravel(), indices[2 * column + 1].ravel()
+        for n in range(len(symbols)):
+            re[n] = level_index(symbols[n].real, scale, levels)
+            im[n] = level_index(symbols[n].imag, scale, levels)
+    return indices

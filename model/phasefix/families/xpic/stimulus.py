@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from phasefix.base.gaussian import Singles
 from phasefix.base.jit import compiled
-from phasefix.base.signal_math import Flags, Integers, Reals
-from phasefix.base.sine import sine_of_turns
+from phasefix.base.signal_math import Flags, Integers, Reals, aligned_empty
+from phasefix.base.sine import phasor_of_turns
 from phasefix.captures.capture import Capture
 from phasefix.families.xpic.link import XpicLink, noise_variance
 from phasefix.modulation.bit_errors import count_bit_errors
-from phasefix.receiver.random_streams import RandomStreams
+from phasefix.receiver.random_streams import RandomStreams, Words
 
 INPUTS = ("rx_re", "rx_im", "cross_re", "cross_im", "known_re", "known_im", "pilot")
 STRETCH_SYMBOLS = 500
@@ -31,32 +32,25 @@ class XpicStimulus:
         self.next_carriers = carriers  # theta, its drift rate, phi and its, after the stretch
         self.history = np.zeros((2, MAX_LOOK_AHEAD + symbols, lanes), np.uint8)  # ends with `sent`
         self.link, self.start, self.symbols = link, 0, symbols
-        self.noiseless = np.empty((4, symbols, lanes))  # rx and cross, ahead of any converter
-        self.ports = np.empty((len(INPUTS), symbols, lanes))
-        self.noise = np.empty((2, symbols, lanes))  # re and im, of unit variance
-        self.sent = np.empty((2, symbols, lanes), np.uint8)  # level index of re and im
+        self.ports = aligned_empty((len(INPUTS), symbols, lanes), np.float64)
+        self.noiseless = np.empty((2, symbols, lanes))  # rx, ahead of any converter
+        self.noise: Singles = np.empty((2, symbols, lanes), np.float32)  # re and im, of unit variance
+        self.sent = self.history[:, MAX_LOOK_AHEAD:]  # level index of re and im
         self.turns = np.empty((2, symbols, lanes))  # true theta and phi
 
     def inputs(self, snr_db: float) -> Reals:
         """Gives every one of INPUTS. The next call overwrites the result."""
-        link, inputs = self.link, self.ports
-        np.multiply(
-            self.noise, math.sqrt(noise_variance(snr_db)) * link.constellation.grid_scale, out=inputs[:2]
-        )
-        inputs[:2] += self.noiseless[:2]
-        inputs[2:4] = self.noiseless[2:]
-        if link.adc_bits:
-            top = 2 ** (link.adc_bits - 1)
-            lsb = link.adc_full_scale * link.constellation.grid_scale / top
-            inputs[:4] = np.clip(np.rint(inputs[:4] / lsb), -top, top - 1) * lsb
-        return inputs
+        deviation = math.sqrt(noise_variance(snr_db)) * self.link.constellation.grid_scale
+        _add_noise(self.noiseless.ravel(), deviation, self.noise.ravel(), self.ports[:2].ravel())
+        _digitise(self.link, self.ports[:2])
+        return self.ports
 
     def bit_errors(self, decisions: NDArray[Any], lsb: float, late: int = 0) -> Integers:
         link, span = self.link, (self.start - late, self.start - late + self.symbols)
         index = np.arange(*span)
         counted = ~link.is_known(*span) & (index >= link.settle_symbols) & (index < link.frame_symbols)
-        sent = np.ascontiguousarray(self.history[:, MAX_LOOK_AHEAD - late :][:, : self.symbols])
-        return count_bit_errors(decisions, lsb, sent, counted, link.qam.bits_per_axis)
+        first = MAX_LOOK_AHEAD - late
+        return count_bit_errors(decisions, lsb, self.history, first, counted, link.qam.bits_per_axis)
 
 
 def stretches(
@@ -66,31 +60,23 @@ def stretches(
 
     A frame depends only on the seed and its number.
     """
-    sources = RandomStreams(seed, frames)
+    noise, oscillators, starts = (RandomStreams(seed, frames, source) for source in range(3))
     step_turns = np.sqrt(link.step_variances) / math.tau
     retained = math.exp(-math.tau * link.frequency_leak_hz / link.symbol_rate)
-    offset_turns = link.frequency_offset_hz / link.symbol_rate
+    walk = step_turns, link.correlation, retained, link.frequency_offset_hz / link.symbol_rate
     carriers, step = np.zeros((4, len(frames))), stretch_symbols or STRETCH_SYMBOLS
-    if link.start_phase_deg:
-        shares = [
-            np.random.Generator(np.random.SFC64([seed, frame, 2])).uniform(-1, 1, 2) for frame in frames
-        ]
-        carriers[::2] = np.transpose(shares) * link.start_phase_deg / 360
+    carriers[::2] += (2 * starts.uniforms(2).T - 1) * link.start_phase_deg / 360
     earlier = np.zeros((2, MAX_LOOK_AHEAD, len(frames)), np.uint8)
     for start in range(0, symbols, step):
         length = min(step, symbols - start)
         if start == 0 or length < step:
-            stretch, normals = XpicStimulus(link, length, carriers), np.empty((len(frames), length, 6))
-        sources.fill_normals(normals)
-        words = np.ascontiguousarray(sources.words(length).T)
-        stretch.start, known = start, link.is_known(start, start + length)
-        walk = step_turns, link.correlation, retained, offset_turns
-        _walk_carriers(normals, carriers, *walk, stretch.turns, stretch.noise)
-        _modulate(
-            words, known, stretch.turns, link.qam.levels, link.cross_gain, stretch.noiseless, stretch.sent
-        )
-        stretch.ports[4:6], stretch.ports[6] = known[:, None] * (1 - 1 / link.qam.levels), known[:, None]
-        stretch.history = np.concatenate([earlier, stretch.sent], axis=1)
+            stretch = XpicStimulus(link, length, carriers)
+        stretch.start, known, ports = start, link.is_known(start, start + length), stretch.ports
+        stretch.history[:, :MAX_LOOK_AHEAD], stretch.noise = earlier, noise.normal_pairs(length)
+        _walk_carriers(oscillators.normal_pairs(length, 2), carriers, *walk, stretch.turns)
+        _draw_symbols(noise.words(length).T, known, link.qam.levels, link.cross_gain, ports, stretch.history)
+        _mix(stretch.history, link.qam.levels, ports, stretch.turns, stretch.noiseless)
+        _digitise(link, ports[2:4])
         earlier = stretch.history[:, length:]
         yield stretch
 
@@ -108,56 +94,78 @@ def capture(link: XpicLink, snr_db: float, symbols: int, seed: int) -> Capture:
     return Capture(rx, cross if link.cross_gain else None, known, sent)
 
 
+def _digitise(link: XpicLink, samples: Reals) -> None:
+    """Passes samples through the link's converter, if it has one."""
+    if link.adc_bits:
+        top = 2 ** (link.adc_bits - 1)
+        lsb = link.adc_full_scale * link.constellation.grid_scale / top
+        samples[:] = np.clip(np.rint(samples / lsb), -top, top - 1) * lsb
+
+
+# Each innermost loop below runs over the lanes and writes few arrays, so that it vectorises.
+
+
 @compiled
 def _walk_carriers(
-    normals: Reals,
+    normals: Singles,
     carriers: Reals,
     step_turns: Reals,
     correlation: float,
     retained: float,
     offset_turns: float,
     turns: Reals,
-    noise: Reals,
 ) -> None:
-    lanes, length, _ = normals.shape
-    phase_step, rate_step, own = step_turns[0], step_turns[1], math.sqrt(1 - correlation**2)
-    for t in range(length):
-        for n in range(lanes):
-            turns[0, t, n], turns[1, t, n] = carriers[0, n], carriers[2, n]
-            noise[0, t, n], noise[1, t, n] = normals[n, t, 0], normals[n, t, 1]
-            main_phase, main_rate = normals[n, t, 2], normals[n, t, 3]
-            cross_phase = correlation * main_phase + own * normals[n, t, 4]
-            cross_rate = correlation * main_rate + own * normals[n, t, 5]
-            carriers[0, n] += carriers[1, n] + offset_turns + phase_step * main_phase
-            carriers[1, n] = retained * carriers[1, n] + rate_step * main_rate
-            carriers[2, n] += carriers[3, n] + phase_step * cross_phase
-            carriers[3, n] = retained * carriers[3, n] + rate_step * cross_rate
+    """Moves the carriers on. `normals` is `[phase or rate, symbol, carrier, lane]`."""
+    phase_step, rate_step = step_turns[0], step_turns[1]
+    for carrier in range(2):
+        phase, rate, offset = carriers[2 * carrier], carriers[2 * carrier + 1], offset_turns * (1 - carrier)
+        shared = correlation if carrier else 0.0
+        own = math.sqrt(1 - shared**2)
+        for t in range(turns.shape[1]):
+            for n in range(len(phase)):
+                turns[carrier, t, n] = phase[n]
+                kick = shared * normals[0, t, 0, n] + own * normals[0, t, carrier, n]
+                phase[n] += rate[n] + offset + phase_step * kick
+            for n in range(len(phase)):
+                kick = shared * normals[1, t, 0, n] + own * normals[1, t, carrier, n]
+                rate[n] = retained * rate[n] + rate_step * kick
 
 
 @compiled
-def _modulate(
-    words: NDArray[np.uint64],
-    known: Flags,
-    turns: Reals,
-    levels: int,
-    cross_gain: float,
-    inputs: Reals,
-    sent: NDArray[np.uint8],
+def _draw_symbols(
+    words: Words, known: Flags, levels: int, cross_gain: float, ports: Reals, history: NDArray[np.uint8]
 ) -> None:
+    """Takes each level from one byte of a random word, and fills every port but `rx`."""
     length, lanes = words.shape
     top, spacing = levels - 1, 2 / levels
     for t in range(length):
-        for part in range(2):  # one byte of the random word for each level
+        corner = top if known[t] else 0
+        for part in range(2):
             for n in range(lanes):
-                word = np.int64(words[t, n]) >> (8 * part)
-                sent[part, t, n] = top if known[t] else word & top
-                inputs[2 + part, t, n] = cross_gain * ((((word >> 16) & top) + 0.5) * spacing - 1)
-        for n in range(lanes):
-            main_re, main_im = (sent[0, t, n] + 0.5) * spacing - 1, (sent[1, t, n] + 0.5) * spacing - 1
-            cosine, sine = sine_of_turns(turns[0, t, n] + 0.25), sine_of_turns(turns[0, t, n])
-            inputs[0, t, n] = main_re * cosine - main_im * sine
-            inputs[1, t, n] = main_re * sine + main_im * cosine
-        for n in range(lanes):
-            cosine, sine = sine_of_turns(turns[1, t, n] + 0.25), sine_of_turns(turns[1, t, n])
-            inputs[0, t, n] += inputs[2, t, n] * cosine - inputs[3, t, n] * sine
-            inputs[1, t, n] += inputs[2, t, n] * sine + inputs[3, t, n] * cosine
+                history[part, MAX_LOOK_AHEAD + t, n] = (np.int64(words[t, n]) >> 8 * part & top) | corner
+            for n in range(lanes):
+                level = np.int32(np.int64(words[t, n]) >> 16 + 8 * part & top)
+                ports[2 + part, t, n] = cross_gain * ((level + 0.5) * spacing - 1)
+        for port in range(4, 7):
+            value = known[t] * (1.0 if port == 6 else 1 - 1 / levels)
+            for n in range(lanes):
+                ports[port, t, n] = value
+
+
+@compiled
+def _mix(history: NDArray[np.uint8], levels: int, ports: Reals, turns: Reals, rx: Reals) -> None:
+    sent_re, sent_im = history[0, MAX_LOOK_AHEAD:].ravel(), history[1, MAX_LOOK_AHEAD:].ravel()
+    cross_re, cross_im, rx_re, rx_im = ports[2].ravel(), ports[3].ravel(), rx[0].ravel(), rx[1].ravel()
+    theta, phi, spacing = turns[0].ravel(), turns[1].ravel(), 2 / levels
+    for n in range(len(theta)):
+        main = complex((sent_re[n] + 0.5) * spacing - 1, (sent_im[n] + 0.5) * spacing - 1)
+        sample = main * phasor_of_turns(theta[n]) + complex(cross_re[n], cross_im[n]) * phasor_of_turns(
+            phi[n]
+        )
+        rx_re[n], rx_im[n] = sample.real, sample.imag
+
+
+@compiled
+def _add_noise(noiseless: Reals, deviation: float, noise: Singles, rx: Reals) -> None:
+    for n in range(len(rx)):
+        rx[n] = noiseless[n] + deviation * noise[n]

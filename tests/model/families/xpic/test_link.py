@@ -6,6 +6,7 @@ from phasefix import PhasefixWarning, load_design, simulate_capture
 from phasefix.families.xpic.link import XpicLink
 from phasefix.families.xpic.stimulus import stretches
 from phasefix.phase_noise.oscillator import PhaseNoise
+from support.presets import LONG_TESTS
 
 
 def true_phases(link, frames, symbols):
@@ -63,19 +64,30 @@ def test_a_leak_bounds_the_frequency_walk():
     assert np.mean(rates**2) == pytest.approx(stationary, rel=0.2)  # four sigma
 
 
+def check_known_phase_ber(link, snr_db, batches):
+    qam, errors = link.qam, 0
+    for frames in batches:
+        for stretch in stretches(link, 3, frames, link.frame_symbols):
+            inputs, (theta, phi) = stretch.inputs(snr_db), np.exp(2j * np.pi * stretch.turns)
+            rx, cross = inputs[0] + 1j * inputs[1], inputs[2] + 1j * inputs[3]
+            decided = qam.nearest((rx - cross * phi) / theta / qam.grid_scale) * qam.grid_scale
+            errors += stretch.bit_errors(np.array([decided.real, decided.imag]), 1.0).sum()
+    expected = qam.awgn_ber(snr_db) * sum(map(len, batches)) * link.bits_per_frame
+    assert errors == pytest.approx(expected, abs=4 * np.sqrt(expected))
+
+
 @pytest.mark.parametrize(
     ("modulation", "snr_db"), [("qpsk", 8), ("qam64", 21), ("qam1024", 34), ("qam4096", 39)]
 )
 def test_known_phase_ber_matches_the_closed_form(modulation, snr_db):
-    link = XpicLink(modulation=modulation, frame_symbols=20_000)
-    qam, errors = link.qam, 0
-    for stretch in stretches(link, 3, range(32), link.frame_symbols):
-        inputs, (theta, phi) = stretch.inputs(snr_db), np.exp(2j * np.pi * stretch.turns)
-        rx, cross = inputs[0] + 1j * inputs[1], inputs[2] + 1j * inputs[3]
-        decided = qam.nearest((rx - cross * phi) / theta / qam.grid_scale) * qam.grid_scale
-        errors += stretch.bit_errors(np.array([decided.real, decided.imag]), 1.0).sum()
-    expected = qam.awgn_ber(snr_db) * 32 * link.bits_per_frame
-    assert errors == pytest.approx(expected, abs=4 * np.sqrt(expected))
+    check_known_phase_ber(XpicLink(modulation=modulation, frame_symbols=20_000), snr_db, [range(32)])
+
+
+@pytest.mark.skipif(not LONG_TESTS, reason="slow; set PHASEFIX_LONG_TESTS=1")
+def test_known_phase_ber_matches_the_closed_form_at_one_in_ten_million():
+    """A thousand errors are expected, so the check is within 13%."""
+    link = XpicLink()
+    check_known_phase_ber(link, link.qam.awgn_snr_db(1e-7), [range(n, n + 128) for n in range(0, 16384, 128)])
 
 
 def test_pilots_and_cross_power():
