@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from phasefix.datapath.format import Format, Overflow, Rounding, covering
 from phasefix.datapath.graph import Function
-from phasefix.datapath.recorder import Quantiser
+from phasefix.datapath.recorder import Pure, Quantiser
 from phasefix.datapath.values import Complex, Real, select
 
 MAX_ADDRESS_BITS = 12
@@ -39,7 +39,7 @@ def phasor(turns: Real, result: Quantiser, name: str, direct: bool = False) -> C
         parts = []
         for exact, wave in ((Function.COSINE, math.cos), (Function.SINE, math.sin)):
             value = _interpolate(
-                lambda x, wave=wave: wave(math.tau * x),  # type: ignore[misc]
+                Pure(_of_turns, (wave,)),
                 angle,
                 frac_bits,
                 curvature=math.tau**2,
@@ -123,7 +123,7 @@ def _invert_mantissa(value: Real, frac_bits: int, direct: bool) -> tuple[Real, l
     kept_bits = max(min(mantissa.node.frac_bits, frac_bits + 1), 1)
     fraction = value.datapath.structural(Format(False, kept_bits, kept_bits, Rounding.FLOOR))(mantissa - 1)
     return _interpolate(
-        lambda x: 1 / (1 + x), fraction, frac_bits, curvature=2, name="inverse", direct=direct
+        Pure(_inverse), fraction, frac_bits, curvature=2, name="inverse", direct=direct
     ), stages
 
 
@@ -175,9 +175,7 @@ def split_product(narrow: Real, wide: Real) -> Real:
     return wide.datapath.guarded(narrow * wide, parts)
 
 
-def _interpolate(
-    function: Callable[[float], float], x: Real, frac_bits: int, curvature: float, name: str, direct: bool
-) -> Real:
+def _interpolate(function: Pure, x: Real, frac_bits: int, curvature: float, name: str, direct: bool) -> Real:
     """Gives `function(x)` for x in [0, 1), from the shortest table whose chords err by half an LSB."""
     datapath = x.datapath
     # A chord of width h errs by at most curvature * h**2 / 8.
@@ -185,16 +183,24 @@ def _interpolate(
     if x.node.frac_bits <= (MAX_ADDRESS_BITS if direct else address_bits):
         return datapath.lookup(x, function, frac_bits, f"{name}_table")
 
-    def entry(at: float) -> float:
-        return round(function(at) * 2.0**frac_bits) * 2.0**-frac_bits
-
-    def slope(at: float) -> float:
-        return (entry(at + 2.0**-address_bits) - entry(at)) * 2.0**address_bits
-
-    address = _floor(x, address_bits)
-    start = datapath.lookup(address, entry, frac_bits, f"{name}_table")
+    address, slope = _floor(x, address_bits), Pure(_chord_slope, (function, frac_bits, address_bits))
+    start = datapath.lookup(address, function, frac_bits, f"{name}_table")
     rise = datapath.lookup(address, slope, frac_bits - address_bits, f"{name}_slope")
     return start + rise * _low_bits(x, below=address_bits)
+
+
+def _chord_slope(function: Pure, frac_bits: int, address_bits: int, at: float) -> float:
+    """Gives the slope from one entry of a table to the next."""
+    here, after = (round(function(x) * 2.0**frac_bits) for x in (at, at + 2.0**-address_bits))
+    return (after - here) * 2.0 ** (address_bits - frac_bits)
+
+
+def _of_turns(wave: Callable[[float], float], turns: float) -> float:
+    return wave(math.tau * turns)
+
+
+def _inverse(fraction: float) -> float:
+    return 1 / (1 + fraction)
 
 
 def _floor(value: Real, frac_bits: int) -> Real:

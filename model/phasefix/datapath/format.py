@@ -1,8 +1,6 @@
 """A fixed-point format, and quantisation to it in plain Python integers."""
 
-import math
 import re
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from enum import StrEnum
 from fractions import Fraction
@@ -25,12 +23,19 @@ class Overflow(StrEnum):
     WRAP = "wrap"
 
 
-_ROUND: dict[Rounding, Callable[[Fraction], int]] = {
-    Rounding.FLOOR: math.floor,
-    Rounding.TOWARD_ZERO: math.trunc,
-    Rounding.HALF_UP: lambda value: math.floor(value + Fraction(1, 2)),
-    Rounding.HALF_EVEN: round,
-}
+def round_ratio(numerator: int, denominator: int, shift: int, rounding: Rounding) -> int:
+    """Rounds `numerator / denominator * 2**shift` to a whole number. The denominator is positive."""
+    numerator, denominator = numerator << max(shift, 0), denominator << max(-shift, 0)
+    below, rest = divmod(numerator, denominator)
+    match rounding:
+        case Rounding.FLOOR:
+            return below
+        case Rounding.TOWARD_ZERO:
+            return below + (below < 0 and rest > 0)
+        case Rounding.HALF_UP:
+            return below + (2 * rest >= denominator)
+        case Rounding.HALF_EVEN:
+            return below + (2 * rest + below % 2 > denominator)
 
 
 def exact_value(raw: int, frac_bits: int) -> Fraction:
@@ -160,7 +165,8 @@ class Format:
         Returns:
             A whole number of LSBs, which may be outside the word's range.
         """
-        return _ROUND[self.rounding](Fraction(value) * Fraction(2) ** self.frac_bits)
+        numerator, denominator = map(int, Fraction(value).as_integer_ratio())
+        return round_ratio(numerator, denominator, self.frac_bits, self.rounding)
 
     def fit(self, raw: int) -> int:
         """Saturates or wraps an integer, as the format's overflow mode says.

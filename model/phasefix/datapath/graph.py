@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from functools import cached_property
 
-from phasefix.datapath.format import Format, covering, exact_value
+from phasefix.datapath.format import Format, covering, round_ratio
 
 MAX_NODE_BITS = 62  # int64, less room for a rounding offset
 
@@ -104,8 +104,8 @@ class Node:
         return low < self.declared.min_raw or high > self.declared.max_raw
 
     def span_in(self, fmt: Format) -> tuple[int, int]:
-        low, high = (fmt.round(exact_value(raw, self.frac_bits)) for raw in (self.low, self.high))
-        return low, high
+        shift = fmt.frac_bits - self.frac_bits
+        return round_ratio(self.low, 1, shift, fmt.rounding), round_ratio(self.high, 1, shift, fmt.rounding)
 
     def operands(self, exact: bool = False) -> tuple["Node", ...]:
         """Gives the args that the fixed readings need or, if `exact`, that the float reading needs."""

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, overload
 
 from phasefix.base.errors import PhasefixError, unknown_name
@@ -55,6 +56,20 @@ class Quantiser:
     def record(self, op: Op, args: tuple[Node, ...], low: int, high: int, name: str, **more: Any) -> Real:
         more |= {"name": name, "format": self.format, "quantiser": self.name, "lossless": self.lossless}
         return self.datapath.record(op, args, self.format.frac_bits, low, high, **more)
+
+
+@dataclass(frozen=True)
+class Pure:
+    """Gives `function(*parameters, x)`, and promises that nothing else affects it.
+
+    A table of such a function is worked out only once, however many designs the optimiser records.
+    """
+
+    function: Callable[..., float]
+    parameters: tuple[Hashable, ...] = ()
+
+    def __call__(self, x: float) -> float:
+        return self.function(*self.parameters, x)
 
 
 class Quantisers:
@@ -282,12 +297,9 @@ class Datapath:
             raise PhasefixError(
                 f"table {name!r} needs {size} entries; the limit is {MAX_TABLE_ENTRIES}. Shorten its address."
             )
-        table = [0] * size
-        for raw in range(source.low, source.high + 1):
-            table[raw % size] = round(function(raw * 2.0**-source.frac_bits) * 2.0**frac_bits)
-        return self.record(
-            Op.LOOKUP, (source,), frac_bits, min(table), max(table), name=name, table=tuple(table)
-        )
+        tabulate = _entries if isinstance(function, Pure) else _entries.__wrapped__
+        table = tabulate(function, range(source.low, source.high + 1), source.frac_bits, frac_bits, size)
+        return self.record(Op.LOOKUP, (source,), frac_bits, min(table), max(table), name=name, table=table)
 
     def ideal(self, function: Function, approximation: Real, *args: Real) -> Real:
         """Gives `approximation` in the fixed readings, and `function(*args)` in the float reading."""
@@ -376,6 +388,16 @@ class Datapath:
             raise PhasefixError(f"two ports or states are called {name!r}. Rename one.")
         fmt = quantiser.format
         return quantiser.record(op, (), fmt.min_raw, fmt.max_raw, name, **more)
+
+
+@lru_cache(256)
+def _entries(
+    function: Callable[[float], float], addresses: range, address_frac_bits: int, frac_bits: int, size: int
+) -> tuple[int, ...]:
+    table = [0] * size
+    for raw in addresses:
+        table[raw % size] = round(function(raw * 2.0**-address_frac_bits) * 2.0**frac_bits)
+    return tuple(table)
 
 
 def check_width(low: int, high: int, sources: Iterable[Node], target: str = "") -> None:

@@ -1,6 +1,7 @@
 """What the rest of phasefix needs to know about any constellation."""
 
 from abc import ABC, abstractmethod
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -55,7 +56,12 @@ class Constellation(ABC):
 
     def awgn_snr_db(self, ber: float) -> float:
         """Gives the Es/N0 at which `awgn_ber` is `ber`."""
-        return float(brentq(lambda snr_db: self.awgn_ber(snr_db) - ber, -30, 90))
+        return _awgn_snr_db(self, ber)
 
     def _nearest_index(self, samples: Samples) -> NDArray[np.intp]:
         return np.abs(samples[..., None] - self.points).argmin(axis=-1)
+
+
+@lru_cache(64)  # the optimiser asks for each design that it costs
+def _awgn_snr_db(constellation: Constellation, ber: float) -> float:
+    return float(brentq(lambda snr_db: constellation.awgn_ber(snr_db) - ber, -30, 90))
