@@ -113,8 +113,9 @@ def time_is_last(name: str, shape: tuple[int, ...]) -> bool:
 
 def check_finite(name: str, samples: Samples, start: int = 0) -> Samples:
     """Refuses infinite and NaN samples, except that NaN in `known` marks a symbol that is not known."""
-    bad = np.isinf(samples) if name == "known" else ~np.isfinite(samples)
-    if bad.any():
+    parts = samples.view(np.float64)
+    if np.isinf(parts).any() if name == "known" else not np.isfinite(parts).all():
+        bad = np.isinf(samples) if name == "known" else ~np.isfinite(samples)
         raise PhasefixError(
             f"`{name}` is {samples[bad][0]} at sample {start + np.argwhere(bad)[0, 0]}. Remove or repair "
             "such samples."

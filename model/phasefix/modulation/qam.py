@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
+from phasefix.base.jit import compiled
 from phasefix.base.signal_math import Integers, Reals, Samples
 from phasefix.modulation.constellation import Constellation
 
@@ -50,13 +51,10 @@ class Qam(Constellation):
     def points(self) -> Samples:
         return (self.amplitudes[:, None] + 1j * self.quadrature_amplitudes).ravel()
 
-    def level_index(self, amplitude: Reals) -> Integers:
-        index = np.floor((amplitude * self.grid_scale + 1) * self.levels / 2)
-        return np.clip(index, 0, self.levels - 1).astype(np.int64)
-
     def nearest(self, samples: Samples) -> Samples:
-        re, im = (self.amplitudes[self.level_index(part)] for part in (samples.real, samples.imag))
-        return re + 1j * np.clip(im, *self.quadrature_amplitudes[[0, -1]])
+        lowest_im, highest_im = self.quadrature_amplitudes[[0, -1]]
+        axes = np.array([self.amplitudes, np.clip(self.amplitudes, lowest_im, highest_im)])
+        return _nearest(_parts(samples), self.grid_scale, axes).view(complex).reshape(np.shape(samples))
 
     @property
     def bit_distances(self) -> Integers:
@@ -65,11 +63,9 @@ class Qam(Constellation):
         return np.bitwise_count(gray[:, None] ^ gray).astype(np.int64)
 
     def wrong_bits(self, sent: Samples, decided: Samples) -> Integers:
-        re, im = (
-            self.bit_distances[self.level_index(part(sent)), self.level_index(part(decided))]
-            for part in (np.real, np.imag)
-        )
-        return re + im
+        sent, decided = np.broadcast_arrays(sent, decided)
+        counts = _wrong_bits(_parts(sent), _parts(decided), self.grid_scale, self.bit_distances)
+        return counts.reshape(sent.shape)
 
     def awgn_ber(self, snr_db: float) -> float:
         """Gives the exact BER with known phase, from each wrong cell's probability and its wrong bits."""
@@ -83,3 +79,32 @@ class Qam(Constellation):
             probability = ndtr(-(distance - half_cell) / sigma) - beyond
             errors += (probability * self.bit_distances[: len(axis), : len(axis)]).sum() / len(axis)
         return float(errors / self.bits_per_symbol)
+
+
+@compiled
+def level_index(amplitude: float, grid_scale: float, levels: int) -> np.uint32:
+    """Gives the index of the level that is nearest to an amplitude at unit symbol power."""
+    position = (amplitude * grid_scale + 1) * (levels / 2)
+    return np.uint32(np.int32(min(position, levels - 1.0) if position > 0 else 0.0))
+
+
+def _parts(samples: Samples) -> Reals:
+    """Gives the real and imaginary parts in turn."""
+    return np.require(np.ravel(samples), complex, ["C", "W"]).view(float)
+
+
+@compiled
+def _nearest(parts: Reals, grid_scale: float, axes: Reals) -> Reals:
+    nearest = np.empty_like(parts)
+    for n in range(len(parts)):
+        nearest[n] = axes[n & 1, level_index(parts[n], grid_scale, axes.shape[1])]
+    return nearest
+
+
+@compiled
+def _wrong_bits(sent: Reals, decided: Reals, grid_scale: float, distances: Integers) -> Integers:
+    counts, levels = np.zeros(len(sent) // 2, np.int64), len(distances)
+    for n in range(len(sent)):
+        pair = level_index(sent[n], grid_scale, levels), level_index(decided[n], grid_scale, levels)
+        counts[n >> 1] += distances[pair]
+    return counts

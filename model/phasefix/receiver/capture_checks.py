@@ -8,7 +8,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from phasefix.base.errors import PhasefixError, warn
-from phasefix.base.signal_math import Flags, Samples, energy
+from phasefix.base.jit import compiled
+from phasefix.base.signal_math import Flags, Reals, Samples, energy
 from phasefix.captures.recording import Arrays, Recording
 from phasefix.modulation.constellation import Constellation
 from phasefix.receiver.link import BerLink
@@ -45,14 +46,14 @@ def check_symbols(
             f"`sent` is {sent[stray][0]:.4f} {place} {start + np.argwhere(stray)[0, 0]}, which is no "
             f"point of unit-power {link.modulation}. {_remedy_for_strays(constellation, sent[is_data])}"
         )
-    if (constellation.grid_scale * np.abs([known[~is_data].real, known[~is_data].imag]) >= 1).any():
+    if (constellation.grid_scale * np.abs((symbols := known[~is_data]).view(float)) >= 1).any():
         raise PhasefixError(
             f"known symbols lie outside {link.modulation}. Check link.modulation, or give --scale known=X."
         )
-    if (zeros := known == 0).any():
+    if not symbols.all():
         raise PhasefixError(
-            f"a known symbol is 0 {place} {start + np.argwhere(zeros)[0, 0]}. Cut off any padding, and in "
-            "`known` mark the symbols that are not known with NaN."
+            f"a known symbol is 0 {place} {start + np.argwhere(known == 0)[0, 0]}. Cut off any padding, "
+            "and in `known` mark the symbols that are not known with NaN."
         )
 
 
@@ -111,7 +112,8 @@ def check_known_scale(link: BerLink, known: Samples) -> None:
 
 def _is_stray(constellation: Constellation, symbols: Samples) -> Flags:
     """Flags the symbols that are over a quarter of the way from a point to its cell's edge."""
-    return np.abs(symbols - constellation.nearest(symbols)) > constellation.least_distance / 8
+    miss = symbols - constellation.nearest(symbols)
+    return miss.real**2 + miss.imag**2 > (constellation.least_distance / 8) ** 2
 
 
 @dataclass
@@ -168,11 +170,24 @@ def _clipped(samples: Samples) -> int:
     A noiseless constellation has such extremes too, but far apart and as common as the next, or few distinct.
     """
     on_rails = np.zeros(len(samples), bool)
-    for values in (samples.real, -samples.real, samples.imag, -samples.imag):
-        top, span = values.max(), np.ptp(values)
-        at_rail = values >= top - SAME_VALUE * span
-        if len(inside := values[~at_rail]):
-            at_next = inside >= inside.max() - SAME_VALUE * span
-            is_coarse = top - inside.max() > span / COARSE_LEVELS
-            on_rails |= at_rail & (at_rail.sum() > (4 if is_coarse else 1) * at_next.sum())
+    for values in (np.ascontiguousarray(samples.real), np.ascontiguousarray(samples.imag)):
+        low, high = values.min(), values.max()
+        for sign, top in ((1.0, high), (-1.0, -low)):
+            if _is_rail(values, sign, top, high - low):
+                on_rails |= sign * values >= top - SAME_VALUE * (high - low)
     return int(on_rails.sum()) if len(np.unique(samples[on_rails])) >= FEWEST_CLIPPED else 0
+
+
+@compiled
+def _is_rail(values: Reals, sign: float, top: float, span: float) -> bool:
+    """Says whether `top`, which is the highest of `sign * values`, is a rail."""
+    margin, next_top = SAME_VALUE * span, -np.inf
+    for value in values:
+        if sign * value > next_top and sign * value < top - margin:
+            next_top = sign * value
+    at_top = from_next = 0
+    for n in range(len(values)):
+        at_top += sign * values[n] >= top - margin
+        from_next += sign * values[n] >= next_top - margin
+    is_coarse = top - next_top > span / COARSE_LEVELS
+    return next_top > -np.inf and at_top > (4 if is_coarse else 1) * (from_next - at_top)

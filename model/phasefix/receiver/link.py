@@ -112,8 +112,10 @@ class SingleCarrierLink(BerLink):
     pilot_spacing: PilotSpacing
 
     def is_pilot(self, start: int, stop: int) -> Flags:
-        index = np.arange(start, stop)
-        return index % self.pilot_spacing == 0 if self.pilot_spacing else np.zeros(len(index), bool)
+        flags = np.zeros(max(stop - start, 0), bool)
+        if self.pilot_spacing:
+            flags[-start % self.pilot_spacing :: self.pilot_spacing] = True
+        return flags
 
     def data_symbols_from(self, first: int) -> int:
         """Counts how many of a frame's symbols, from index `first` on, are not pilots."""

@@ -14,6 +14,7 @@ from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from phasefix import __version__
+from phasefix.captures.readers.stored import COPY_BYTES
 from phasefix.receiver.stream import Fields
 from phasefix.storage.writing import atomic_writer, writing_together
 
@@ -63,7 +64,7 @@ class Spilled:
             rows = len(array) + self._headers.get(name, {"shape": [0]})["shape"][0]
             shape = rows, *array.shape[1:]
             self._headers[name] = {"descr": array.dtype.str, "fortran_order": False, "shape": shape}
-            self._files[name].write(array.tobytes())
+            self._files[name].write(np.ascontiguousarray(array).data)
 
     def pack(self, target: IO[bytes]) -> None:
         with zipfile.ZipFile(target, "w") as archive:
@@ -74,7 +75,7 @@ class Spilled:
                 with file, archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                     npy.write_array_header_1_0(member, self._headers[name])
                     file.seek(0)
-                    shutil.copyfileobj(file, member)
+                    shutil.copyfileobj(file, member, COPY_BYTES)
 
 
 @contextmanager

@@ -18,6 +18,7 @@ from phasefix.designs.design import Arith, Design, frames_for
 from phasefix.designs.writing import design_toml
 from phasefix.engines.ranges import Range, total_saturations
 from phasefix.receiver.lock import LOCKED
+from phasefix.simulation.executor import one_blas_thread
 from phasefix.tracking.feed import capture_beats, feed
 from phasefix.tracking.results import Gathered, Spilled, result_file
 from phasefix.tracking.scaling import Scale, Setting, prepare
@@ -125,6 +126,7 @@ def run(
     """
     exact, capture, gathered = design.is_float(arith), Recording.of(capture), Gathered()
     with ExitStack() as stack:
+        stack.enter_context(one_blas_thread())
         sinks: list[Gathered | Spilled] = [gathered] if keep_arrays else []
         stored = None if out is None else stack.enter_context(result_file(Path(out), capture.paths))
         sinks += [stored] if stored else []

@@ -29,13 +29,15 @@ def assembled(path: Path, role: str, source: Source, stored: Mapping[str, Stored
         entries = [_entry(role, [_picked(Pick(role, k), entries[0]) for k in (0, 1)])]
     if role == "rx" and not any(entry.is_complex for entry in entries):
         raise PhasefixError("`rx` is real. It must be complex: save I + jQ, or name both with --map rx=I:Q.")
+    columns = sum(entry.shape[1] for entry in entries)
 
     def read(rows: slice) -> Samples:
         with blaming(path), np.errstate(invalid="ignore", over="ignore"):
-            samples = np.hstack([entry.read(rows) for entry in entries]).astype(complex, order="C")
-            return check_finite(role, samples, rows.start)
+            parts = [entry.read(rows) for entry in entries]
+            samples = np.empty((len(parts[0]), columns), complex)
+            return check_finite(role, np.concatenate(parts, 1, samples, casting="unsafe"), rows.start)
 
-    return Rows(lengths.pop(), sum(entry.shape[1] for entry in entries), read)
+    return Rows(lengths.pop(), columns, read)
 
 
 def _picked(pick: Pick, array: Stored) -> Stored:

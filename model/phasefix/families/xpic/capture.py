@@ -6,11 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from phasefix.base.errors import PhasefixError, warn
-from phasefix.base.signal_math import Reals, Samples
+from phasefix.base.jit import compiled
+from phasefix.base.signal_math import Reals, Samples, energy
 from phasefix.captures.recording import Arrays, Recording
 from phasefix.engines.runner import Runner, complex_signal
 from phasefix.families.xpic.link import XpicLink
-from phasefix.families.xpic.stimulus import INPUTS
 from phasefix.receiver.capture_checks import Levels, check_known_scale, check_symbols
 from phasefix.receiver.stream import Fields, Score, Stream
 
@@ -30,8 +30,8 @@ def stream(link: XpicLink, capture: Recording, snr_db: float) -> Stream:
         if "cross" in chunk and chunk["cross"].real.any() and not chunk["cross"].imag.any():
             raise PhasefixError("`cross` is real. It must be complex: save I + jQ, or give --map cross=I:Q.")
         levels.add(chunk)
-        known_count += int(np.sum(~np.isnan(known)))
-        wanted_energy += float(np.nan_to_num(np.abs(known) ** 2, nan=1).sum())
+        known_count += len(symbols := known[~np.isnan(known)])
+        wanted_energy += energy(symbols) + len(known) - len(symbols)
     if not known_count:
         warn(
             "the capture has no known symbols, so lock cannot be judged, and the tracker may be a quarter "
@@ -49,31 +49,44 @@ def stream(link: XpicLink, capture: Recording, snr_db: float) -> Stream:
 def _track(link: XpicLink, capture: Recording, runner: Runner) -> Iterator[Fields]:
     runner.reset(1)
     scale, score, done = link.constellation.grid_scale, Score(link.constellation), 0
-    last_phases: dict[str, Reals] = {}
+    last_rad: dict[str, float] = {}
+    known = sent = np.zeros(0, complex)  # from symbol `done` on, since a core that looks ahead answers late
 
     def unwrapped(name: str) -> Reals:
-        before = last_phases.get(name, np.zeros(0))
-        joined = np.unwrap(np.r_[before, math.tau * outputs[name]])
-        last_phases[name] = joined[-1:]
-        return joined[len(before) :]
+        phase = math.tau * outputs[name]
+        if len(phase):
+            _unwrap(phase, last_rad.get(name, phase[0]))
+            last_rad[name] = phase[-1]
+        return phase
 
     for start, chunk in capture.chunks():
-        rx, known = chunk["rx"], known_symbols(link, chunk, start)
-        on_grid = np.hstack([rx, chunk.get("cross", np.zeros_like(rx)), np.where(np.isnan(known), 0, known)])
-        inputs = [*(on_grid * scale).view(float).T, ~np.isnan(known[:, 0])]
-        lanes = runner(dict(zip(INPUTS, inputs, strict=True)), more=start + len(rx) < len(capture))
+        pilot = ~np.isnan(fresh := known_symbols(link, chunk, start)[:, 0])
+        ports = {name: chunk[name][:, 0] * scale for name in chunk.keys() & {"rx", "cross"}}
+        ports |= {"known": np.where(pilot, fresh, 0) * scale, "pilot": pilot}
+        lanes = runner(ports, more=start + len(pilot) < len(capture))
         outputs = {name: values[0] for name, values in lanes.items()}
         soft, decided = (complex_signal(outputs, name) / scale for name in ("soft", "decision"))
-        fields = Fields(soft=soft, symbols=decided, phase=unwrapped("phase"), samples=done + len(soft))
+        count = len(soft)
+        fields = Fields(soft=soft, symbols=decided, phase=unwrapped("phase"), samples=done + count)
         if "cross_phase" in outputs:
             fields["cross_phase"] = unwrapped("cross_phase")
         if "locked" in outputs:
             fields["locked"] = outputs["locked"] > 0
-        # The outputs of a core that looks ahead lag behind the chunk.
-        answered = capture.read(done, done + len(soft))
-        sent = answered["sent"][:, 0] if "sent" in answered else None
-        yield fields | score.add(soft, decided, known_symbols(link, answered, done)[:, 0], sent)
-        done += len(soft)
+        known, sent = np.r_[known, fresh], np.r_[sent, chunk["sent"][:, 0]] if "sent" in chunk else sent
+        yield fields | score.add(soft, decided, known[:count], sent[:count] if "sent" in chunk else None)
+        known, sent, done = known[count:], sent[count:], done + count
+
+
+@compiled
+def _unwrap(phase: Reals, before: float) -> None:
+    """Does in place what `np.unwrap` does to a phase that follows on from `before`, to the same bits."""
+    correction = 0.0
+    for n in range(len(phase)):
+        step, before = phase[n] - before, phase[n]
+        if abs(step) >= math.pi:
+            wrapped = (step + math.pi) % math.tau - math.pi
+            correction += (math.pi if wrapped == -math.pi and step > 0 else wrapped) - step
+        phase[n] += correction
 
 
 def known_symbols(link: XpicLink, chunk: Arrays, start: int) -> Samples:
