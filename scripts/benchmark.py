@@ -10,9 +10,11 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections import defaultdict
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import TypeVar
 from unittest.mock import patch
 
 import apytypes
@@ -29,10 +31,12 @@ from phasefix.engines.generated.function import write_function
 from phasefix.engines.generated.machine_code import parsed, target_machine
 from phasefix.engines.lanes import LANES, Lanes
 from phasefix.engines.program import assemble
+from phasefix.receiver.direct_family import DirectFamily
 
+Result = TypeVar("Result")
 PRESETS = {"xpic-2state": {"link.preamble_symbols": 10}, "mimo-2x2": {}}  # so that most symbols are data
 MIN_OVER_C = {"xpic-2state": 3, "xpic-pipelined-100": 3, "mimo-2x2": 2}
-STRETCH_SYMBOLS, C_ROUNDS = 250, 100
+STRETCH_SYMBOLS, C_ROUNDS, PROFILED_SYMBOLS = 250, 100, 65536
 BATCH_SIZES = (1024, 4096, 16384, 65536)
 SYMBOLS, ROUNDS = 20, 3
 MIN_OVER_APYTYPES, MIN_OVER_FXPMATH, MAX_MEMORY_GROWTH = 20, 1000, 1.02
@@ -90,6 +94,36 @@ def over_c_model(preset: str) -> float:
     for label, seconds in zip(jobs, best_s, strict=True):
         print(f"  {label}: {seconds / inputs[0].size * 1e9:.0f} ns, {best_s[0] / seconds:.2f} times as fast")
     return best_s[0] / best_s[1]
+
+
+def print_stages(preset: str) -> None:
+    """Prints the processor time that each stage of a sweep takes for one symbol of one frame."""
+    design, spent_s = load_design(preset), defaultdict[str, float](float)
+    family, core, symbols = design.family, design.tuned(None), design.link.frame_symbols
+    assert isinstance(family, DirectFamily)
+
+    def timed(stage: str, job: Callable[..., Result], *arguments: object) -> Result:
+        start_s = time.thread_time()
+        result = job(*arguments)
+        spent_s[stage] += time.thread_time() - start_s
+        return result
+
+    for batch in range(1 + (batches := -(-PROFILED_SYMBOLS // symbols))):
+        if batch == 1:  # the first one compiles
+            spent_s.clear()
+        fixed, exact = (family.lanes(design.tuned(None, x), "decision", LANES) for x in (False, True))
+        fixed.expect(PROFILED_SYMBOLS)
+        exact.expect(PROFILED_SYMBOLS)
+        stretches = family.stretches(design.ber_link, 0, range(LANES), symbols)
+        while stretch := timed("symbols, channel and noise", next, stretches, None):
+            inputs = timed("inputs at one SNR", stretch.inputs, core.snr_db)
+            timed("float kernel", exact.run_raw, inputs)
+            decisions = timed("fixed kernel", fixed.run_raw, inputs)
+            timed("counting errors", stretch.bit_errors, decisions, fixed.lsbs[0], design.graph.look_ahead)
+    print(f"{preset}, the stages of a sweep:")
+    for stage, seconds in spent_s.items():
+        each_ns, share = seconds / (batches * symbols * LANES) * 1e9, seconds / spent_s["fixed kernel"]
+        print(f"  {stage}: {each_ns:.1f} ns, {share:.2f} of the fixed kernel")
 
 
 def lanes_seconds(design: Design, blocks: list[Reals]) -> float:
@@ -182,6 +216,7 @@ def main() -> None:
     for preset, least in MIN_OVER_C.items():
         ratio = over_c_model(preset)
         results[f"{preset}, speed over the C model: {ratio:.1f}"] = ratio >= least
+        print_stages(preset)
     apytypes.reset_thread_pool(1)
     for preset, changes in PRESETS.items():
         print(preset)
