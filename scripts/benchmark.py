@@ -192,7 +192,7 @@ def scaling() -> tuple[float, float]:
         sweep(design, SWEEP_BITS, symbols=symbols, workers=workers)
         return time.perf_counter() - start_s
 
-    times_s = [[seconds(workers, SWEEP_SYMBOLS) for workers in (1, 2)] for _ in range(ROUNDS)]
+    times_s = [[seconds(workers, SWEEP_SYMBOLS) for workers in (1, 2)] for _ in range(3 * ROUNDS)]
     one_s, two_s = np.min(times_s, axis=0)
     return one_s / two_s, seconds(2, 10 * SWEEP_SYMBOLS) / two_s
 
