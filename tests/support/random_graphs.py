@@ -46,8 +46,8 @@ class Case:
     seen: dict  # for each named quantiser, every value that reached it, in LSBs
 
 
-def random_case(seed, operations=45):
-    return _Builder(seed).build(operations)
+def random_case(seed, operations=45, slow_blocks=0):
+    return _Builder(seed).build(operations, slow_blocks)
 
 
 class _Builder:
@@ -55,13 +55,13 @@ class _Builder:
 
     def __init__(self, seed):
         self.rng, self.dp = random.Random(seed), Datapath({})
-        self.reals, self.rules, self.seen = [], [], {}
+        self.reals, self.rules, self.seen, self.is_slow = [], [], {}, False
         self.longest = self.rng.choice([5, 12, 30, 52])
 
-    def build(self, operations):
-        rng, dp = self.rng, self.dp
+    def build(self, operations, slow_blocks):
+        rng, dp, symbols = self.rng, self.dp, SYMBOLS * (5 if slow_blocks else 1)
         ports = [dp.structural(self.format()) for _ in range(4)]
-        samples = [[self.sample(port.format) for _ in range(SYMBOLS)] for port in ports]
+        samples = [[self.sample(port.format) for _ in range(symbols)] for port in ports]
         for index, port in enumerate(ports[:3]):
             self.add(dp.input(f"in{index}", port), lambda _, t, i=index: fit(samples[i][t], ports[i].format))
         self.add(dp.setting("tuning", ports[3]), lambda _, t: fit(samples[3][0], ports[3].format))
@@ -70,24 +70,64 @@ class _Builder:
         for index, fmt in enumerate(formats):
             state = dp.state(f"state{index}", dp.structural(fmt), held[index])
             self.add(state, lambda _, t, i=index: fit(held[i], formats[i]))
-        while len(self.reals) < operations:
-            self.attempt(rng.choice([self.arithmetic, self.arithmetic, self.quantise, self.other]))
+        blocks = [self.slow_states(f"slow{index}") for index in range(slow_blocks)]
+        for index, record_block in enumerate(blocks, 1):
+            self.grow(operations * index // (slow_blocks + 1))
+            record_block(operations // 2)
+        self.grow(operations)
         stored = [self.store(self.reals[4 + index]) for index in range(2)]
         # Leaving values out lets the lanes reuse their rows and fuse their products.
         shown = [
             index for index in range(operations) if rng.random() < 0.5 or self.reals[index].node.quantiser
         ]
+        shown = sorted({*shown, *range(6, 6 + 3 * slow_blocks)})
         for index in shown:
             dp.output(f"out{index}", self.reals[index])
 
         expected = []
-        for symbol in range(SYMBOLS):
+        for symbol in range(symbols):
             values = []
             for rule in self.rules:
                 values.append(rule(values, symbol))
             held[:] = [values[index] for index in stored]
             expected.append([values[i] * Fraction(2) ** self.reals[i].node.frac_bits for i in shown])
-        return Case(dp.finish(), {"tuning": samples[3][0]}, np.array(samples[:3]), expected, self.seen)
+        graph = dp.finish()
+        seen = {name: raws for name, raws in self.seen.items() if name in graph.quantisers}
+        return Case(graph, {"tuning": samples[3][0]}, np.array(samples[:3]), expected, seen)
+
+    def grow(self, count):
+        while len(self.reals) < count:
+            self.attempt(self.rng.choice([self.arithmetic, self.arithmetic, self.quantise, self.other]))
+
+    def slow_states(self, name):
+        """Adds states that a slow block will store, and gives the function that later records that block."""
+        period, first = self.rng.choice([2, 3, 8, 13, 16]), len(self.reals)
+        delay = self.rng.choice([period, self.rng.randint(1, period)])
+        formats = [self.format() for _ in range(3)]
+        steps = [[self.sample(fmt) for fmt in formats]]  # the initial values, and what each step has stored
+        for i, fmt in enumerate(formats):
+            state = self.dp.state(f"{name}_{i}", self.dp.structural(fmt), steps[0][i])
+            self.add(state, lambda _, t, i=i: fit(steps[(t - delay) // period + 1][i], formats[i]))
+
+        def record_block(operations):
+            outer, self.is_slow = len(self.reals), True
+            with self.dp.slow_block(name, period, delay):
+                self.grow(outer + operations)
+                stored = [self.store(state) for state in self.reals[first : first + len(formats)]]
+            inner_rules, self.is_slow = self.rules[outer:], False
+            del self.reals[outer:], self.rules[outer:]
+
+            def step(values, t):
+                if t % period == 0:
+                    values = list(values)
+                    for rule in inner_rules:
+                        values.append(rule(values, t))
+                    steps.append([values[index] for index in stored])
+                return values[first]
+
+            self.add(self.reals[first], step)
+
+        return record_block
 
     def add(self, real, rule):
         self.reals.append(real)
@@ -132,7 +172,7 @@ class _Builder:
         self.add(op(self.reals[a], self.reals[b]), lambda v, _: Fraction(op(v[a], v[b])))
 
     def quantise(self):
-        a, name = self.pick(), self.rng.choice(["", f"q{len(self.reals)}"])
+        a, name = self.pick(), self.rng.choice(["", f"q{len(self.dp._nodes)}"])
         fmt = self.format(self.reals[a].node.frac_bits)
 
         def rule(values, _):
@@ -169,7 +209,7 @@ class _Builder:
         elif kind == 7:
             x, y, z = reals[a], reals[b], reals[a] + (reals[a] > reals[c]) * reals[a]
             self.add(x * y - (y * z - y * x), lambda v, _: v[a] * v[b] * (1 - (v[a] > v[c])))
-        elif kind == 6:
+        elif kind == 6 and not self.is_slow:
             fmt, symbols = self.format(reals[a].node.frac_bits), rng.choice([1, 2, 3, 7])
             delayed = [0] * symbols
 

@@ -1,14 +1,17 @@
 """The three fixed readings behind one signature: from `inputs[input, symbol]` to `[symbol][output]`."""
 
+from contextlib import suppress
+
 from amaranth.sim import Simulator
 
+from phasefix import PhasefixError
 from phasefix.datapath.graph import Op
 from phasefix.designs.design import Hardware
 from phasefix.engines import fxp
 from phasefix.engines.lanes import Lanes
 from phasefix_rtl.buses.layout import pack
 from phasefix_rtl.hdl.core import Core
-from phasefix_rtl.scheduling.pipelined import fewest_clocks
+from phasefix_rtl.scheduling.pipelined import fewest_clocks, pipeline_schedule
 
 
 def on_lanes(graph, settings, inputs):
@@ -59,6 +62,17 @@ def fastest_pipeline(graph, logic_depth):
     """The `hardware` keys for the fewest clocks a symbol that the graph's loops allow."""
     clocks = fewest_clocks(graph, Hardware(logic_depth=logic_depth, clocks_per_symbol=1))
     return {"logic_depth": logic_depth, "clocks_per_symbol": clocks}
+
+
+def sharing_pipeline(graph, logic_depth, clocks):
+    """The `hardware` keys for the fewest multipliers that the graph allows, at `clocks` or the next above."""
+    clocks = fewest_clocks(graph, Hardware(logic_depth=logic_depth, clocks_per_symbol=clocks))
+    for multipliers in range(1, 200):
+        hardware = {"logic_depth": logic_depth, "clocks_per_symbol": clocks, "multipliers": multipliers}
+        with suppress(PhasefixError):
+            pipeline_schedule(graph, Hardware(**hardware))
+            return hardware
+    raise AssertionError("no number of multipliers will do")
 
 
 READINGS = [on_lanes, on_fxpmath, on_amaranth]

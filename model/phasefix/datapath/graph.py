@@ -26,6 +26,7 @@ class Op(Enum):
     QUANTISE = auto()
     LOOKUP = auto()
     IDEAL = auto()  # args[0] approximates `function` of the other args
+    SAMPLE = auto()  # a slow block's copy of a value from outside it
 
 
 SOURCES = (Op.INPUT, Op.SETTING, Op.STATE)
@@ -42,6 +43,18 @@ class Function(Enum):
     RECIPROCAL = auto()
     ANGLE = auto()
     IDENTITY = auto()
+
+
+@dataclass(frozen=True)
+class SlowBlock:
+    """Marks nodes that step on the first symbol and on every `period`th after it, and otherwise hold.
+
+    They lie together in the graph. What they store is first read `delay` symbols after their step.
+    """
+
+    name: str
+    period: int
+    delay: int
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -64,6 +77,7 @@ class Node:
     )
     table: tuple[int, ...] = ()  # indexed by the low bits of the address
     function: Function | None = None
+    slow: SlowBlock | None = None
 
     @property
     def signed(self) -> bool:
@@ -153,6 +167,12 @@ class Graph:
             if node in live:
                 live.update(node.operands(exact))
         return [node for node in self.nodes if node in live]
+
+    @cached_property
+    def slow_results(self) -> list[Node]:
+        """Gives the slow blocks' nodes that are read outside them."""
+        reads = (arg for node in self.nodes if not node.slow for arg in node.args)
+        return list(dict.fromkeys(arg for arg in reads if arg.slow))
 
     def paths(self) -> dict[Node, tuple[str, ...]]:
         """Gives each node in use its blocks and a name that is unique among them. The Verilog uses these."""

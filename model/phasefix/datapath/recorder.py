@@ -5,14 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any, overload
 
 from phasefix.base.errors import PhasefixError, unknown_name
 from phasefix.datapath.format import Format, Overflow, covering
-from phasefix.datapath.graph import MAX_NODE_BITS, SOURCES, Function, Graph, Node, Op
-from phasefix.datapath.values import Complex, Real
+from phasefix.datapath.graph import MAX_NODE_BITS, SOURCES, Function, Graph, Node, Op, SlowBlock
+from phasefix.datapath.values import Complex, Real, select
 
 MAX_TABLE_ENTRIES = 1 << 16
 MAX_DELAY_SYMBOLS = 1 << 16
@@ -97,8 +97,8 @@ class Datapath:
     it must be an identifier of letters, digits and `_`, and no two inputs, settings or states may share one.
 
     Declare ports with `input`, `complex_input`, `setting`, `output` and `status`. Keep values between symbols
-    with `state`, `store` and `delay`. The remaining methods are `structural`, `lookup` and `block`. Its other
-    members are internal, apart from the one below.
+    with `state`, `store` and `delay`. The remaining methods are `structural`, `lookup`, `block` and
+    `slow_block`. Its other members are internal, apart from the one below.
 
     Attributes:
         q: The named quantisers, as `dp.q.gain` or `dp.q["gain"]`. Call one on a `Real`, a `Complex` or a
@@ -127,6 +127,8 @@ class Datapath:
         self._outputs: dict[str, Node] = {}
         self._next_state: dict[Node, Node] = {}
         self._block: tuple[str, ...] = ()
+        self._slow: SlowBlock | None = None
+        self._samples: dict[Node, Node] = {}  # the open slow block's copy of each value from outside
 
     def structural(self, fmt: Format | str) -> Quantiser:
         """Makes a quantiser that is part of the algorithm. It acts in floating point too, and is never swept.
@@ -203,6 +205,8 @@ class Datapath:
         register = state.node
         if register.op is not Op.STATE or register in self._next_state:
             raise PhasefixError(f"store() needs a state that has no next value yet, not {register.name!r}.")
+        if self._slow and register.delay > 1:
+            raise PhasefixError(f"a slow block has its own delay, so {register.name!r} cannot have one too.")
         quantiser = Quantiser(self, register.declared, register.quantiser, register.lossless)
         self._next_state[register] = quantiser(value, f"{register.name}_next").node
 
@@ -227,7 +231,9 @@ class Datapath:
             )
         if not symbols:
             return value
-        node = value.node
+        if self._slow:
+            raise PhasefixError(f"{name!r} cannot be delayed inside a slow block. Store it in a state.")
+        node = self._outer(value.node)
         fmt = Format(*covering(node.low, node.high), node.frac_bits)
         older = self.state(name, Quantiser(self, fmt, lossless=True), delay=symbols)
         self._next_state[older.node] = node
@@ -255,7 +261,7 @@ class Datapath:
             self.output(f"{name}_re", value.re)
             self.output(f"{name}_im", value.im)
         else:
-            self._outputs[name] = value.node
+            self._outputs[name] = self._outer(value.node)
 
     def status(self, name: str, state: Real) -> None:
         """Lets software read a state from an AXI4-Lite register of the core.
@@ -340,6 +346,51 @@ class Datapath:
         finally:
             self._block = outer
 
+    @contextmanager
+    def slow_block(self, name: str, period: int, delay: int) -> Iterator[None]:
+        """Makes a block that steps only once in `period` symbols, starting with the first after reset.
+
+        A step reads the values of its own symbol. Its results leave through `store`: each state that it
+        stores changes `delay` symbols later, and then holds until the next change. A simulation spends time
+        on the block only when it steps. In a core, its products share as few multipliers as can finish
+        within the delay. The core must be a pipelined one.
+
+        Args:
+            name: The block's name, as for `block`.
+            period: The number of symbols from one step to the next, from 2 to 65,536.
+            delay: The number of symbols from a step to the first use of its results, from 1 to `period`.
+
+        Returns:
+            A context manager.
+
+        Example:
+            def gain_for(dp, power):
+                gain = dp.state("gain", dp.q.gain, initial=1.0)
+                with dp.slow_block("agc", period=16, delay=16):
+                    dp.store(gain, custom.reciprocal(power, dp.q.gain))
+                return gain
+        """
+        if self._slow:
+            raise PhasefixError(f"slow block {name!r} cannot be inside slow block {self._slow.name!r}.")
+        if not (2 <= period <= MAX_DELAY_SYMBOLS and 1 <= delay <= period):
+            raise PhasefixError(
+                f"slow block {name!r} cannot have a period of {period} and a delay of {delay} symbols. Keep "
+                f"the period from 2 to {MAX_DELAY_SYMBOLS}, and the delay from 1 to the period."
+            )
+        with self.block(name):
+            count = self.state(f"{name}_count", self.structural(Format(False, (period - 1).bit_length(), 0)))
+            self.store(count, select(count < period - 1, count + 1, 0))
+            is_due, stored_before = select(count < delay - 1, 0, count < delay).node, len(self._next_state)
+            self._slow = SlowBlock(name, period, delay)
+            try:
+                yield
+            finally:
+                self._slow, self._samples = None, {}
+            for state, result in list(self._next_state.items())[stored_before:]:
+                shape = state.frac_bits, state.low, state.high
+                self._next_state[state] = Node(Op.SELECT, (is_due, result, state), *shape, block=self._block)
+                self._nodes.append(self._next_state[state])
+
     def real(self, value: Real | float) -> Real:
         """Gives `value` itself, or a constant that holds it exactly."""
         if isinstance(value, Real):
@@ -364,7 +415,10 @@ class Datapath:
         self, op: Op, args: tuple[Node, ...], frac_bits: int, low: int, high: int, **more: Any
     ) -> Real:
         check_width(low, high, args)
-        node = Node(op, args, frac_bits, low, high, block=self._block, **more)
+        if self._slow and op in SOURCES:
+            raise PhasefixError(f"declare {more['name']!r} before slow block {self._slow.name!r}, not in it.")
+        args = tuple(map(self._sampled if self._slow else self._outer, args))
+        node = Node(op, args, frac_bits, low, high, block=self._block, slow=self._slow, **more)
         self._nodes.append(node)
         return Real(self, node)
 
@@ -372,7 +426,7 @@ class Datapath:
         for node in self._nodes:
             if node.op is Op.STATE and node not in self._next_state:
                 raise PhasefixError(f"state {node.name!r} is never stored. Call store() on it.")
-        return Graph(
+        graph = Graph(
             tuple(self._nodes),
             self._outputs,
             self._next_state,
@@ -382,6 +436,28 @@ class Datapath:
             self._outside,
             tuple(self._baseline_guards),
         )
+        rates: dict[str, SlowBlock | None] = {}
+        for node in filter(graph.is_counted, self._nodes if graph.slow_results else ()):
+            if rates.setdefault(node.quantiser, node.slow) != node.slow:
+                raise PhasefixError(
+                    f"quantiser {node.quantiser!r} can overflow both in a slow block and outside that block, "
+                    "and one counter cannot count both. Give the block a quantiser of its own."
+                )
+        return graph
+
+    def _outer(self, node: Node) -> Node:
+        if node.slow:
+            raise PhasefixError(f"a value can leave slow block {node.slow.name!r} only through store().")
+        return node
+
+    def _sampled(self, node: Node) -> Node:
+        """Gives the open slow block's own copy of a value."""
+        if node.slow is not self._slow and self._outer(node) not in self._samples:
+            shape = node.frac_bits, node.low, node.high
+            sample = Node(Op.SAMPLE, (node,), *shape, node.name, self._block, slow=self._slow)
+            self._samples[node] = replace(node, slow=self._slow) if node.op is Op.CONSTANT else sample
+            self._nodes.append(self._samples[node])
+        return self._samples.get(node, node)
 
     def _source(self, op: Op, name: str, quantiser: Quantiser, **more: Any) -> Real:
         if any(node.name == name and node.op in SOURCES for node in self._nodes):

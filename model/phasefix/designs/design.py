@@ -23,7 +23,7 @@ class Hardware(DesignTable):
     logic_depth: int = Field(default=2, ge=1, le=64)
     """adders, comparators or quantisers in series within one clock; never changes a result"""
     multipliers: int = Field(default=0, ge=0, le=4096)
-    """the most multipliers, shared by all products; 0 gives each product its own; never changes a result"""
+    """the most multipliers outside slow blocks; 0 gives each product its own; never changes a result"""
     clocks_per_symbol: int = Field(default=0, ge=0, le=64)
     """pipelines the core to take a symbol this often, if its loops allow; 0 works on one at a time"""
 

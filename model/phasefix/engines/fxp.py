@@ -26,10 +26,10 @@ def evaluate(
     held = {node: quantise(settings[name], node.declared) for name, node in graph.named(Op.SETTING).items()}
     held |= {node: word(node, node.low) for node in nodes if node.op is Op.CONSTANT}
     ports = graph.named(Op.INPUT).values()
-    for samples in inputs:
-        values = held | {
-            node: quantise(float(x), node.declared) for node, x in zip(ports, samples, strict=True)
-        }
+    values: dict[Node, Fxp] = {}
+    for symbol, samples in enumerate(inputs):
+        values = held | {node: x for node, x in values.items() if node.slow and symbol % node.slow.period}
+        values |= {node: quantise(float(x), node.declared) for node, x in zip(ports, samples, strict=True)}
         values |= {state: words.popleft() for state, words in stored.items()}
         for node in nodes:
             if node not in values:
@@ -82,6 +82,6 @@ def _apply(node: Node, *args: Fxp) -> Fxp:
             raw = quantise(args[0], node.declared).val
         case Op.LOOKUP:
             raw = node.table[int(args[0].val) % len(node.table)]
-        case _:  # SHIFT and IDEAL keep the bits
+        case _:  # SHIFT, IDEAL and SAMPLE keep the bits
             raw = args[0].val
     return word(node, int(raw))

@@ -15,9 +15,10 @@ from phasefix.base.sine import sine_of_turns
 
 # An instruction is (opcode, target row, rows a, b and c, parameters p and r).
 LOAD, EMIT, COPY, ADD, SUBTRACT, MULTIPLY, LESS, SELECT, LOOKUP, QUANTISE, READ_RING, WRITE_RING = range(12)
-SCALE, SINE, RECIPROCAL, ANGLE = range(12, 16)  # float only
+SKIP = 12  # goes on at instruction r, unless the symbol's number is a multiple of p
+SCALE, SINE, RECIPROCAL, ANGLE = range(13, 17)  # float only
 # Fixed only: common cases, made faster. The products are of 32-bit words, which AVX2 multiplies directly.
-MULTIPLY_32, ADD_PRODUCT, SUBTRACT_PRODUCT, LOAD_32, BIT_FIELD = range(16, 21)
+MULTIPLY_32, ADD_PRODUCT, SUBTRACT_PRODUCT, LOAD_32, BIT_FIELD = range(17, 22)
 FLOOR, TOWARD_ZERO, HALF_UP, HALF_EVEN = range(4)
 
 # Columns of `quantisers`, which has a line for each port or quantiser in the table.
@@ -74,7 +75,8 @@ def walk_fixed(
 ) -> None:
     lanes = rows.shape[1]
     for symbol in range(outputs.shape[1]):
-        for step in range(code.shape[0]):
+        step = -1
+        while (step := step + 1) < code.shape[0]:
             opcode, p, r = code[step, 0], code[step, 5], code[step, 6]
             # Unsigned, so that numba leaves out its test for negative indices.
             to, a = np.uint64(code[step, 1]), np.uint64(code[step, 2])
@@ -158,6 +160,8 @@ def walk_fixed(
             elif opcode == EMIT:
                 for n in range(lanes):
                     outputs[to, symbol, n] = rows[a, n]
+            elif opcode == SKIP and (first_symbol + symbol) % p:
+                step = r - 1
 
 
 @compiled
@@ -173,7 +177,8 @@ def walk_float(
 ) -> None:
     lanes = rows.shape[1]
     for symbol in range(outputs.shape[1]):
-        for step in range(code.shape[0]):
+        step = -1
+        while (step := step + 1) < code.shape[0]:
             opcode, p, r, factor = code[step, 0], code[step, 5], code[step, 6], factors[step]
             to, a = np.uint64(code[step, 1]), np.uint64(code[step, 2])
             b, c = np.uint64(code[step, 3]), np.uint64(code[step, 4])
@@ -226,3 +231,5 @@ def walk_float(
             elif opcode == EMIT:
                 for n in range(lanes):
                     outputs[to, symbol, n] = rows[a, n]
+            elif opcode == SKIP and (first_symbol + symbol) % p:
+                step = r - 1

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import groupby
 
 from phasefix.datapath.format import Format, Overflow, Rounding
 from phasefix.datapath.graph import MAX_NODE_BITS, Function, Graph, Node, Op
@@ -41,6 +42,7 @@ class Program:
     quantised: list[Node] = field(default_factory=list)  # one for each line of the kernel's `quantisers`
     resident: dict[Node, int] = field(default_factory=dict)  # rows that outlive a symbol
     rings: dict[Node, int] = field(default_factory=dict)  # the first row of each delay line
+    held: dict[Node, int] = field(default_factory=dict)  # rows of slow nodes that are read between steps
     row_count: int = 0
 
     def owner(self, node: Node) -> Node:
@@ -92,16 +94,24 @@ class _Assembler:
                 self.program.row_count += node.delay
             elif node.op in _RESIDENT:
                 self.rows[node] = self.program.resident[node] = self.new_row()
-        kept = {self.owner(node) for node in (*watched, *graph.next_state.values(), *self.program.resident)}
-        last_user = {self.owner(arg): node for node in nodes for arg in self.operands(node)}
+        read_later = set(map(self.owner, [*watched, *graph.slow_results]))
         for node in nodes:
-            if node not in self.program.resident:
-                # The target is never a source: LLVM's vector loops need rows that do not overlap.
-                self.rows[node] = self.new_row()
-                self.compute(node)
-                for arg in dict.fromkeys(map(self.owner, self.operands(node))):
-                    if last_user[arg] is node and arg not in kept:
-                        self.free_rows.append(self.rows[arg])
+            if node.slow and node in read_later and node not in self.rows:
+                self.rows[node] = self.program.held[node] = self.new_row()
+        kept = {self.owner(node) for node in (*watched, *graph.next_state.values(), *self.rows)}
+        last_user = {self.owner(arg): node for node in nodes for arg in self.operands(node)}
+        for slow, run in groupby(nodes, lambda node: node.slow):
+            first = len(self.program.code)
+            if slow:
+                self.emit(kernels.SKIP, p=slow.period)
+            for node in run:
+                if node not in self.program.resident:
+                    self.compute(node)
+                    for arg in dict.fromkeys(map(self.owner, self.operands(node))):
+                        if last_user[arg] is node and arg not in kept:
+                            self.free_rows.append(self.rows[arg])
+            if slow:
+                self.program.code[first] = (*self.program.code[first][:-1], len(self.program.code))
         for index, node in enumerate(watched):
             self.emit(kernels.EMIT, index, self.row(node))
         self.commit(graph)
@@ -135,11 +145,16 @@ class _Assembler:
         self.program.factors.append(factor)
 
     def compute(self, node: Node) -> None:
+        if node not in self.rows:
+            # The target is never a source: LLVM's vector loops need rows that do not overlap.
+            self.rows[node] = self.new_row()
         to, sources = self.rows[node], [self.row(arg) for arg in self.operands(node)]
         if node.op is Op.INPUT:
             self.load(node, to)
         elif node.op is Op.STATE:
             self.emit(kernels.READ_RING, to, self.program.rings[node], p=node.delay)
+        elif node.op is Op.SAMPLE:
+            self.emit(kernels.COPY, to, *sources)
         elif node.op is Op.MULTIPLY:
             short = not self.exact and _is_short_product(node)
             self.emit(kernels.MULTIPLY_32 if short else kernels.MULTIPLY, to, *sources)

@@ -18,7 +18,7 @@ from phasefix_rtl.hdl.delay_line import is_ram, ram_address_bits
 from phasefix_rtl.hdl.logic import source
 from phasefix_rtl.scheduling.pipelined import WIRING, PipelineSchedule
 from phasefix_rtl.scheduling.products import row_bits, row_factor, signed_bits
-from phasefix_rtl.scheduling.sequential import DSP_BITS, Schedule
+from phasefix_rtl.scheduling.sequential import DSP_BITS, Schedule, Unit
 from phasefix_rtl.scheduling.timing import levels
 
 LUTS_PER_BIT = {
@@ -83,7 +83,10 @@ def count_parts(core: Core) -> Counter[str]:
     """Counts the bits of each kind in LUTS_PER_BIT, and `dsps` and `brams`."""
     plan, parts = core.schedule, Counter(registers=sum(register.bits for register in core.registers))
     if isinstance(plan, PipelineSchedule):
-        nodes = list(plan.slots)
+        nodes = [node for node in plan.slots if node not in plan.unit_of]
+        nodes += [node for fold in plan.folds for node in _count_shared(fold.plan, parts)]
+        for unit in plan.units:
+            _count_unit(unit, parts)
         _count_delay_lines(core, plan, parts)
     else:
         nodes = _count_shared(plan, parts)
@@ -137,13 +140,18 @@ def _count_memory(kind: str, words: int, bits: int, parts: Counter[str]) -> None
         parts[kind] += words * bits
 
 
+def _count_unit(unit: Unit, parts: Counter[str]) -> None:
+    """Counts a shared multiplier, with the multiplexers ahead of it."""
+    _count_multiplier(unit.wide_bits, unit.narrow_bits, parts)
+    terms = [term for job in unit.jobs.values() for term in job]
+    for side in ({source(term.wide) for term in terms}, {source(term.narrow) for term in terms}):
+        parts["operands"] += sum(node.word_bits for node in side)
+
+
 def _count_shared(plan: Schedule, parts: Counter[str]) -> list[Node]:
     """Gives the nodes that have logic of their own."""
     for unit in plan.units:
-        _count_multiplier(unit.wide_bits, unit.narrow_bits, parts)
-        terms = [term for job in unit.jobs.values() for term in job]
-        for side in ({source(term.wide) for term in terms}, {source(term.narrow) for term in terms}):
-            parts["operands"] += sum(node.word_bits for node in side)
+        _count_unit(unit, parts)
         sum_bits = max(node.word_bits for node in unit.jobs)
         parts["carry"] += sum_bits
         parts["select"] += 2 * sum_bits
@@ -158,10 +166,11 @@ def _count_delay_lines(core: Core, plan: PipelineSchedule, parts: Counter[str]) 
     ]
     reads += [(value, plan.store_cycle(state)) for state, value in graph.next_state.items()]
     reads += [(node, plan.last) for node in graph.outputs.values()]
+    reads += [(node.args[0], cycle) for fold, cycle in plan.folds.items() for node in fold.samples]
     taps: defaultdict[Node, set[int]] = defaultdict(lambda: {1})
     for value, cycle in reads:
         node = source(value)
-        if node.op not in (Op.CONSTANT, Op.SETTING):
+        if node.op not in (Op.CONSTANT, Op.SETTING) and not node.slow:
             taps[node].add(-((plan.slots[node].ready - cycle) // plan.cycles))
     for node, stages in taps.items():
         for near, far in pairwise(sorted(stages)):

@@ -29,7 +29,8 @@ _STATUS_NOTES = {
 
 def datasheet(design: Design, core: Core, top: str) -> str:
     link, notes, interface, cycles = design.link, design.port_notes, core.interface, core.schedule.cycles
-    rom_bits = [len(node.table) * node.word_bits for node in core.schedule.slots if node.op is Op.LOOKUP]
+    nodes = core.graph.needed(core.graph.outputs.values())
+    rom_bits = [len(node.table) * node.word_bits for node in nodes if node.op is Op.LOOKUP]
     state_notes = {**notes, **{name: signal.about for name, signal in design.tracker.signals.items()}}
     signal = f"{link.modulation} at an Es/N0" if isinstance(link, BerLink) else "an SNR"
     tuning = f"{signal} of {link.operating_snr_db:g} dB"

@@ -30,9 +30,10 @@ class Core:
     """
 
     def __init__(self, graph: Graph, hardware: Hardware, defaults: Mapping[str, float]) -> None:
-        if graph.look_ahead and not hardware.clocks_per_symbol:
+        if (graph.look_ahead or graph.slow_results) and not hardware.clocks_per_symbol:
+            kind = "looks ahead" if graph.look_ahead else "has a slow block"
             raise PhasefixError(
-                "a tracker that looks ahead needs a pipelined core. Set hardware.clocks_per_symbol."
+                f"a tracker that {kind} needs a pipelined core. Set hardware.clocks_per_symbol."
             )
         self.graph, self.interface, self.registers = graph, Interface.of(graph), register_map(graph, defaults)
         self.schedule: Schedule | PipelineSchedule = (

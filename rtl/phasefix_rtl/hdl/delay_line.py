@@ -2,7 +2,7 @@
 
 from itertools import pairwise
 
-from amaranth.hdl import Module, Mux, Signal, Value
+from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib.memory import Memory
 
 from phasefix_rtl.hdl.operations import loaded
@@ -31,6 +31,7 @@ class Beat:
         m.d.sync += [
             tick.eq(~rst & before) for tick, before in zip(self.ticks, [accept, *self.ticks], strict=False)
         ]
+        self.turn: tuple[Signal, Signal] | None = None
         self.flags: dict[int, Signal] = {}
         self.pointers: dict[int, Signal] = {}
 
@@ -41,6 +42,17 @@ class Beat:
         """Gives a flag that is 1 from the round in which the first symbol after reset is at `cycle`."""
         rounds = cycle // self.cycles
         return self.flags.setdefault(rounds, Signal(name=f"reached_{rounds}"))
+
+    def phase(self) -> tuple[Signal, Signal]:
+        """Gives a flag that is 1 during a round, and the number of the round's present clock."""
+        if not self.turn:
+            running, phase = self.turn = Signal(name="running"), Signal(range(self.cycles), name="phase")
+            goes_on = Cat(Const(0), *self.ticks[:-1]).any()
+            self.m.d.sync += [
+                running.eq(~self.rst & (self.accept | goes_on)),
+                phase.eq(Mux(~self.rst & goes_on, phase + 1, 0)),
+            ]
+        return self.turn
 
     def pointer(self, cycle: int) -> Signal:
         """Counts rounds, for the RAMs that are written in `cycle`."""

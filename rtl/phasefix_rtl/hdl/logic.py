@@ -10,13 +10,15 @@ from phasefix_rtl.hdl.operations import expression, loaded, overflowed, own_net,
 from phasefix_rtl.scheduling.pipelined import WIRING
 from phasefix_rtl.scheduling.timing import Slot
 
+Modules = dict[tuple[str, ...], Module]  # by block; the top one has no name
+
 
 class Logic(ABC):
     """Holds what the two kinds of core share. They differ in how a value is kept until it is read."""
 
-    def __init__(self, top: Module, graph: Graph, slots: dict[Node, Slot]) -> None:
+    def __init__(self, modules: Modules, graph: Graph, slots: dict[Node, Slot]) -> None:
         self.graph, self.slots, self.paths = graph, slots, graph.paths()
-        self.modules: dict[tuple[str, ...], Module] = {(): top}
+        self.modules = modules
         self.signals: dict[Node, Signal] = {}
         self.overflows: dict[Node, Signal] = {}  # each is valid when its node is ready
 
@@ -37,10 +39,13 @@ class Logic(ABC):
             self.modules[block] = self.module(block[:-1]).submodules[block[-1]] = Module()
         return self.modules[block]
 
-    def build(self, node: Node) -> None:
+    def declare(self, node: Node) -> None:
         initial = node.declared.quantise(node.value) if node.op is Op.STATE else 0
         self.signals[node] = Signal(shape(node), name=self.paths[node][-1], init=initial)
-        if node.op not in SOURCES:
+
+    def build(self, node: Node) -> None:
+        self.declare(node)
+        if node.op not in (*SOURCES, Op.SAMPLE):
             self.drive(node, self.signals[node], self.module(node.block))
 
     def drive(self, node: Node, signal: Signal, m: Module) -> None:

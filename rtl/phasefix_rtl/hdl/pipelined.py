@@ -9,12 +9,14 @@ from collections.abc import Callable
 from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib.memory import Memory
 
-from phasefix.datapath.graph import Graph, Node, Op
+from phasefix.datapath.graph import SOURCES, Graph, Node, Op, SlowBlock
 from phasefix_rtl.buses.layout import Interface
 from phasefix_rtl.hdl.delay_line import Beat, DelayLine
 from phasefix_rtl.hdl.logic import Logic, source
-from phasefix_rtl.hdl.operations import loaded
+from phasefix_rtl.hdl.operations import loaded, own_net
 from phasefix_rtl.hdl.ports import Monitor, Ports, bus
+from phasefix_rtl.hdl.shared_multiplier import rotating_multiplier
+from phasefix_rtl.hdl.slow_block import FoldedBlock
 from phasefix_rtl.scheduling.pipelined import WIRING, PipelineSchedule
 
 QUEUE_BEATS = 4  # one on the output, and three that may be on their way when `s_axis_tready` falls
@@ -93,13 +95,24 @@ def _queue(m: Module, ports: Ports, push: Value, results: dict[str, Value]) -> S
 
 class _MovingLogic(Logic):
     def __init__(self, top: Module, graph: Graph, plan: PipelineSchedule, beat: Beat) -> None:
-        super().__init__(top, graph, plan.slots)
-        self.beat = beat
+        super().__init__({(): top}, graph, plan.slots)
+        self.beat, self.shared = beat, plan.unit_of
+        self.folded: dict[SlowBlock, FoldedBlock] = {}
         self.lines: list[DelayLine] = []
         self.line_of: dict[tuple[Node, bool], DelayLine] = {}
         for node in self.slots:
             if node.op not in WIRING:
-                self.build(node)
+                self.declare(node)
+        for fold, cycle in plan.folds.items():
+            self.folded[fold.block] = FoldedBlock(self, beat, fold, cycle)
+        for node, signal in self.signals.items():
+            if node.op not in SOURCES and node not in self.shared:
+                self.drive(node, signal, self.module(node.block))
+        for index, unit in enumerate(plan.units):
+            m = self.module((f"multiplier_{index}",))
+            product = rotating_multiplier(m, unit, self.slots, self.read, beat)
+            for node in unit.jobs:
+                self.module(node.block).d.comb += self.signals[node].eq(own_net(product, node.word_bits))
 
     def enable(self, cycle: int) -> Value:
         return self.beat.enable(cycle)
@@ -109,13 +122,15 @@ class _MovingLogic(Logic):
         return self.lines[-1]
 
     def kept(self, node: Node, cycle: int, traced: bool = False) -> Value:
+        if node.slow:
+            return self.folded[node.slow].result(node)
         if node.op is Op.SETTING:
             return self.signals[node]
         if (node, traced) not in self.line_of:
             path, slot = self.paths[node], self.slots[node]
             block, name = (("debug",), "_".join(path)) if traced else (node.block, path[-1])
             # Wiring on a register that is loaded earlier still has to be caught in its own cycle.
-            held = node.op in (Op.INPUT, Op.STATE, Op.MULTIPLY)
+            held = node.op in (Op.INPUT, Op.STATE, Op.MULTIPLY) and node not in self.shared
             self.line_of[node, traced] = self.line(block, name, self.signals[node], slot.ready, held)
         return self.line_of[node, traced].at(cycle)
 
@@ -126,7 +141,8 @@ class _MovingLogic(Logic):
         )
 
     def overflow_pulses(self, rst: Value) -> dict[str, Value]:
-        m, pulses = self.module(("overflows",)), {}
+        m = self.module(("overflows",))
+        pulses = {name: pulse for block in self.folded.values() for name, pulse in block.overflows.items()}
         for name, nodes in self.overflows_by_quantiser().items():
             cycle = max(self.slots[node].ready for node in nodes) + 1
             flags = (
@@ -139,4 +155,4 @@ class _MovingLogic(Logic):
             m.d.sync += pulses[name].eq(
                 ~rst & self.enable(cycle) & self.beat.reached(cycle) & Cat(flags).any()
             )
-        return dict(pulses)
+        return pulses

@@ -1,11 +1,12 @@
-"""A multiplier that works through a list of terms, and accumulates each job's."""
+"""The multipliers that several products share."""
 
 from collections.abc import Callable
 
 from amaranth.hdl import Cat, Module, Mux, Signal, Value, signed
 
 from phasefix.datapath.graph import Node
-from phasefix_rtl.hdl.operations import loaded
+from phasefix_rtl.hdl.delay_line import Beat
+from phasefix_rtl.hdl.operations import loaded, low_bits
 from phasefix_rtl.scheduling.sequential import Unit
 from phasefix_rtl.scheduling.timing import Slot
 
@@ -56,3 +57,37 @@ class SharedMultiplier:
         m.d.sync += [product.eq(wide * narrow), first.eq(flags[0]), negated.eq(flags[1])]
         m.d.sync += self.total.eq(self.sum)
         m.d.comb += self.sum.eq(Mux(first, 0, self.total) + Mux(negated, ~product, product) + negated)
+
+
+def rotating_multiplier(
+    m: Module, unit: Unit, slots: dict[Node, Slot], read: Callable[[Node, int], Value], beat: Beat
+) -> Signal:
+    """Builds a pipeline's multiplier, which takes another product in each clock of a round.
+
+    It gives the product's register. Between rounds all its registers hold.
+    """
+    running, phase = beat.phase()
+    wide, narrow = (
+        Signal(signed(unit.wide_bits), name="wide"),
+        Signal(signed(unit.narrow_bits), name="narrow"),
+    )
+    for side, register in (("wide", wide), ("narrow", narrow)):
+        choices = {
+            slots[node].start % beat.cycles: low_bits(
+                read(getattr(term, side), slots[node].start), len(register)
+            )
+            for node, (term,) in unit.jobs.items()
+        }
+        m.d.sync += register.eq(loaded(register, running, _chosen(phase, choices)))
+    product = Signal(max(node.word_bits for node in unit.jobs), name="product")
+    m.d.sync += product.eq(loaded(product, running, wide * narrow))
+    return product
+
+
+def _chosen(index: Value, choices: dict[int, Value]) -> Value:
+    """Builds a tree of multiplexers. An index that has no choice gives any of them."""
+    if len(choices) == 1:
+        return next(iter(choices.values()))
+    halves = ({key >> 1: x for key, x in choices.items() if key & 1 == bit} for bit in (1, 0))
+    branches = [_chosen(index[1:], half) for half in halves if half]
+    return Mux(index[0], *branches) if len(branches) == 2 else branches[0]

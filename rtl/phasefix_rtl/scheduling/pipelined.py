@@ -4,12 +4,19 @@ Cycles count from a symbol's own arrival. A state with a delay of d is stored d 
 a loop through it may take `d * clocks_per_symbol` cycles.
 """
 
+import math
+from collections import defaultdict
+from collections.abc import Container
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import count
 
 from phasefix import PhasefixError
 from phasefix.datapath.graph import Graph, Node, Op
 from phasefix.designs.design import Hardware
+from phasefix_rtl.scheduling.sequential import Unit
+from phasefix_rtl.scheduling.sharing import Turns, fewest_multipliers, needs_multiplier
+from phasefix_rtl.scheduling.slow import Fold, fold_slow_blocks
 from phasefix_rtl.scheduling.timing import Slot, place
 
 WIRING = (Op.CONSTANT, Op.SHIFT, Op.IDEAL)
@@ -17,13 +24,20 @@ WIRING = (Op.CONSTANT, Op.SHIFT, Op.IDEAL)
 
 @dataclass(frozen=True)
 class PipelineSchedule:
-    slots: dict[Node, Slot]  # in the graph's order
+    slots: dict[Node, Slot]  # of the nodes outside slow blocks, in the graph's order
     cycles: int  # from one symbol to the next
     last: int  # the cycle in which a symbol's results are read
+    units: list[Unit]  # the shared multipliers, each of whose jobs is one product
+    folds: dict[Fold, int]  # the cycle in which each slow block reads its inputs
+
+    @cached_property
+    def unit_of(self) -> dict[Node, Unit]:
+        return {node: unit for unit in self.units for node in unit.jobs}
 
     @property
     def multipliers(self) -> int:
-        return sum(node.op is Op.MULTIPLY for node in self.slots)
+        own = sum(node.op is Op.MULTIPLY and node not in self.unit_of for node in self.slots)
+        return own + len(self.units) + sum(fold.plan.multipliers for fold in self.folds)
 
     def store_cycle(self, state: Node) -> int:
         """Gives the cycle in which `state`'s next value is read, counted from the symbol that made it."""
@@ -31,55 +45,139 @@ class PipelineSchedule:
 
 
 def pipeline_schedule(graph: Graph, hardware: Hardware) -> PipelineSchedule:
-    if hardware.multipliers:
-        raise PhasefixError("a pipelined core does not share multipliers. Set hardware.multipliers=0.")
-    cycles = hardware.clocks_per_symbol
-    slots = _earliest(graph, cycles, hardware.logic_depth)
-    if slots is None:
-        enough = fewest_clocks(graph, hardware)
+    """Schedules a pipelined core, with at most `hardware.multipliers` outside its slow blocks."""
+    pipeline = _Pipeline(graph, hardware.clocks_per_symbol, hardware.logic_depth)
+    if not pipeline.settle():
+        remedy = "tracker.loop_delay" + " or tracker.update_symbols" * bool(pipeline.folds)
         raise PhasefixError(
-            f"this design's loops need {enough} clocks a symbol, and hardware.clocks_per_symbol is {cycles}. "
-            "Raise that, or hardware.logic_depth, or a pipelined tracker's tracker.loop_delay."
+            f"this design's loops need {fewest_clocks(graph, hardware)} clocks a symbol, and "
+            f"hardware.clocks_per_symbol is {pipeline.cycles}. Raise that, or hardware.logic_depth, or a "
+            f"pipelined tracker's {remedy}."
         )
-    plan = PipelineSchedule(slots, cycles, max(slot.registered for slot in slots.values()))
-    _postpone(graph, plan)
-    return plan
+    if 0 < hardware.multipliers < sum(map(needs_multiplier, pipeline.slots)):
+        pipeline.share(hardware.multipliers)
+    return pipeline.finished()
 
 
 def fewest_clocks(graph: Graph, hardware: Hardware) -> int:
     """Finds the fewest clocks a symbol that the graph's loops allow, from the hardware's own number up."""
-    return next(n for n in count(hardware.clocks_per_symbol) if _earliest(graph, n, hardware.logic_depth))
+    clocks = count(hardware.clocks_per_symbol)
+    return next(cycles for cycles in clocks if _Pipeline(graph, cycles, hardware.logic_depth).settle())
 
 
-def _earliest(graph: Graph, cycles: int, logic_depth: int) -> dict[Node, Slot] | None:
-    """Pushes each state back until its stored value is there in time. It gives None if a loop is too slow."""
-    nodes, read_at = graph.needed(graph.outputs.values()), dict.fromkeys(graph.next_state, 0)
-    for _ in range(3 * len(read_at) + 1):  # a path that keeps growing after this has gone round a loop
-        slots: dict[Node, Slot] = {}
-        for node in nodes:
-            slots[node] = (
-                Slot(read_at[node], read_at[node], 0) if node in read_at else place(node, slots, logic_depth)
+class _Pipeline:
+    """Works out a schedule. A slow block is one step of it, whose results have slots for the while."""
+
+    def __init__(self, graph: Graph, cycles: int, logic_depth: int) -> None:
+        self.graph, self.cycles, self.logic_depth = graph, cycles, logic_depth
+        self.folds = fold_slow_blocks(graph, cycles, logic_depth)
+        nodes = graph.needed(graph.outputs.values())
+        self.steps = list(dict.fromkeys(self.folds[node.slow] if node.slow else node for node in nodes))
+        self.handovers = [(n, self.folds[a.slow]) for n in nodes if not n.slow for a in n.args if a.slow]
+        self.turns = Turns([], 0, cycles, logic_depth)
+        self.slots: dict[Node, Slot] = {}
+        self.starts: dict[Node | Fold, int] = {}  # of the states and the slow blocks
+
+    def settle(self) -> bool:
+        """Pushes each state back until its stored value is there in time. It fails if a loop is too slow."""
+        self.starts = dict.fromkeys([*self.graph.next_state, *self.folds.values()], 0)
+        for _ in range(3 * len(self.starts) + self.cycles):  # a path still growing then has gone round a loop
+            before = dict(self.starts)
+            self.place_all()
+            for state, value in self.graph.next_state.items():
+                self.starts[state] = max(self.slots[value].ready + 1 - state.delay * self.cycles, 0)
+            for node, fold in self.handovers:  # the next step must not start before its results are taken
+                self.starts[fold] = max(self.starts[fold], self.slots[node].start - fold.lasts(self.cycles))
+            if self.starts == before:
+                return True
+        return False
+
+    def place_all(self, given_turns: Container[Node] = ()) -> None:
+        """Places every step as early as it can be, and gives some more products their turns on the way."""
+        slots = self.slots = {}
+        for step in self.steps:
+            if isinstance(step, Fold):
+                start = max([self.starts[step], *(slots[node.args[0]].ready for node in step.samples)])
+                self.starts[step], ready = start, step.ready(start, self.cycles)
+                slots |= dict.fromkeys(step.results, Slot(ready, ready, 0))
+            elif step in self.starts:
+                slots[step] = Slot(self.starts[step], self.starts[step], 0)
+            elif step in self.turns.products:
+                slots[step] = self.turns.place(step, slots, step in given_turns)
+            else:
+                slots[step] = place(step, slots, self.logic_depth)
+
+    def share(self, multipliers: int) -> None:
+        """Shares the multipliers. If a loop has no time for that, some of its products keep their own."""
+        products, slack = [n for n in self.slots if needs_multiplier(n) and not n.slow], self.slack()
+        least = fewest_multipliers(products, self.cycles)
+        if multipliers < least:
+            raise PhasefixError(
+                f"at {self.cycles} clocks a symbol, this design's {len(products)} products need at least "
+                f"{least} multipliers. Raise hardware.multipliers or hardware.clocks_per_symbol."
             )
-        needed = {
-            state: max(slots[value].ready + 1 - state.delay * cycles, 0)
-            for state, value in graph.next_state.items()
-        }
-        if needed == read_at:
-            return slots
-        read_at = needed
-    return None
+        trial = Turns(products, multipliers, self.cycles, self.logic_depth)
+        urgent = [node for node in products if slack[node] < self.cycles]
+        slowed = [n for n in urgent if trial.place(n, self.slots, False).ready > self.slots[n].ready]
+        for own in ([], slowed, urgent):
+            shared = [node for node in products if node not in own]
+            if len(own) + fewest_multipliers(shared, self.cycles) <= multipliers:
+                self.turns = Turns(shared, multipliers - len(own), self.cycles, self.logic_depth)
+                if self.settle() and self.give_turns():
+                    return
+        raise PhasefixError(
+            f"this design's loops have no time to share {multipliers} multipliers. Raise that number, "
+            "hardware.clocks_per_symbol, hardware.logic_depth, or a pipelined tracker's tracker.loop_delay."
+        )
 
+    def give_turns(self) -> bool:
+        """Gives the products their turns, the most urgent first, and says if the loops still close."""
+        for most_slack in (0, self.cycles, 4 * self.cycles, math.inf):
+            slack = self.slack()
+            self.place_all({node for node in self.turns.products if slack[node] <= most_slack})
+            if not self.settle():
+                return False
+        return True
 
-def _postpone(graph: Graph, plan: PipelineSchedule) -> None:
-    """Moves an operation up to its first use, where its operands are narrower to hold than its result."""
-    slots = plan.slots
-    first_use = dict.fromkeys(slots, plan.last)
-    for state, value in graph.next_state.items():
-        first_use[value] = min(first_use[value], plan.store_cycle(state))
-    for node, slot in reversed(slots.items()):
-        slack = first_use[node] - slot.registered
-        held_bits = sum(arg.word_bits for arg in node.operands() if arg.op not in (Op.CONSTANT, Op.SETTING))
-        if slack > 0 and node.op not in (Op.INPUT, Op.SETTING, *WIRING) and held_bits <= node.word_bits:
-            slots[node] = slot = replace(slot, start=slot.start + slack, ready=slot.ready + slack)
-        for arg in node.operands():
-            first_use[arg] = min(first_use[arg], first_use[node] if node.op in WIRING else slot.start)
+    def slack(self) -> dict[Node, float]:
+        """Gives the cycles by which each node could be late before it delays a state."""
+        slack, slots = defaultdict[Node, float](lambda: math.inf), self.slots
+        for state, value in self.graph.next_state.items():
+            slack[value] = min(slack[value], self.store_cycle(state) - slots[value].ready)
+        for node, slot in reversed(slots.items()):
+            for arg in () if node.slow else node.operands():
+                slack[arg] = min(slack[arg], slack[node] + max(slot.start - slots[arg].registered, 0))
+        return slack
+
+    def store_cycle(self, state: Node) -> int:
+        return self.starts[state] - 1 + state.delay * self.cycles
+
+    def finished(self) -> PipelineSchedule:
+        last = max(slot.registered for node, slot in self.slots.items() if not node.slow)
+        self.postpone(last)
+        slots = {node: slot for node, slot in self.slots.items() if not node.slow}
+        starts = {fold: self.starts[fold] for fold in self.folds.values()}
+        return PipelineSchedule(slots, self.cycles, last, self.turns.units, starts)
+
+    def postpone(self, last: int) -> None:
+        """Moves an operation up to its first use, where its operands are narrower to hold than its result."""
+        slots, first_use = self.slots, dict.fromkeys(self.slots, last)
+        for state, value in self.graph.next_state.items():
+            first_use[value] = min(first_use[value], self.store_cycle(state))
+        handing_over = dict(self.handovers)
+        for node in reversed(self.steps):
+            if isinstance(node, Fold):
+                slack = min(first_use[result] - slots[result].ready for result in node.results)
+                self.starts[node] = min(self.starts[node] + slack, last)
+                for sample in node.samples:
+                    first_use[sample.args[0]] = min(first_use[sample.args[0]], self.starts[node])
+                continue
+            slot = slots[node]
+            slack = first_use[node] - slot.registered
+            slack -= slack % self.cycles * (node in self.turns.products)  # it must keep its phase
+            held_bits = sum(x.word_bits for x in node.operands() if x.op not in (Op.CONSTANT, Op.SETTING))
+            is_free = node.op not in (Op.INPUT, Op.SETTING, *WIRING) and node not in handing_over
+            if slack > 0 and is_free and held_bits <= node.word_bits:
+                slots[node] = slot = replace(slot, start=slot.start + slack, ready=slot.ready + slack)
+            for arg in node.operands():
+                first_use[arg] = min(first_use[arg], first_use[node] if node.op in WIRING else slot.start)

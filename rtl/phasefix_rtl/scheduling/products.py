@@ -18,6 +18,10 @@ def signed_bits(node: Node) -> int:
     return node.word_bits + (not node.signed)
 
 
+def factors(product: Node) -> Term:
+    return Term(False, *sorted(product.args, key=signed_bits, reverse=True))
+
+
 def row_bits(node: Node) -> list[int]:
     """Gives the bits of a factor that can be 1. Each adds a row to a long multiplication."""
     bits = range(node.word_bits)
@@ -38,7 +42,7 @@ def sums_of_products(graph: Graph) -> tuple[dict[Node, list[Term]], dict[Node, l
     inside: dict[Node, list[Node]] = {}
     for node in nodes:
         if node.op is Op.MULTIPLY:
-            sums[node] = [Term(False, *sorted(node.args, key=signed_bits, reverse=True))]
+            sums[node] = [factors(node)]
             inside[node] = []
         elif (
             node.op in (Op.ADD, Op.SUBTRACT)

@@ -8,7 +8,7 @@ from itertools import accumulate
 from phasefix.datapath.graph import Graph, Node, Op
 from phasefix.designs.design import Hardware
 from phasefix_rtl.scheduling.products import Term, signed_bits, sums_of_products
-from phasefix_rtl.scheduling.timing import GATE, Slot, levels, place
+from phasefix_rtl.scheduling.timing import GATE, Slot, first_readable, levels, place
 
 # From the cycle in which a shared multiplier reads a term to the one in which its accumulator adds it.
 ACCUMULATE_DELAY = 2
@@ -94,7 +94,7 @@ def schedule(graph: Graph, hardware: Hardware) -> Schedule:
     """
     nodes, budget = graph.needed(graph.outputs.values()), hardware.multipliers
     if not 0 < budget < sum(node.op is Op.MULTIPLY for node in nodes):
-        return _schedule(nodes, {}, 0, hardware.logic_depth)
+        return folded(nodes, {}, {}, 0, hardware.logic_depth)
     sums, inside = sums_of_products(graph)
     small = [
         node for node, terms in sums.items() if all(signed_bits(term.wide) <= DSP_BITS for term in terms)
@@ -105,16 +105,22 @@ def schedule(graph: Graph, hardware: Hardware) -> Schedule:
     def with_units(count: int) -> Schedule:
         own = set(small[: bisect(products, budget - count)])
         shared = {node: terms for node, terms in sums.items() if node not in own}
-        needless = {part for node in shared for part in inside[node]}
-        return _schedule(
-            [node for node in nodes if node not in needless], shared, count, hardware.logic_depth
-        )
+        return folded(nodes, shared, inside, count, hardware.logic_depth)
 
     counts = sorted({-(-budget // share) for share in (1, 2, 3, 4, 6, 12)})
     return min(map(with_units, counts), key=lambda plan: plan.cycles)
 
 
-def _schedule(nodes: list[Node], sums: dict[Node, list[Term]], unit_count: int, logic_depth: int) -> Schedule:
+def folded(
+    nodes: list[Node],
+    sums: dict[Node, list[Term]],
+    inside: dict[Node, list[Node]],
+    unit_count: int,
+    logic_depth: int,
+) -> Schedule:
+    """Schedules nodes so that `sums` share some units, which replace the nodes `inside` them."""
+    needless = {part for node in sums for part in inside[node]}
+    nodes = [node for node in nodes if node not in needless]
     units = [Unit() for _ in range(unit_count)]
     slots: dict[Node, Slot] = {}
     for node in _most_urgent_first(nodes, sums):
@@ -140,7 +146,7 @@ def _most_urgent_first(nodes: list[Node], sums: dict[Node, list[Term]]) -> list[
         terms = sums.get(node, [])
         to_go[node] += 2 * (len(terms) + ACCUMULATE_DELAY + 1) if terms else levels(node)
         for arg in [arg for term in terms for arg in term[1:]] or node.operands():
-            to_go[arg] = max(to_go[arg], to_go[node])
+            to_go[arg] = max(to_go.get(arg, 0), to_go[node])
     return sorted(nodes, key=lambda node: -to_go[node])
 
 
@@ -148,8 +154,9 @@ def _share(
     node: Node, terms: list[Term], slots: dict[Node, Slot], units: list[Unit], logic_depth: int
 ) -> Slot:
     def readable(term: Term) -> int:
-        operands = slots[term.wide], slots[term.narrow]
-        return max(s.ready if s.depth + OPERAND_MUX_LEVELS <= logic_depth else s.registered for s in operands)
+        return max(
+            first_readable(slots[x], OPERAND_MUX_LEVELS, logic_depth) for x in (term.wide, term.narrow)
+        )
 
     terms = sorted(terms, key=readable)
     earliest = max(readable(term) - index for index, term in enumerate(terms))

@@ -27,7 +27,7 @@ def place(node: Node, slots: dict[Node, Slot], logic_depth: int) -> Slot:
 
     Multipliers have registers on both sides, and ROMs are synchronous.
     """
-    operands = [slots[arg] for arg in node.operands()]
+    operands = [slots[arg] for arg in node.operands() if node.op is not Op.SAMPLE]
     cycle = max((slot.ready for slot in operands), default=0)
     depth = max((slot.depth for slot in operands if slot.ready == cycle), default=0)
     if node.op is Op.MULTIPLY:
@@ -40,6 +40,11 @@ def place(node: Node, slots: dict[Node, Slot], logic_depth: int) -> Slot:
         small = len(node.table) <= SMALL_TABLE_ENTRIES
         return Slot(cycle, cycle + 1, GATE if small else min(BLOCK_RAM_OUTPUT, logic_depth))
     return Slot(cycle, cycle, depth + own)
+
+
+def first_readable(slot: Slot, mux_levels: float, logic_depth: int) -> int:
+    """Gives the first cycle in which a value can pass a shared multiplier's multiplexer."""
+    return slot.ready if slot.depth + mux_levels <= logic_depth else slot.registered
 
 
 def levels(node: Node) -> float:

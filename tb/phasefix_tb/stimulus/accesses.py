@@ -56,7 +56,9 @@ def _allowed(core: Core, register: Register, history: History) -> list[int]:
         return [register.reset]
     if register.kind == "counter":
         flags = history.overflowed[register.name.removeprefix("saturations_")]
-        unfinished = (plan.last + 1) // plan.cycles if isinstance(plan, PipelineSchedule) else 0
+        unfinished = 0
+        if isinstance(plan, PipelineSchedule):
+            unfinished = (plan.last + 1) // plan.cycles + max((f.block.delay for f in plan.folds), default=0)
         counts = range(flags[: max(len(flags) - unfinished, 0)].sum(), flags.sum() + 1)
         return [min(count, (1 << register.bits) - 1) for count in counts]
     assert state

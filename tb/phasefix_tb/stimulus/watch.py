@@ -62,15 +62,17 @@ class Watch:
         lanes = Lanes(self.graph, settings, self.watched, inputs.shape[2])
         return dict(zip(self.watched, lanes.run_raw(inputs), strict=True))
 
-    def room(self, seen: Mapping[Node, Integers], shape: tuple[int, ...]) -> Integers:
+    def room(self, seen: Mapping[Node, Integers], shape: tuple[int, ...], first: int = 0) -> Integers:
         """Gives the room to the lower and the upper limit, as `[side, quantiser, symbol, lane]`.
 
-        It is negative at an overflow.
+        It is negative at an overflow. `seen` starts `first` symbols after the reset.
         """
         room = np.empty((2, len(self.quantisers), *shape), np.int64)
         for row, (node, (lowest, highest)) in enumerate(zip(self.quantisers, self.limits, strict=True)):
             np.subtract(seen[node.args[0]], lowest, out=room[0, row])
             np.subtract(highest, seen[node.args[0]], out=room[1, row])
+            if node.slow:  # it holds its value between steps, and does not overflow again
+                room[:, row, np.arange(first, first + shape[0]) % node.slow.period > 0] = 1 << MAX_NODE_BITS
         return room
 
     def felt(self, seen: Mapping[Node, Integers]) -> dict[Node, Flags]:
@@ -96,7 +98,7 @@ class Watch:
                 [[f.read(w) * 2.0**-f.frac_bits for w in words[chunk]] for f in interface.inputs]
             )
             seen = dict(zip(self.watched, lanes.run_raw(inputs[..., None])[..., 0], strict=True))
-            flags[:, chunk] = (self.room(seen, inputs.shape[1:]) < 0).any(0)
+            flags[:, chunk] = (self.room(seen, inputs.shape[1:], start) < 0).any(0)
             for state, value in graph.next_state.items():
                 stored[state][chunk] = seen[value]
         return History(

@@ -40,7 +40,7 @@ def run_in_two_parts(compile_after, lanes, inputs, walked=5):
 @pytest.mark.parametrize("seeds", [range(first, first + 25) for first in range(1000, 1200, 25)], ids=str)
 def test_random_graphs_give_the_exact_results_ranges_and_saturations(compile_after, seeds):
     for seed in seeds:
-        case, records_ranges = random_case(seed), seed % 4 > 0
+        case, records_ranges = random_case(seed, slow_blocks=2 * (seed % 5 == 0)), seed % 4 > 0
         outputs = list(case.graph.outputs.values())
         lanes = Lanes(case.graph, case.settings, outputs, LANES, records_ranges=records_ranges)
         found = run_in_two_parts(

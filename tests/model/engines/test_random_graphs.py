@@ -11,7 +11,7 @@ from phasefix.engines.lanes import Lanes
 from phasefix.engines.program import assemble
 from support.presets import cases
 from support.random_graphs import OVERFLOWS, ROUNDINGS, random_case
-from support.readings import fastest_pipeline, on_amaranth, on_fxpmath, on_lanes
+from support.readings import fastest_pipeline, on_amaranth, on_fxpmath, on_lanes, sharing_pipeline
 
 SEEDS = range(60)
 
@@ -27,8 +27,19 @@ def test_all_readings_give_the_exact_result(seed):
     assert on_amaranth(*arguments, **fastest_pipeline(case.graph, 1 + seed % 3)) == case.expected
 
 
+@pytest.mark.parametrize("seed", cases(SEEDS[:12], SEEDS, slow=SEEDS[12:32]))
+def test_slow_blocks_and_shared_pipelines_give_the_exact_result(seed):
+    case = random_case(seed, slow_blocks=1 + seed % 2)
+    arguments = case.graph, case.settings, case.inputs
+    assert on_lanes(*arguments) == case.expected
+    assert on_fxpmath(*arguments) == case.expected
+    assert (
+        on_amaranth(*arguments, **sharing_pipeline(case.graph, 1 + seed % 3, 1 + seed % 8)) == case.expected
+    )
+
+
 def test_the_seeds_reach_every_operation_and_mode():
-    graphs = [random_case(seed).graph for seed in SEEDS]
+    graphs = [random_case(seed).graph for seed in SEEDS] + [random_case(0, slow_blocks=1).graph]
     nodes = [node for graph in graphs for node in graph.needed(graph.outputs.values())]
     assert {node.op for node in nodes} == set(Op) - {Op.IDEAL}  # the blocks' tests have that one
     lossy = {
@@ -46,7 +57,7 @@ def test_the_seeds_reach_every_operation_and_mode():
 def test_full_vectors_of_lanes_give_the_exact_result_and_ranges():
     lanes_count = 37  # several vector loops, and a scalar remainder
     for seed in range(1000, 1300):
-        case = random_case(seed)
+        case = random_case(seed, slow_blocks=seed % 10 == 0)
         lanes = Lanes(case.graph, case.settings, list(case.graph.outputs.values()), lanes_count)
         inputs = np.repeat(case.inputs[:, :, None], lanes_count, axis=2)
         outputs = np.concatenate([lanes.run_raw(part) for part in np.split(inputs, [5], axis=1)], axis=1)

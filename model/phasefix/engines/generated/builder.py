@@ -5,7 +5,8 @@ AVX2 can widen and narrow it without moving data between the halves of a registe
 """
 
 import struct
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 _INTRINSIC_SUFFIX = {"double": "f64"}
@@ -52,6 +53,14 @@ class Builder:
         """Ends the present block with `branch`, or by going straight on, and starts the block `label`."""
         self.lines += [branch or f"br label %{label}", f"{label}:"]
         self._label = label
+
+    @contextmanager
+    def only_if(self, bit: str) -> Iterator[None]:
+        """Runs the instructions that are added meanwhile only if a bit, the same for all lanes, is set."""
+        label = f"then{self._count}"
+        self.begin(label, f"br i1 {bit}, label %{label}, label %after_{label}")
+        yield
+        self.begin(f"after_{label}")
 
     def rarely(self, flag: Vector, instead: Callable[[], Vector], usual: Vector) -> Vector:
         """Gives `usual`, unless the flag of the only lane is set. Only then is the code of `instead` run."""

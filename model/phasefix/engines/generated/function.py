@@ -6,9 +6,10 @@ In that order the ports and the delay lines are all read straight through, which
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import groupby
 from typing import NamedTuple
 
-from phasefix.datapath.graph import Node, Op
+from phasefix.datapath.graph import Node, Op, SlowBlock
 from phasefix.engines.generated import fixed_nodes, float_nodes
 from phasefix.engines.generated.builder import Builder, Vector
 from phasefix.engines.generated.fixed_nodes import kind_for
@@ -21,7 +22,7 @@ COUNTS = "port_words", "symbol_words", "lanes", "symbols", "first_symbol"  # the
 
 
 class Bank(NamedTuple):
-    """Names the settings and states of one type and delay, which lie together in memory.
+    """Names the settings, states and held values of one type and delay, which lie together in memory.
 
     A bank is a ring of `[entry, group of lanes, member, lane]`. The banks follow one another.
     """
@@ -55,13 +56,14 @@ class _Writer:
         self.values: dict[Node, Vector] = {}
         self.banks: dict[Bank, list[Node]] = defaultdict(list)
         for node in sorted(program.nodes, key=lambda node: self.kind(node) == "i32"):  # for alignment
-            if node.op in (Op.SETTING, Op.STATE):
+            if node.op in (Op.SETTING, Op.STATE) or node in program.held:
                 self.banks[Bank(self.kind(node), node.delay)].append(node)
 
     def function(self) -> Function:
         b = self.b
         b.begin("symbol")
         b.lines += ["%t = phi i64 [0, %start], [%next_t, %after]"]
+        b.lines += ["%now = add i64 %t, %first_symbol"]
         entries, row = self.present_entries(), b.emit("mul i64 %t, %symbol_words")
         b.begin("group")
         b.lines += ["%lane = phi i64 [0, %symbol], [%next_lane, %stepped]"]
@@ -79,10 +81,9 @@ class _Writer:
     def present_entries(self) -> dict[Bank, str]:
         """Gives the address of the entry of each bank that this symbol reads, and at its end writes."""
         b, entries, bytes_before = self.b, {}, 0  # for each lane
-        now = b.emit("add i64 %t, %first_symbol")
         for bank, members in self.banks.items():
             entry_bytes = len(members) * bank.word_bytes
-            offset = b.emit(f"mul i64 {b.emit(f'urem i64 {now}, {bank.delay}')}, {entry_bytes}")
+            offset = b.emit(f"mul i64 {b.emit(f'urem i64 %now, {bank.delay}')}, {entry_bytes}")
             offset = b.emit(f"mul i64 {b.emit(f'add i64 {offset}, {bytes_before}')}, %lanes")
             entries[bank] = b.address("%state", "i8", offset)
             bytes_before += bank.delay * entry_bytes
@@ -105,22 +106,41 @@ class _Writer:
                 b.address(base, "i64", port_offset), "i64", b.emit(f"mul i64 %port_words, {index}")
             )
 
-        for node in program.nodes:
-            if node in places:
-                self.values[node] = b.load(places[node], self.kind(node))
-            elif node.op is Op.CONSTANT:
-                self.values[node] = b.splat(node.value if program.exact else node.low, self.kind(node))
-            elif node.op is Op.INPUT:
-                sample = b.load(port("%inputs", program.inputs.index(node.name)), "double")
-                self.values[node] = sample if program.exact else self.quantised_input(node, sample)
-            else:
-                self.values[node] = self.compute(node, self.operands(node.operands(program.exact)))
+        for slow, nodes in groupby(program.nodes, lambda node: node.slow):
+            if slow:
+                self.slow_step(slow, list(nodes), places)
+                continue
+            for node in nodes:
+                if node in places:
+                    self.values[node] = b.load(places[node], self.kind(node))
+                elif node.op is Op.INPUT:
+                    sample = b.load(port("%inputs", program.inputs.index(node.name)), "double")
+                    self.values[node] = sample if program.exact else self.quantised_input(node, sample)
+                else:
+                    self.values[node] = self.compute(node)
         for index, value in enumerate(self.operands(program.watched)):
             b.store(port("%outputs", index), b.convert(value, "double" if program.exact else "i64"))
         for state, stored in program.next_state.items():
             b.store(places[state], b.convert(self.values[program.owner(stored)], self.kind(state)))
 
-    def compute(self, node: Node, operands: list[Vector]) -> Vector:
+    def slow_step(self, slow: SlowBlock, nodes: list[Node], places: dict[Node, str]) -> None:
+        """Writes a slow block, behind a branch. What is read after it goes through memory."""
+        b, held = self.b, [node for node in nodes if node in places]
+        self.watch.record()  # so that no total has to cross the branch
+        with b.only_if(b.emit(f"icmp eq i64 {b.emit(f'urem i64 %now, {slow.period}')}, 0")):
+            for node in nodes:
+                self.values[node] = self.compute(node)
+            for node in held:
+                b.store(places[node], b.convert(self.values[node], self.kind(node)))
+            self.watch.record()
+        self.values |= {node: b.load(places[node], self.kind(node)) for node in held}
+
+    def compute(self, node: Node) -> Vector:
+        operands = self.operands(node.operands(self.program.exact))
+        if node.op is Op.CONSTANT:
+            return self.b.splat(node.value if self.program.exact else node.low, self.kind(node))
+        if node.op is Op.SAMPLE:
+            return operands[0]
         if self.program.exact:
             return float_nodes.compute(self.b, node, operands)
         if node.op is Op.QUANTISE:

@@ -39,7 +39,7 @@ class Kernel:
     def state_from(self, rows: NDArray[Any]) -> State:
         """Rearranges the table-walking kernel's `[row, lane]`, for a whole number of groups of lanes."""
         grouped, parts = rows.reshape(len(rows), -1, self._width), [np.zeros(0, np.uint8)]
-        first_rows = self._program.rings | self._program.resident
+        first_rows = self._program.rings | self._program.resident | self._program.held
         for bank, members in self._banks.items():
             values = np.stack([grouped[first_rows[node] :][: bank.delay] for node in members], axis=2)
             values = values[..., narrow_order(self._width)] if bank.kind == "i32" else values

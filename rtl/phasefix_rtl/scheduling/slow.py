@@ -1,0 +1,53 @@
+"""Folds each slow block onto as few multipliers as can finish a step within the block's delay."""
+
+from dataclasses import dataclass
+from itertools import groupby
+
+from phasefix.datapath.graph import Graph, Node, Op, SlowBlock
+from phasefix_rtl.scheduling.products import sums_of_products
+from phasefix_rtl.scheduling.sequential import Schedule, folded
+
+HANDOVER_CYCLES = 4  # to sample a step's inputs, and to store its results
+
+
+@dataclass(frozen=True, eq=False)
+class Fold:
+    """Describes the hardware of a slow block, which works on one step at a time beside the pipeline."""
+
+    block: SlowBlock
+    plan: Schedule
+    samples: list[Node]
+    results: list[Node]
+
+    def ready(self, start: int, cycles_per_symbol: int) -> int:
+        """Gives the first cycle in which the symbol that stores a step's results can read them."""
+        return start + 1 + self.plan.cycles - (self.block.delay - 1) * cycles_per_symbol
+
+    def lasts(self, cycles_per_symbol: int) -> int:
+        """Gives the cycles after a step's start for which that symbol can still read them."""
+        return (self.block.period - self.block.delay + 1) * cycles_per_symbol
+
+
+def fold_slow_blocks(graph: Graph, cycles_per_symbol: int, logic_depth: int) -> dict[SlowBlock, Fold]:
+    """Folds every slow block. One that cannot be quick enough gets a multiplier for each product."""
+    folds = {}
+    for block, run in groupby(graph.needed(graph.outputs.values()), lambda node: node.slow):
+        if block:
+            nodes, results = list(run), [node for node in graph.slow_results if node.slow == block]
+            deadline = block.delay * cycles_per_symbol - HANDOVER_CYCLES
+            plan = _smallest_plan(graph, nodes, deadline, logic_depth)
+            folds[block] = Fold(block, plan, [node for node in nodes if node.op is Op.SAMPLE], results)
+    return folds
+
+
+def _smallest_plan(graph: Graph, nodes: list[Node], deadline: int, logic_depth: int) -> Schedule:
+    members, (sums, inside) = set(nodes), sums_of_products(graph)
+    sums = {node: terms for node, terms in sums.items() if node in members}
+    products = sum(map(len, sums.values()))
+    unshared = folded(nodes, {}, inside, 0, logic_depth)
+    units = products // max(deadline, 1) + 1
+    while units < products and unshared.cycles <= deadline:
+        if (plan := folded(nodes, sums, inside, units, logic_depth)).cycles <= deadline:
+            return plan
+        units += 1 + units // 4
+    return unshared
