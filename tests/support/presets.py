@@ -15,4 +15,5 @@ def cases(quick, every, slow=()):
 
 XPIC_PRESETS = ["xpic-2state", "xpic-4state", "xpic-joint", "xpic-pll"]
 PIPELINED_PRESETS = ["xpic-pipelined", "xpic-pipelined-100"]
+PIPELINED_MIMO_PRESETS = ["mimo-2x2-pipelined", "mimo-4x4-pipelined"]
 MIMO_PRESETS = ["mimo-2x2", "mimo-4x4", "mimo-2x2-reduced", "mimo-4x4-reduced", "fd-2x2"]

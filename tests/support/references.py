@@ -5,13 +5,14 @@ from dataclasses import replace
 import numpy as np
 import scipy
 
+from phasefix.families.mimo.pipelined.settings import tuning
 from phasefix.families.xpic.kalman import INITIAL_VARIANCE
 from phasefix.families.xpic.link import noise_variance
 from phasefix.families.xpic.loop_gains import acquisition_gains, tracking_gains
 from phasefix.families.xpic.pipelined import gains
 from phasefix.families.xpic.pipelined.settings import settings
 from phasefix.families.xpic.receiver import STATES
-from phasefix.references import mimo, xpic, xpic_pipelined
+from phasefix.references import mimo, mimo_pipelined, xpic, xpic_pipelined
 
 EKFS = {"xpic-2state": xpic.two_state, "xpic-4state": xpic.four_state, "xpic-joint": xpic.joint}
 
@@ -86,3 +87,26 @@ def _mimo(link, options, snr_db, capture, reduced):
         10 ** (-snr_db / 10), link.step_variance, options.initial_variance_at(link, snr_db)
     )
     return mimo.ekf(signals, statistics, reduced)
+
+
+def pipelined_mimo_track(design, snr_db, rx, known):
+    """For frames that each follow a reset, as `[frame, symbol, antenna]`, with a Hadamard training."""
+    link, options = design.link, design.options
+    tuned, memory = tuning(link, options, snr_db), options.channel_memory_symbols
+    p00, p01, p11 = tuned.initial
+    statistics = mimo_pipelined.Statistics(
+        10 ** (-snr_db / 10),
+        tuned.delay_variance,
+        np.diag(link.step_variances),
+        np.array([[p00, p01], [p01, p11]]),
+    )
+    step_sizes = 1 / np.minimum(np.arange(rx.shape[1]) + 9, memory) if memory else np.zeros(rx.shape[1])
+    timing = mimo_pipelined.Timing(
+        1 << (link.transmitters - 1).bit_length(),
+        options.loop_delay,
+        options.update_symbols,
+        -options.look_ahead % options.update_symbols,
+        np.round(step_sizes * 2**19) / 2**19,  # as its table has them
+    )
+    signals = mimo.Signals(rx, known, link.transmitters, link.training, link.constellation.points)
+    return mimo_pipelined.pipelined(signals, statistics, timing)

@@ -4,8 +4,9 @@ Each sum is recorded as one chain, which the lanes fuse and a shared multiplier 
 """
 
 from collections.abc import Callable, Iterable, Sequence
+from operator import mul
 
-from phasefix.datapath.blocks import wide_reciprocal
+from phasefix.datapath.blocks import split_product, wide_reciprocal
 from phasefix.datapath.recorder import Quantiser
 from phasefix.datapath.values import Complex, Real
 
@@ -54,6 +55,7 @@ class Factors:
 
     `entry` quantises `D L'`, `ratio` quantises `L'`, and `mantissa` sets the relative precision of `1 / D`.
     A pivot that rounding has left below `2**lowest_octave` is taken as that, which errs toward a small gain.
+    With `one_dsp`, each product with the wide `1 / D` is made of two narrow ones.
     """
 
     def __init__(
@@ -64,7 +66,9 @@ class Factors:
         ratio: Quantiser,
         mantissa: Quantiser,
         lowest_octave: int,
+        one_dsp: bool = False,
     ) -> None:
+        self._product = split_product if one_dsp else mul
         self.ratios: dict[tuple[int, int], Complex] = {}
         self.inverse_pivots: list[Real] = []
         columns: list[list[Complex]] = [[] for _ in range(size)]
@@ -74,7 +78,7 @@ class Factors:
             inverse = wide_reciprocal(columns[k][k].re, mantissa, lowest_octave, f"reciprocal_{k}")
             self.inverse_pivots.append(inverse)
             for j in range(k + 1, size):
-                self.ratios[k, j] = ratio(columns[j][k] * inverse, f"{ratio.name}_{k}_{j}")
+                self.ratios[k, j] = ratio(self._over_pivot(columns[j][k], k), f"{ratio.name}_{k}_{j}")
 
     def forward(self, vector: Sequence[Complex], quantiser: Quantiser, label: str) -> list[Complex]:
         """Gives `inv(L) vector`."""
@@ -85,7 +89,7 @@ class Factors:
 
     def divided(self, vector: Sequence[Complex], quantiser: Quantiser, label: str) -> list[Complex]:
         """Gives `inv(D) vector`."""
-        return [quantiser(value * self.inverse_pivots[k], f"{label}_{k}") for k, value in enumerate(vector)]
+        return [quantiser(self._over_pivot(value, k), f"{label}_{k}") for k, value in enumerate(vector)]
 
     def backward(self, vector: Sequence[Complex], quantiser: Quantiser, label: str) -> list[Complex]:
         """Gives `inv(L') vector`."""
@@ -94,6 +98,9 @@ class Factors:
             rest = [(self.ratios[k, j], solved[j]) for j in solved]
             solved[k] = quantiser(value - dot(rest) if rest else value, f"{label}_{k}")
         return list(reversed(solved.values()))
+
+    def _over_pivot(self, value: Complex, k: int) -> Complex:
+        return Complex(*(self._product(part, self.inverse_pivots[k]) for part in (value.re, value.im)))
 
     def _eliminated(self, value: Complex, above: Sequence[Complex]) -> Complex:
         """Gives an entry of the row under `above`, once those rows have been subtracted from it."""

@@ -51,7 +51,7 @@ def register(
     """
     if name in PRESETS or not re.fullmatch(r"[a-z][a-z0-9-]*", name):
         raise PhasefixError(f"cannot call a tracker {name!r}. Use a-z, 0-9 and -, and no preset's name.")
-    families = {tracker.family.title.lower(): tracker.family for tracker in TRACKERS.values()}
+    families = {x.family.title.lower(): x.family for x in reversed(TRACKERS.values())}  # the first of each
     if link not in families:
         raise PhasefixError(unknown_name("link", link, families))
     record: Callable[..., None] = datapath

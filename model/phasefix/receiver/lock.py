@@ -29,6 +29,24 @@ def outside(miss: Complex, limit: Real) -> Real:
     return select(re, 1, im)
 
 
+def watch_pilots_closely(dp: Datapath, checked: Real, bad: Real, restart: Real) -> None:
+    """Records a lock detector that can check a pilot in every clock, and outputs its flag.
+
+    It follows the rule of `watch_pilots`, but with no table in its loop.
+    """
+    word = dp.structural(Format(False, (LOCKED - 1).bit_length(), 0))
+    with dp.block("lock_detector"):
+        run, locked = dp.state("good_in_a_row", word), dp.state("is_locked", dp.structural("fxp-u1/0"))
+        good, fails = select(bad, 0, checked), select(checked, bad, 0)
+        dp.store(run, select(select(restart, 1, fails), 0, word(run + good)))
+        after = select(
+            run < LOCKED - 1, select(run < 1, select(fails, 0, locked), locked), select(good, 1, locked)
+        )
+        dp.store(locked, select(restart, 0, after))
+    dp.output("locked", locked)
+    dp.status("locked", locked)
+
+
 def watch_pilots(dp: Datapath, checked: Real, bad: Real, delay: int = 1, restart: Real | None = None) -> Lock:
     """Records the lock detector, and outputs its flag.
 

@@ -41,7 +41,13 @@ class Trial:
 
 def run_batch(trials: Sequence[Trial], frames: range, seed: int, abandoned: Event) -> list[Tally]:
     """Runs trials that share a link on the same stimulus."""
-    return trials[0].design.family.score_batch([trial.core() for trial in trials], seed, frames, abandoned)
+    tallies: dict[int, Tally] = {}
+    for family in dict.fromkeys(trial.design.family for trial in trials):  # of one link, but with other ports
+        cores = {index: trial.core() for index, trial in enumerate(trials) if trial.design.family is family}
+        tallies.update(
+            zip(cores, family.score_batch([*cores.values()], seed, frames, abandoned), strict=False)
+        )
+    return [tallies[index] for index in sorted(tallies)]
 
 
 def tally_to_json(tally: Tally) -> Any:

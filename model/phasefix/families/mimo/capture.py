@@ -1,7 +1,7 @@
 """A MIMO capture: a run of frames, each of which starts with training. The last may be cut short."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -36,14 +36,27 @@ def stream(link: MimoLink, capture: Recording, snr_db: float, lowers_lock: bool)
 
     With `lowers_lock`, the core is one whose flag stays up in silence, and the result corrects that.
     """
+    gain, pilots = check(link, capture, snr_db)
+
+    def track(runner: Runner) -> Iterator[Fields]:
+        score = Score(link.constellation)
+        for frames in batches(link, capture):
+            yield _track(link, snr_db, frames, runner, score, lowers_lock)
+
+    return Stream(link, track, gain, pilots=pilots)
+
+
+def check(
+    link: MimoLink, capture: Recording, snr_db: float, *further: Callable[[MimoLink, Frames], None]
+) -> tuple[float, int]:
+    """Checks a whole capture, with any `further` checks. It gives a `Stream`'s `gain` and `pilots`."""
     _check_arrays(link, capture)
     levels, pilots = Levels(), 0
-    for frames in _batches(link, capture):
-        _check_training(link, frames)
+    for frames in batches(link, capture):
+        for check_frames in (_check_training, *further):
+            check_frames(link, frames)
         known = frames.known.copy()
-        known[:, : link.training] = link.constellation.points[
-            0
-        ]  # it may be silent on some antennas; no core sees it
+        known[:, : link.training] = link.constellation.points[0]  # it need not be on the constellation
         sent = None if frames.sent is None else np.concatenate(frames.sent)
         check_symbols(link, sent, np.concatenate(known), frames.start)
         if sent is None:
@@ -53,14 +66,7 @@ def stream(link: MimoLink, capture: Recording, snr_db: float, lowers_lock: bool)
     levels.check_clipping()
     interference = link.full_duplex * 10 ** (-link.sir_db / 10)
     expected_power = link.transmitters * (1 + interference) + 10 ** (-snr_db / 10)
-    gain = levels.gain(expected_power, tolerance=10, full_duplex=link.full_duplex)
-
-    def track(runner: Runner) -> Iterator[Fields]:
-        score = Score(link.constellation)
-        for frames in _batches(link, capture):
-            yield _track(link, snr_db, frames, runner, score, lowers_lock)
-
-    return Stream(link, track, gain, pilots=pilots)
+    return levels.gain(expected_power, tolerance=10, full_duplex=link.full_duplex), pilots
 
 
 def _track(
@@ -122,7 +128,7 @@ def _lowered_in_silence(link: MimoLink, frames: Frames, soft: Samples, flag: Fla
     return locked
 
 
-def _batches(link: MimoLink, capture: Recording) -> Iterator[Frames]:
+def batches(link: MimoLink, capture: Recording) -> Iterator[Frames]:
     """Reads the capture in batches of frames. A last frame that is cut short comes alone."""
     for start, chunk in capture.chunks(link.frame_symbols, LANES):
         count = len(chunk["rx"])

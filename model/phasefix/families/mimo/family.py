@@ -1,6 +1,6 @@
 """The MIMO family: frames that start with training, in half or full duplex."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +14,7 @@ from phasefix.families.mimo.link import MimoLink
 from phasefix.families.mimo.options import Options
 from phasefix.families.mimo.ports import input_names
 from phasefix.families.mimo.snr_estimator import MimoSnrEstimator
-from phasefix.receiver.direct_family import DirectFamily
+from phasefix.receiver.direct_family import DirectFamily, Stretch
 from phasefix.receiver.family import SoftSignal, TunedCore
 from phasefix.receiver.stream import Stream
 
@@ -36,7 +36,10 @@ PORTS = {
 class MimoFamily(DirectFamily[MimoLink]):
     title, link_type, snr_estimator = "MIMO", MimoLink, MimoSnrEstimator()
     capture_arrays, ports = ("rx", "known", "sent", "own"), PORTS
-    simulate_capture, stretches = staticmethod(stimulus.capture), staticmethod(stimulus.stretches)
+    simulate_capture = staticmethod(stimulus.capture)
+
+    def stretches(self, link: MimoLink, seed: int, frames: range, symbols: int) -> Iterator[Stretch]:
+        return stimulus.stretches(link, seed, frames, symbols)
 
     def input_names(self, link: MimoLink, options: DesignTable) -> Sequence[str]:
         return input_names(link)

@@ -17,15 +17,15 @@ from phasefix.phase_noise.oscillator import PhaseNoise
 from phasefix.phase_noise.spectrum import Spectrum
 from phasefix.receiver.link import FrameSymbols, PilotSpacing, SingleCarrierLink, SnrDb, SymbolRate, TargetBer
 
-MAX_ANTENNAS, MAX_FIXED_POINT_ANTENNAS, MAX_TRAINING_SYMBOLS = 8, 4, 128
+MAX_ANTENNAS, MAX_FIXED_POINT_ANTENNAS, MAX_TRAINING_SYMBOLS = 8, 4, 512
 
 
 class MimoLink(SingleCarrierLink):
-    MODULATIONS = ("bpsk", "qpsk", "qam4", "qam8", "qam16", "qam64")
+    MODULATIONS = ("bpsk", "qpsk", "qam4", "qam8", "qam16", "qam64", "qam256", "qam1024", "qam4096")
     SWEEP_FRAMES = 8192  # a few bad channels make most of the errors
 
     modulation: str = "qpsk"
-    """the constellation, Gray coded: bpsk, qpsk, qam8 (4 by 2), qam16 or qam64"""
+    """the constellation, Gray coded: bpsk, qpsk, qam8 (4 by 2), qam16, qam64, qam256, qam1024 or qam4096"""
     symbol_rate: SymbolRate = 1e6
     frame_symbols: FrameSymbols = 1000
     pilot_spacing: PilotSpacing = 10
@@ -48,6 +48,10 @@ class MimoLink(SingleCarrierLink):
     """the variance of each oscillator's phase step in one symbol, in rad^2"""
     phase_noise: Spectrum | None = None
     """pairs of offset in Hz and level in dBc/Hz, or an analyser's file; its fit replaces phase_variance"""
+    frequency_walk: bool = False
+    """true fits phase_noise as for XPIC, with a walk in frequency too; false fits a walk in phase alone"""
+    frequency_offset_hz: float = Field(default=0.0, ge=0)
+    """in each frame, every oscillator has its own frequency offset, at random within plus or minus this"""
     training_symbols: int | None = Field(default=None, ge=1, le=MAX_TRAINING_SYMBOLS)
     """known symbols that start a frame; if absent, the shortest Hadamard code, once for each node"""
     snr_db: SnrDb = 20.0
@@ -64,8 +68,9 @@ class MimoLink(SingleCarrierLink):
             raise ValueError(f"{self.columns} transmitters need as many training_symbols, or more.")
         if self.bits_per_frame <= 0:
             raise ValueError("a frame has no data symbols to count. Raise frame_symbols or pilot_spacing.")
-        if self.doppler_hz >= self.symbol_rate / 2:
-            raise ValueError("doppler_hz must be less than half of symbol_rate.")
+        for key in ("doppler_hz", "frequency_offset_hz"):
+            if getattr(self, key) >= self.symbol_rate / 2:
+                raise ValueError(f"{key} must be less than half of symbol_rate.")
         return self
 
     @property
@@ -106,13 +111,18 @@ class MimoLink(SingleCarrierLink):
     def oscillator(self) -> PhaseNoise:
         if self.phase_noise is None:
             return PhaseNoise(self.phase_variance * self.symbol_rate / math.tau**2, 0.0)
-        return PhaseNoise.fit_walk(self.phase_noise)
+        return (PhaseNoise.fit if self.frequency_walk else PhaseNoise.fit_walk)(self.phase_noise)
+
+    @property
+    def step_variances(self) -> tuple[float, float]:
+        """Gives the variances of an oscillator's steps in phase and in frequency."""
+        if self.phase_noise is None:
+            return self.phase_variance, 0.0
+        return self.oscillator.step_variances(self.symbol_rate)
 
     @property
     def step_variance(self) -> float:
-        if self.phase_noise is None:
-            return self.phase_variance
-        return self.oscillator.step_variances(self.symbol_rate)[0]
+        return self.step_variances[0]
 
     @property
     def first_counted(self) -> int:
@@ -127,9 +137,8 @@ class MimoLink(SingleCarrierLink):
         return self.is_pilot(start, stop) | (np.arange(start, stop) < self.training)
 
     def cautions(self) -> list[str]:
-        return (
-            misfit_cautions(self.oscillator, self.phase_noise, "20 dB a decade") if self.phase_noise else []
-        )
+        slopes = "20 to 40 dB a decade" if self.frequency_walk else "20 dB a decade"
+        return misfit_cautions(self.oscillator, self.phase_noise, slopes) if self.phase_noise else []
 
     def check_fixed_point(self) -> None:
         if self.receivers > MAX_FIXED_POINT_ANTENNAS:

@@ -6,6 +6,7 @@ from phasefix.families.mimo.ekf import mimo_ekf
 from phasefix.families.mimo.family import FAMILY
 from phasefix.families.mimo.link import MimoLink
 from phasefix.families.mimo.options import Options
+from phasefix.families.mimo.pipelined.presets import PIPELINED_PRESETS
 from phasefix.receiver.tracker import Tracker, phase_signal, signal
 
 _SIGNALS = {
@@ -44,7 +45,7 @@ _BY_OSCILLATOR = {
     "path_sum": signal("fxp-s17/12", "all paths to one receiver"),
 }
 _PORTS = {
-    "bits_per_symbol": "1 for BPSK, 2 for QPSK, 3, 4 or 6 for 8-, 16- or 64-QAM",
+    "bits_per_symbol": "1 for BPSK, 2 for QPSK, 3, 4 or 6 for 8-, 16- or 64-QAM; up to 12 in a 4-bit word",
     "inverse_snr": "variance of the complex noise at unit symbol power, for MMSE detection",
     "noise_variance": "variance of the complex noise on the grid",
     "phase_variance": "variance of one oscillator's phase step, in rad^2",
@@ -116,4 +117,5 @@ PRESETS = (
         multipliers=8,
         full_duplex=True,
     ),
+    *PIPELINED_PRESETS,
 )

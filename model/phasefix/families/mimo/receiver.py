@@ -5,16 +5,24 @@ from dataclasses import dataclass
 
 from phasefix.datapath.algebra import Factors, dot, inner
 from phasefix.datapath.blocks import phasor
-from phasefix.datapath.recorder import Datapath, Quantiser
+from phasefix.datapath.recorder import Datapath
 from phasefix.datapath.values import Complex, Real, select
 from phasefix.families.mimo.link import MimoLink
-from phasefix.modulation.slicer import slicer
+from phasefix.families.mimo.vectors import (
+    Matrix,
+    Vector,
+    choose,
+    complex_state,
+    decide,
+    order_setting,
+    store,
+    vector_input,
+    vector_output,
+)
 from phasefix.receiver.lock import watch_pilots
 
 LOWEST_PIVOT_OCTAVE = -15  # a noise variance 45 dB down
 _SYMBOL, _FLAG = "fxp-s7/6", "fxp-u1/0"
-Vector = Sequence[Complex]
-Matrix = Sequence[Vector]
 
 
 @dataclass(frozen=True)
@@ -41,13 +49,13 @@ class Detection:
 
 
 def read_beat(dp: Datapath, link: MimoLink, strict_lock: bool) -> Beat:
-    rx = _vector_input(dp, "rx", link.receivers, dp.q.rx)
-    known = _vector_input(dp, "known", link.transmitters, dp.structural(_SYMBOL))
-    own = _vector_input(dp, "own", link.columns - link.transmitters, dp.q.own)
+    rx = vector_input(dp, "rx", link.receivers, dp.q.rx)
+    known = vector_input(dp, "known", link.transmitters, dp.structural(_SYMBOL))
+    own = vector_input(dp, "own", link.columns - link.transmitters, dp.q.own)
     pilots = [dp.input(f"pilot_{i}", dp.structural(_FLAG)) for i in range(link.transmitters)]
     load = dp.input("load", dp.structural(_FLAG))
     columns = _loaded(dp, "channel", link.columns, link.receivers, load)
-    bits_per_symbol = dp.setting("bits_per_symbol", dp.structural("fxp-u3/0"))
+    bits_per_symbol = order_setting(dp, link.constellation.bits_per_symbol)
     return Beat(rx, known, own, pilots, load, bits_per_symbol, columns, strict_lock)
 
 
@@ -81,7 +89,7 @@ def detect_by_path(dp: Datapath, beat: Beat, phases: Sequence[Real]) -> Detectio
         soft = factors.backward(scaled, q.soft, "soft")
     wanted = _paths(dp, columns[:streams], _decide(dp, beat, soft), 0)
     if beat.own:
-        _vector_output(dp, "residual", cleaned)
+        vector_output(dp, "residual", cleaned)
     return Detection(beat.rx, list(zip(*wanted, *interference, strict=True)))
 
 
@@ -112,31 +120,20 @@ def detect_by_oscillator(dp: Datapath, beat: Beat, phases: Sequence[Real]) -> De
         ]
     wanted = _paths(dp, beat.columns[:streams], turned(_decide(dp, beat, soft), 0), 0)
     if beat.own:
-        _vector_output(dp, "residual", [q.cleaned(y * r) for y, r in zip(cleaned, rx_phasors, strict=True)])
+        vector_output(dp, "residual", [q.cleaned(y * r) for y, r in zip(cleaned, rx_phasors, strict=True)])
     return Detection(rx, list(zip(*wanted, *interference, strict=True)))
-
-
-def _vector_input(dp: Datapath, name: str, size: int, quantiser: Quantiser) -> Vector:
-    return [dp.complex_input(f"{name}_{index}", quantiser) for index in range(size)]
-
-
-def _vector_output(dp: Datapath, name: str, vector: Vector) -> None:
-    for index, value in enumerate(vector):
-        dp.output(f"{name}_{index}", value)
 
 
 def _loaded(dp: Datapath, name: str, depth: int, size: int, load: Real) -> Matrix:
     """Records a shift register of vectors, oldest first. A load beat brings in the input called `name`."""
     quantiser = dp.q[name]
-
-    def register(label: str) -> Complex:
-        return Complex(dp.state(f"{label}_re", quantiser), dp.state(f"{label}_im", quantiser))
-
-    held = [[register(f"{name}_{age}_{index}") for index in range(size)] for age in range(depth)]
-    for vector, newer in zip(held, [*held[1:], _vector_input(dp, name, size, quantiser)], strict=True):
+    held = [
+        [complex_state(dp, f"{name}_{age}_{index}", quantiser) for index in range(size)]
+        for age in range(depth)
+    ]
+    for vector, newer in zip(held, [*held[1:], vector_input(dp, name, size, quantiser)], strict=True):
         for old, new in zip(vector, newer, strict=True):
-            dp.store(old.re, select(load, new.re, old.re))
-            dp.store(old.im, select(load, new.im, old.im))
+            store(old, choose(load, new, old))
     return held
 
 
@@ -159,11 +156,6 @@ def _cancel(dp: Datapath, rx: Vector, interference: Matrix) -> Vector:
     return [dp.q.cleaned(y - totals[k], f"cleaned_{k}") for k, y in enumerate(rx)]
 
 
-def _axis_bits(bits_per_symbol: int) -> tuple[int, int]:
-    bits = min(max(bits_per_symbol, 1), 6)
-    return bits - bits // 2, bits // 2
-
-
 def _contradicts(soft: Real, known: Real, strict: bool) -> Real:
     """Gives 1 if one axis of a pilot has the wrong sign.
 
@@ -177,13 +169,12 @@ def _contradicts(soft: Real, known: Real, strict: bool) -> Real:
 def _decide(dp: Datapath, beat: Beat, soft: Vector) -> Vector:
     decisions, checked, bad = [], dp.real(0), dp.real(0)
     for c, (value, known, pilot) in enumerate(zip(soft, beat.known, beat.pilots, strict=True)):
-        sliced = slicer(value, beat.bits_per_symbol, _axis_bits, f"slicer_{c}")
-        decisions.append(Complex(select(pilot, known.re, sliced.re), select(pilot, known.im, sliced.im)))
+        decisions.append(decide(value, known, pilot, beat.bits_per_symbol, f"slicer_{c}"))
         re, im = (
             _contradicts(s, k, beat.strict_lock) for k, s in ((known.re, value.re), (known.im, value.im))
         )
         checked, bad = select(pilot, 1, checked), select(select(pilot, select(re, 1, im), 0), 1, bad)
     watch_pilots(dp, checked, bad, restart=beat.load)
-    _vector_output(dp, "soft", soft)
-    _vector_output(dp, "decision", decisions)
+    vector_output(dp, "soft", soft)
+    vector_output(dp, "decision", decisions)
     return decisions

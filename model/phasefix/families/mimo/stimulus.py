@@ -21,7 +21,7 @@ from phasefix.modulation.bit_errors import count_bit_errors
 from phasefix.modulation.qam import level_index
 from phasefix.receiver.random_streams import RandomStreams, Words
 
-STRETCH_SYMBOLS = 250  # no shorter than the longest training
+STRETCH_SYMBOLS = 250  # or the whole training, if that is longer
 
 
 @dataclass(frozen=True)
@@ -71,16 +71,20 @@ class MimoStimulus:
     def inputs(self, snr_db: float) -> Reals:
         """Gives the core's inputs at this SNR. The next call overwrites the result."""
         link, values = self.link, self._ports
-        noise = np.ascontiguousarray(self.noise.T)
-        _write_rx(self.noiseless.T, 10 ** (-snr_db / 20), noise, link.constellation.grid_scale, values)
+        self.write_rx(snr_db, values)
         if self.start == 0:
             estimate = estimate_channel(link, self.rx(snr_db, link.training), self.sent, self.own)
             write_load_beats(link, snr_db, estimate, values)
         return values
 
+    def write_rx(self, snr_db: float, ports: Reals) -> None:
+        """Writes the samples, on the grid, over the first of `ports[input, symbol, frame]`."""
+        noise, scale = np.ascontiguousarray(self.noise.T), self.link.constellation.grid_scale
+        _write_rx(self.noiseless.T, 10 ** (-snr_db / 20), noise, scale, ports)
+
     def bit_errors(self, decisions: NDArray[Any], lsb: float, late: int = 0) -> Integers:
-        assert not late, "no MIMO tracker looks ahead"
-        return count_bit_errors(decisions, lsb, self._levels, 0, ~self.is_known, self.link.qam.bits_per_axis)
+        assert not late, "the paper's filter does not look ahead"
+        return count_bit_errors(decisions, lsb, self.levels, 0, ~self.is_known, self.link.qam.bits_per_axis)
 
     def capture(self, snr_db: float) -> Capture:
         """Gives a capture of the whole frames, one after another."""
@@ -88,7 +92,7 @@ class MimoStimulus:
         return Capture(rx, None, known, sent, own if self.link.full_duplex else None)
 
     @cached_property
-    def _levels(self) -> NDArray[np.uint8]:
+    def levels(self) -> NDArray[np.uint8]:
         qam = self.link.qam
         return _level_indices(np.ascontiguousarray(self.sent.T), qam.grid_scale, qam.levels)
 
@@ -103,14 +107,18 @@ def stretches(
     link: MimoLink, seed: int, frames: Sequence[int], symbols: int, stretch_symbols: int | None = None
 ) -> Iterator[MimoStimulus]:
     """Simulates the first `symbols` of each of `frames`. A frame depends only on the seed and its number."""
-    noise, oscillators, channel = (RandomStreams(seed, frames, source) for source in range(3))
-    receivers, points, step = link.receivers, link.constellation.points, stretch_symbols or STRETCH_SYMBOLS
+    noise, oscillators, channel, drifts = (RandomStreams(seed, frames, source) for source in range(4))
+    receivers, points = link.receivers, link.constellation.points
+    step = stretch_symbols or max(STRETCH_SYMBOLS, link.training)
     turns = np.ascontiguousarray(oscillators.uniforms(receivers + link.columns).T)
-    fading, step_turns = Fading(link, channel), math.sqrt(link.step_variance) / math.tau
+    rates = (2 * drifts.uniforms(len(turns)).T.copy() - 1) * (link.frequency_offset_hz / link.symbol_rate)
+    fading, step_turns = Fading(link, channel), np.sqrt(link.step_variances) / math.tau
     for start in range(0, symbols, step):
         length = min(step, symbols - start)
         kicks = oscillators.normal_pairs(length, -(-len(turns) // 2))
-        rx_phasors, tx_phasors = np.split(_walk_oscillators(turns, kicks, step_turns).T, [receivers], axis=-1)
+        rate_kicks = drifts.normal_pairs(length if step_turns[1] else 0, kicks.shape[2])
+        phasors = _walk_oscillators(turns, rates, kicks, rate_kicks, step_turns)
+        rx_phasors, tx_phasors = np.split(phasors.T, [receivers], axis=-1)
         sent = _draw_symbols(np.moveaxis(noise.words(length, link.columns), 0, -1), points).T
         if start == 0:
             sent[:, : link.training] = link.training_code[:length]
@@ -133,14 +141,19 @@ def capture(link: MimoLink, snr_db: float, symbols: int, seed: int) -> Capture:
 
 
 @compiled
-def _walk_oscillators(turns: Reals, kicks: Singles, step_turns: float) -> Samples:
-    """Moves `turns[oscillator, frame]` on, and gives its phasor after each step."""
+def _walk_oscillators(
+    turns: Reals, rates: Reals, kicks: Singles, rate_kicks: Singles, step_turns: Reals
+) -> Samples:
+    """Moves `turns[oscillator, frame]` and its `rates` on, and gives its phasor after each step."""
     (oscillators, frames), length = turns.shape, kicks.shape[1]
+    phase_step, rate_step = step_turns[0], step_turns[1]
     phasors = np.empty((oscillators, length, frames), np.complex128)
     for k in range(oscillators):
         for t in range(length):
             for n in range(frames):
-                turns[k, n] += step_turns * kicks[k % 2, t, k // 2, n]
+                turns[k, n] += phase_step * kicks[k % 2, t, k // 2, n] + rates[k, n]
+            for n in range(frames if rate_step else 0):
+                rates[k, n] += rate_step * rate_kicks[k % 2, t, k // 2, n]
             for n in range(frames):
                 phasors[k, t, n] = phasor_of_turns(turns[k, n])
     return phasors

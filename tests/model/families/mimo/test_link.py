@@ -44,6 +44,26 @@ def test_paths_share_their_oscillators_steps():
     np.testing.assert_allclose(np.cov(steps.T) / 1e-3, shared, atol=0.06)  # four sigma
 
 
+def test_each_oscillator_has_an_offset_of_its_own():
+    link = MimoLink(phase_variance=0, frequency_offset_hz=1e4, frame_symbols=20)
+    frames = whole_frames(link, 0, range(4000))
+    phasors = np.concatenate([frames.rx_phasors, frames.tx_phasors], axis=-1)
+    offsets = np.angle(phasors[:, 1:] / phasors[:, :-1]) / (2 * np.pi) * 1e6 / 1e4
+    assert np.ptp(offsets, axis=1).max() < 1e-6
+    assert 0.999 < np.abs(offsets).max() < 1 + 1e-6
+    np.testing.assert_allclose(np.cov(offsets[:, 0].T), np.eye(4) / 3, atol=0.022)  # uniform; four sigma
+
+
+def test_the_xpic_mask_gives_a_walk_in_frequency_too():
+    """The fit of that mask has steps of 3.688e-6 in phase and 1.757e-10 in frequency, at 25 MBd."""
+    mask = [(1e4, -67), (1e5, -96)]
+    link = MimoLink(phase_noise=mask, frequency_walk=True, symbol_rate=25e6, frame_symbols=1001)
+    phase = np.unwrap(np.angle(whole_frames(link, 0, range(1000)).tx_phasors), axis=1)
+    for symbols in (10, 1000):
+        expected = 3.688e-6 * symbols + 1.757e-10 * symbols**3 / 3
+        assert np.var(phase[:, symbols] - phase[:, 0]) == pytest.approx(expected, rel=0.13)  # four sigma
+
+
 def test_doppler_has_jakess_autocorrelation():
     link = MimoLink(rician_k_db=-math.inf, doppler_hz=2e4, frame_symbols=40)
     fading = whole_frames(link, 0, range(1500)).fading

@@ -1,0 +1,1 @@
+"""The line-rate MIMO tracker: a delayed loop, with its matrices and gains from a slow block."""
