@@ -100,6 +100,10 @@ class Family(ABC, Generic[LinkT, OptionsT]):
     def usage(self, link: LinkT, options: OptionsT) -> str:
         """Tells the reader of the datasheet how to scale the core's input and drive it."""
 
+    def longest_lag(self, options: OptionsT) -> int | None:
+        """Gives any lag beyond which a core would wait for beats that depend on its own results."""
+        return None
+
     def frame_beats(self, link: LinkT, options: OptionsT) -> int:
         """Counts the beats that a core takes for one frame."""
         return link.frame_symbols

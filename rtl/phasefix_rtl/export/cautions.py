@@ -26,6 +26,12 @@ def cautions(design: Design, core: Core) -> Iterator[str]:
             f"after each reset, write {writes}, as `run` and `cosim` do. On so noisy a link, the reset "
             "values can raise `locked` with no signal."
         )
+    longest = design.family.longest_lag(design.options)
+    if longest is not None and core.lag_symbols > longest:
+        yield (
+            f"this core's lag is {core.lag_symbols} beats, so the end of a pass cannot come out before the "
+            "next pass, which depends on it, goes in. Raise tracker.idle_beats to at least the lag."
+        )
 
 
 def line_rate_mhz(design: Design, core: Core) -> float:
@@ -44,7 +50,7 @@ def settings_to_rewrite(design: Design, core: Core) -> dict[str, int]:
 def _faster_preset(design: Design) -> str:
     """Names the first preset that keeps up with the same link, and needs no change of shape for it."""
     for name, tracker in TRACKERS.items():
-        if tracker.family is design.family and tracker is not design.tracker:
+        if tracker.family.title == design.family.title and tracker is not design.tracker:
             with suppress(PhasefixError):
                 preset = load_design(name)
                 other = preset.on(design.link)

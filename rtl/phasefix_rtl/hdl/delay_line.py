@@ -46,7 +46,7 @@ class Beat:
     def phase(self) -> tuple[Signal, Signal]:
         """Gives a flag that is 1 during a round, and the number of the round's present clock."""
         if not self.turn:
-            running, phase = self.turn = Signal(name="running"), Signal(range(self.cycles), name="phase")
+            running, phase = self.turn = Signal(name="in_round"), Signal(range(self.cycles), name="turn")
             goes_on = Cat(Const(0), *self.ticks[:-1]).any()
             self.m.d.sync += [
                 running.eq(~self.rst & (self.accept | goes_on)),

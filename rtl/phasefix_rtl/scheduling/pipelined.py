@@ -5,7 +5,6 @@ a loop through it may take `d * clocks_per_symbol` cycles.
 """
 
 import math
-from collections import defaultdict
 from collections.abc import Container
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -109,7 +108,7 @@ class _Pipeline:
 
     def share(self, multipliers: int) -> None:
         """Shares the multipliers. If a loop has no time for that, some of its products keep their own."""
-        products, slack = [n for n in self.slots if needs_multiplier(n) and not n.slow], self.slack()
+        products = [node for node in self.slots if needs_multiplier(node) and not node.slow]
         least = fewest_multipliers(products, self.cycles)
         if multipliers < least:
             raise PhasefixError(
@@ -117,6 +116,7 @@ class _Pipeline:
                 f"{least} multipliers. Raise hardware.multipliers or hardware.clocks_per_symbol."
             )
         trial = Turns(products, multipliers, self.cycles, self.logic_depth)
+        slack = self.slack(math.inf)
         urgent = [node for node in products if slack[node] < self.cycles]
         slowed = [n for n in urgent if trial.place(n, self.slots, False).ready > self.slots[n].ready]
         for own in ([], slowed, urgent):
@@ -133,15 +133,16 @@ class _Pipeline:
     def give_turns(self) -> bool:
         """Gives the products their turns, the most urgent first, and says if the loops still close."""
         for most_slack in (0, self.cycles, 4 * self.cycles, math.inf):
-            slack = self.slack()
+            slack = self.slack(self.last())
             self.place_all({node for node in self.turns.products if slack[node] <= most_slack})
             if not self.settle():
                 return False
         return True
 
-    def slack(self) -> dict[Node, float]:
-        """Gives the cycles by which each node could be late before it delays a state."""
-        slack, slots = defaultdict[Node, float](lambda: math.inf), self.slots
+    def slack(self, last: float) -> dict[Node, float]:
+        """Gives the cycles by which each node could be late, before it delays a state or passes `last`."""
+        slots = self.slots
+        slack = {node: last - slot.registered for node, slot in slots.items()}
         for state, value in self.graph.next_state.items():
             slack[value] = min(slack[value], self.store_cycle(state) - slots[value].ready)
         for node, slot in reversed(slots.items()):
@@ -152,9 +153,11 @@ class _Pipeline:
     def store_cycle(self, state: Node) -> int:
         return self.starts[state] - 1 + state.delay * self.cycles
 
+    def last(self) -> int:
+        return max(slot.registered for node, slot in self.slots.items() if not node.slow)
+
     def finished(self) -> PipelineSchedule:
-        last = max(slot.registered for node, slot in self.slots.items() if not node.slow)
-        self.postpone(last)
+        self.postpone(last := self.last())
         slots = {node: slot for node, slot in self.slots.items() if not node.slow}
         starts = {fold: self.starts[fold] for fold in self.folds.values()}
         return PipelineSchedule(slots, self.cycles, last, self.turns.units, starts)

@@ -50,7 +50,9 @@ def ber(
     if as_json:
         say_json(record)
     else:
-        say(f"{one_line(design.name)} in {arith} point, {link.modulation}")
+        say(
+            f"{one_line(design.name)} in {'floating' if arith == 'float' else arith} point, {link.modulation}"
+        )
         _say_points(points)
     if out:
         from phasefix_cli.plots.curves import plot_ber

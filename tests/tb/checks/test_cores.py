@@ -1,6 +1,6 @@
 """Every core against the model."""
 
-from itertools import product
+from itertools import count, product
 
 import pytest
 
@@ -18,7 +18,7 @@ from phasefix_tb.stimulus.segments import Segment, model_vectors, stress_segment
 from support.captures import QAM16, with_offset
 from support.presets import LONG_TESTS, PIPELINED_PRESETS, XPIC_PRESETS, cases
 from support.random_graphs import random_case
-from support.readings import fastest_pipeline
+from support.readings import fastest_pipeline, sharing_pipeline
 
 PRESETS, SIMULATORS = XPIC_PRESETS + PIPELINED_PRESETS, ["icarus", "verilator"]
 
@@ -77,6 +77,28 @@ def test_random_graphs_survive_the_trip_to_verilog(simulator, seed, hardware):
     assert any(node.op is Op.LOOKUP and node.args[0].signed for node in core.schedule.slots)
     with simulation(job, verilog_text(core, "top").encode(), vectors, lambda _: None) as outcome:
         assert (outcome.report.symbols, outcome.report.first) == (len(case.expected), None)
+
+
+@pytest.mark.parametrize(
+    ("clocks", "simulator"),
+    cases([], product(range(1, 9), SIMULATORS), slow=[*product(range(1, 9), ["icarus"]), (3, "verilator")]),
+    indirect=["simulator"],
+)
+def test_slow_blocks_and_shared_multipliers_survive_stalls_and_resets(simulator, clocks):
+    """The seed is the first whose graph can take a symbol that often. The bench reads every counter too."""
+    for seed in count(100 * clocks):
+        case = random_case(seed, operations=80, slow_blocks=2)
+        if (hardware := sharing_pipeline(case.graph, 3, clocks))["clocks_per_symbol"] == clocks:
+            break
+    core = Core(case.graph, Hardware(**hardware), {"tuning": 0})
+    vectors = model_vectors(
+        case.graph, [Segment(case.settings, case.inputs[:, :n]) for n in (60, 9, 1, 30, 60)]
+    )
+    outputs = [[f.read(beat.output) for f in core.interface.outputs] for beat in vectors.beats]
+    assert outputs[-60:] == case.expected
+    job = make_job(simulator, core, "top", vectors, "both", 0)
+    with simulation(job, verilog_text(core, "top").encode(), vectors, lambda _: None) as outcome:
+        assert (outcome.report.symbols, outcome.report.first) == (160, None)
 
 
 @pytest.mark.slow

@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 
-from phasefix import load_design, simulate_capture
+from phasefix import PhasefixWarning, load_design, simulate_capture
 from phasefix.datapath.graph import Op
 from phasefix.tracking.feed import capture_beats
+from phasefix_rtl import export
 from phasefix_tb import cosim
 from phasefix_tb.stimulus.edge_search import STRETCH_SYMBOLS
 from phasefix_tb.stimulus.segments import Segment, model_vectors
@@ -37,6 +38,15 @@ def test_core_matches_the_model(simulator, preset):
 @pytest.mark.filterwarnings("ignore:tracker.observation is ideal")
 def test_other_shapes(icarus, preset, changes):
     assert cosim(load_design(preset, changes).with_bits(12), icarus, symbols=200).passed
+
+
+@pytest.mark.slow
+def test_the_pipelined_canceller(icarus):
+    fast = {"tracker.idle_beats": 36, "hardware.clocks_per_symbol": 2, "hardware.multipliers": 48}
+    design = load_design("si-cascade", fast | {"hardware.logic_depth": 2})
+    assert cosim(design, icarus, symbols=700).passed
+    with pytest.warns(PhasefixWarning, match=r"Raise tracker\.idle_beats"):
+        export(load_design("si-cascade", {"hardware.clocks_per_symbol": 41}), "stuck")
 
 
 @pytest.mark.filterwarnings("ignore:the residual ends")

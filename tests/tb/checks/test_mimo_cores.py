@@ -6,7 +6,7 @@ import pytest
 
 from phasefix import load_design, simulate_capture
 from phasefix_tb import cosim
-from support.presets import LONG_TESTS, MIMO_PRESETS, cases
+from support.presets import LONG_TESTS, MIMO_PRESETS, PIPELINED_MIMO_PRESETS, cases
 
 EVERY_CASE = list(product(MIMO_PRESETS, ["icarus", "verilator"], ["shared", "unshared"]))
 QUICK_CASES = [("mimo-2x2", "icarus", "unshared")]
@@ -44,3 +44,20 @@ def test_other_shapes_with_extreme_input_and_resets(icarus, preset, bits, multip
     design = load_design(preset, link | {"hardware.multipliers": multipliers}).with_bits(bits)
     result = cosim(design, icarus, symbols=300)
     assert (result.passed, result.symbols, result.resets) == (True, 300, 5), result
+
+
+@pytest.mark.parametrize(
+    ("preset", "simulator"),
+    cases(
+        [], EVERY_PIPELINED := list(product(PIPELINED_MIMO_PRESETS, ["icarus", "verilator"])), EVERY_PIPELINED
+    ),
+    indirect=["simulator"],
+)
+def test_a_pipelined_core_with_stalls_and_resets(simulator, preset):
+    """Icarus is slow, so outside a long run it gets one short frame and the start of another."""
+    design = load_design(preset, {"link.frame_symbols": 100})
+    if simulator == "icarus" and not LONG_TESTS:
+        symbols, result = 120, cosim(design, simulator, capture=simulate_capture(design, 120))
+    else:
+        symbols, result = 3500, cosim(design, simulator, symbols=3500)
+    assert (result.passed, result.symbols, result.mismatches) == (True, symbols, 0), result

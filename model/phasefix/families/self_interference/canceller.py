@@ -3,7 +3,7 @@
 An FFT is exact inside. The words that enter and leave it are quantised.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -15,6 +15,7 @@ from phasefix.families.self_interference.basis import expand
 from phasefix.families.self_interference.settings import Plan
 
 CHUNK_WINDOWS = 8  # whose spectra are made together
+IDLE_NOISE = 2.0**-200  # zero in any format, but it spares the float reading a division by zero
 
 
 def cancel(
@@ -37,15 +38,23 @@ def cancel(
         ports = {f"basis_{i}": spectra[:, i] for i in range(len(plan.terms))} | {"noise_variance": noise}
         new = np.s_[:, start : start + plan.shift]
         valid = np.s_[:, plan.overlap : plan.overlap + rx[new].shape[1]]
-        interference = np.fft.ifft(complex_signal(runner(ports), "leak"), norm="ortho")[valid]
+        interference = np.fft.ifft(_pass(runner, plan, ports), norm="ortho")[valid]
         residual[new] = runner.outside("rx", rx[new]) - runner.outside("leak_sample", interference)
 
         error = np.zeros((len(rx), plan.window), complex)
         error[valid] = runner.outside(
             "error_sample", residual[new] - (0 if decoded is None else decoded[new])
         )
-        runner(ports | {"error": np.fft.fft(error, norm="ortho"), "adapt": 1, "last": last})
+        _pass(runner, plan, ports | {"error": np.fft.fft(error, norm="ortho"), "adapt": 1, "last": last})
     return residual
+
+
+def _pass(runner: Runner, plan: Plan, ports: Mapping[str, ArrayLike]) -> Samples:
+    """Sends a window's bins through the core, and then any idle beats. It gives the bins' `leak`."""
+    leak = complex_signal(runner(ports), "leak")
+    if plan.idle_beats:
+        runner({"noise_variance": np.full(plan.idle_beats, IDLE_NOISE)})
+    return leak
 
 
 def _spectra(runner: Runner, plan: Plan, mixing: Samples, own: Samples, count: int) -> Iterator[Samples]:

@@ -24,10 +24,13 @@ class Estimate:
     """Tracks one complex value and its variance.
 
     It changes only while `enable` is 1. With a `delay`, it is that many estimates, served in turn.
+    With `late`, a change waits for that many beats, in which nothing may depend on it.
     """
 
-    def __init__(self, dp: Datapath, name: str, model: Model, enable: Real, delay: int = 1) -> None:
-        self.dp, self.name, self.model, self.enable = dp, name, model, enable
+    def __init__(
+        self, dp: Datapath, name: str, model: Model, enable: Real, delay: int = 1, late: int = 0
+    ) -> None:
+        self.dp, self.name, self.model, self.enable, self.late = dp, name, model, enable, late
         self.value = Complex(*(dp.state(f"{name}_{part}", model.value, delay=delay) for part in ("re", "im")))
         self.variance = dp.state(f"{name}_variance", model.variance, model.initial_variance, delay)
 
@@ -50,7 +53,19 @@ class Estimate:
         most = model.variance(model.initial_variance)
         variance = model.variance(select(variance > most, most, variance), f"{name}_updated_variance")
         decay, variance_decay = (select(self.enable, rate, 0) for rate in (model.decay, model.variance_decay))
-        dp.store(self.value.re, value.re - decay * value.re)
-        dp.store(self.value.im, value.im - decay * value.im)
-        dp.store(self.variance, variance + variance_decay * (model.power - variance))
+        is_due = dp.delay(f"{name}_is_due", self.enable, self.late)
+
+        def store(state: Real, predicted: Real, limit: Real | None = None) -> None:
+            if self.late:
+                predicted = dp.q[state.node.quantiser](predicted, f"{state.node.name}_predicted")
+                if limit is not None:  # as each beat would apply it, if the change did not wait
+                    predicted = select(predicted > limit, limit, predicted)
+                predicted = select(
+                    is_due, dp.delay(f"{state.node.name}_waiting", predicted, self.late), state
+                )
+            dp.store(state, predicted)
+
+        store(self.value.re, value.re - decay * value.re)
+        store(self.value.im, value.im - decay * value.im)
+        store(self.variance, variance + variance_decay * (model.power - variance), most)
         return value, variance

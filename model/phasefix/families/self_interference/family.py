@@ -55,7 +55,12 @@ class SelfInterferenceFamily(LoopFamily[SelfInterferenceLink, Options, Runs]):
         return Reception({RESIDUAL_POWER: power}, residual, wanted)
 
     def frame_beats(self, link: SelfInterferenceLink, options: Options) -> int:
-        return -(-link.frame_symbols // options.for_link(link).shift) * 2 * options.window
+        return (
+            -(-link.frame_symbols // options.for_link(link).shift) * 2 * (options.window + options.idle_beats)
+        )
+
+    def longest_lag(self, options: Options) -> int | None:
+        return options.idle_beats
 
     def usage(self, link: SelfInterferenceLink, options: Options) -> str:
         plan = options.for_link(link)
@@ -75,7 +80,8 @@ class SelfInterferenceFamily(LoopFamily[SelfInterferenceLink, Options, Runs]):
             "from the received ones: that is the residual. Its FFT is the second pass's `error`. The core "
             "does not count bins, so it needs a reset if one is lost."
         )
-        notes = taper * bool(plan.taper) + papers * (not plan.learn_drift)
+        idle = f" After each pass, send {plan.idle_beats} beats of zeros, and ignore their results."
+        notes = idle * bool(plan.idle_beats) + taper * bool(plan.taper) + papers * (not plan.learn_drift)
         return super().usage(link, options) + passes + notes
 
 

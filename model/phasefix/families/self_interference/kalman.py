@@ -29,6 +29,7 @@ class _Bin:
     noise: Real
     adapt: Real
     last: Real
+    idle_beats: int  # after each pass; the channel has an unused bin for each
 
 
 def cancel_bin(dp: Datapath, link: SelfInterferenceLink, options: Options) -> None:
@@ -38,13 +39,17 @@ def cancel_bin(dp: Datapath, link: SelfInterferenceLink, options: Options) -> No
     basis = [dp.complex_input(f"basis_{i}", q.basis) for i in range(len(options.basis))]
     energies = [q.energy(term.energy(), f"basis_energy_{i}") for i, term in enumerate(basis)]
     error, noise = dp.complex_input("error", q.error), dp.input("noise_variance", q.noise_variance)
-    beat = _Bin(basis, energies, error, noise, dp.input("adapt", flag), dp.input("last", flag))
+    beat = _Bin(
+        basis, energies, error, noise, dp.input("adapt", flag), dp.input("last", flag), options.idle_beats
+    )
 
     fill, learn = dp.setting("fill", q.share), dp.setting("learn_drift", flag)
     model = Model(dp, "channel", options.channel_variance, fill, learn)
-    w = Estimate(dp, "channel", model, beat.adapt, delay=options.window)
+    w = Estimate(dp, "channel", model, beat.adapt, delay=options.window + beat.idle_beats)
     model = Model(dp, "coefficient", options.coefficient_variance, fill, learn)
-    coefficients = [Estimate(dp, f"coefficient_{i}", model, beat.last) for i in range(1, len(basis))]
+    coefficients = [
+        Estimate(dp, f"coefficient_{i}", model, beat.last, late=beat.idle_beats) for i in range(1, len(basis))
+    ]
 
     distortion = [(a.value, term) for a, term in zip(coefficients, basis[1:], strict=True)]
     regressor = q.regressor(basis[0] + dot(distortion) if distortion else basis[0])
@@ -63,7 +68,11 @@ def _update_channel(
     expected = q.innovation(energy * w.variance, "expected_error")
     spill = q.innovation(select(beat.adapt, 0, expected) * dp.setting("spill", q.spill), "spill_part")
     # A learned variance keeps steps large, so a bin that fades would amplify its neighbour's error.
-    beside = select(w.model.learn, dp.delay("neighbour", expected, 1) >> NEIGHBOUR_BITS, 0)
+    neighbour = dp.delay("neighbour", expected, 1)
+    if beat.idle_beats:  # the first bin's neighbour is the last bin of the pass before
+        last_bin = dp.delay("neighbour_before_idling", neighbour, beat.idle_beats)
+        neighbour = select(dp.delay("was_adapting", beat.adapt, 1), neighbour, last_bin)
+    beside = select(w.model.learn, neighbour >> NEIGHBOUR_BITS, 0)
     noise = beat.noise + _summed(dp, "spilled", spill, beat.last, q.innovation) + beside
     if coefficients:  # Eq. (49): what is not known of them counts as noise
         doubt = q.doubt(_weighted([a.variance for a in coefficients], beat.energies[1:]))

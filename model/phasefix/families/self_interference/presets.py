@@ -44,6 +44,7 @@ _PORTS = {
     "coefficient_power": "mean power of a coefficient, to which its variance returns",
     "coefficient": "a nonlinear coefficient, in the basis that the core is given",
     "neighbour": "expected error of the bin before",
+    "was_adapting": "`adapt` of the beat before",
     "spilled": "sum so far of the bins' expected errors, times `spill`",
     "worst": "largest disturbance so far in this window",
     "coefficient_match": "sum so far of the error's correlation with that term",

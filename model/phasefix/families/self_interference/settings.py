@@ -39,6 +39,8 @@ class Options(DesignTable):
     """true adds the square of each correction to the variance; if absent, true only on a capture"""
     spill: float | None = Field(default=None, ge=0, le=1)
     """the share of the bins' mean error that is expected in each; if absent, 0, or 1/512 on a capture"""
+    idle_beats: int = Field(default=0, ge=0, le=1024)
+    """beats of zeros after each pass, which give a pipelined core's loops time; never changes a result"""
 
     @field_validator("basis")
     @classmethod
@@ -51,7 +53,9 @@ class Options(DesignTable):
         """Gives the plan for a simulated link. An option that is absent is as in the paper."""
         taper = self.taper or 0
         shift = self.shift or self.window - link.taps - 2 * taper
-        return Plan(self.basis, self.window, shift, taper, bool(self.learn_drift), self.spill or 0.0)
+        return Plan(
+            self.basis, self.window, shift, taper, bool(self.learn_drift), self.spill or 0.0, self.idle_beats
+        )
 
     def for_capture(self) -> "Plan":
         """Gives the plan for a capture.
@@ -61,7 +65,7 @@ class Options(DesignTable):
         taper = self.window // 8 if self.taper is None else self.taper
         spill = 1 / 512 if self.spill is None else self.spill
         shift, learn_drift = self.shift or 3 * self.window // 8, self.learn_drift is not False
-        return Plan(self.basis, self.window, shift, taper, learn_drift, spill)
+        return Plan(self.basis, self.window, shift, taper, learn_drift, spill, self.idle_beats)
 
     def mixing(self, gram: Samples | None = None) -> Samples:
         """Gives the paper's G for terms with this correlation, which by default is the simulated link's."""
@@ -80,6 +84,7 @@ class Plan:
     taper: int
     learn_drift: bool
     spill: float
+    idle_beats: int
     delay: int = 0
 
     def __post_init__(self) -> None:

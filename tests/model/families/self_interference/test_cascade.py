@@ -146,3 +146,12 @@ def test_there_is_no_ber():
 def test_impossible_designs_are_refused(changes, message):
     with pytest.raises(PhasefixError, match=message):
         sweep(load_design("si-cascade", changes), symbols=1)
+
+
+@pytest.mark.parametrize("exact", [False, True])
+@pytest.mark.parametrize("changes", [{}, CHANGING | {"tracker.learn_drift": True, "tracker.spill": 0.1}])
+def test_idle_beats_change_no_result(changes, exact):
+    plain, idling = (load_design("si-cascade", SHORT | changes | {"tracker.idle_beats": n}) for n in (0, 5))
+    made = runs(plain.link, 0, range(3))
+    np.testing.assert_array_equal(residual(idling, made, exact), residual(plain, made, exact))
+    assert idling.beats_per_symbol == pytest.approx(2 * (64 + 5) / 56)

@@ -187,7 +187,8 @@ def test_the_gains_follow_the_xpd_with_the_same_settings(preset):
     ("changes", "message"),
     [
         ({"tracker.loop_delay": 6}, "need 2 clocks a symbol"),
-        ({"hardware.multipliers": 8}, "does not share multipliers"),
+        ({"hardware.multipliers": 8}, "40 products need at least 10 multipliers"),
+        ({"hardware.multipliers": 12}, "no time to share 12 multipliers"),
         ({"hardware.clocks_per_symbol": 0}, "needs a pipelined core"),
     ],
 )
