@@ -15,10 +15,10 @@ from phasefix.datapath.graph import Node, Op
 from phasefix_rtl.flows.synthesis import TARGETS
 from phasefix_rtl.hdl.core import Core
 from phasefix_rtl.hdl.delay_line import is_ram, ram_address_bits
-from phasefix_rtl.hdl.logic import source
-from phasefix_rtl.scheduling.pipelined import WIRING, PipelineSchedule
-from phasefix_rtl.scheduling.products import row_bits, row_factor, signed_bits
-from phasefix_rtl.scheduling.sequential import DSP_BITS, Schedule, Unit
+from phasefix_rtl.scheduling.microcoded import MicrocodedSchedule, port_addresses, result_addresses
+from phasefix_rtl.scheduling.pipelined import PipelineSchedule
+from phasefix_rtl.scheduling.products import DSP_BITS, WIRING, row_bits, row_factor, signed_bits, source
+from phasefix_rtl.scheduling.sequential import Schedule, Unit
 from phasefix_rtl.scheduling.timing import levels
 
 LUTS_PER_BIT = {
@@ -31,6 +31,7 @@ LUTS_PER_BIT = {
     "registers": 1.8,  # on the AXI4-Lite bus
 }
 BRAM_SHAPES = {512: 36, 1024: 18, 2048: 9, 4096: 4, 8192: 2, 16384: 1}  # words, and their bits
+MICROCODE_BITS = 50  # of a unit's word, typically
 BRAM_WORTH_BITS = 2048  # Yosys takes a block in place of more than this many bits of LUT memory
 
 
@@ -148,8 +149,30 @@ def _count_unit(unit: Unit, parts: Counter[str]) -> None:
         parts["operands"] += sum(node.word_bits for node in side)
 
 
-def _count_shared(plan: Schedule, parts: Counter[str]) -> list[Node]:
+def _count_microcoded(plan: MicrocodedSchedule, parts: Counter[str]) -> list[Node]:
     """Gives the nodes that have logic of their own."""
+    for bus in plan.buses:
+        parts["operands"] += sum(node.word_bits for node in bus.showing if node.op is not Op.CONSTANT)
+    for unit in plan.units:
+        _count_multiplier(unit.wide.bits, unit.narrow.bits, parts)
+        short = [job for job in unit.jobs if job.is_short]
+        total_bits = max(job.total.word_bits for job in unit.jobs)
+        result_bits = max((job.result.word_bits for job in short), default=0)
+        parts["carry"] += total_bits
+        parts["operands"] += 2 * total_bits + result_bits * (len({job.dropped_bits for job in short}) + 3)
+        files = [(port_addresses(port), port.bits) for port in (unit.wide, unit.narrow)]
+        for words, bits in (*files, (result_addresses(unit), result_bits)):
+            parts["lut_ram"] += -(-len(set(words.values())) // 16) * 16 * bits
+        parts["operands"] += sum(port.bits * (len(port.buses) + 1) for port in (unit.wide, unit.narrow))
+        _count_memory("rom", plan.cycles, MICROCODE_BITS, parts)
+    results = {job.result for unit in plan.units for job in unit.jobs}
+    return [node for node in plan.slots if node not in results]
+
+
+def _count_shared(plan: Schedule | MicrocodedSchedule, parts: Counter[str]) -> list[Node]:
+    """Gives the nodes that have logic of their own."""
+    if isinstance(plan, MicrocodedSchedule):
+        return _count_microcoded(plan, parts)
     for unit in plan.units:
         _count_unit(unit, parts)
         sum_bits = max(node.word_bits for node in unit.jobs)

@@ -17,6 +17,7 @@ from phasefix_rtl.hdl.pipelined import pipeline
 from phasefix_rtl.hdl.ports import Ports
 from phasefix_rtl.hdl.register_bank import RegisterBank
 from phasefix_rtl.hdl.sequential import sequential
+from phasefix_rtl.scheduling.microcoded import MicrocodedSchedule
 from phasefix_rtl.scheduling.pipelined import PipelineSchedule, pipeline_schedule
 from phasefix_rtl.scheduling.sequential import Schedule, schedule
 
@@ -36,7 +37,7 @@ class Core:
                 f"a tracker that {kind} needs a pipelined core. Set hardware.clocks_per_symbol."
             )
         self.graph, self.interface, self.registers = graph, Interface.of(graph), register_map(graph, defaults)
-        self.schedule: Schedule | PipelineSchedule = (
+        self.schedule: Schedule | MicrocodedSchedule | PipelineSchedule = (
             pipeline_schedule(graph, hardware) if hardware.clocks_per_symbol else schedule(graph, hardware)
         )
 

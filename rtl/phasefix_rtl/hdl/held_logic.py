@@ -1,42 +1,47 @@
 """The logic of a core or a slow block that works on one symbol at a time."""
 
-from amaranth.hdl import Cat, Signal, Value
+from typing import NamedTuple
+
+from amaranth.hdl import Cat, Signal, Value, signed
 
 from phasefix.datapath.graph import Graph, Node, Op
 from phasefix_rtl.hdl.logic import Logic, Modules
-from phasefix_rtl.hdl.operations import loaded, own_net, shape
+from phasefix_rtl.hdl.microcode import Microcode, program_counter
+from phasefix_rtl.hdl.microcoded_unit import MicrocodedUnit
+from phasefix_rtl.hdl.operations import loaded, low_bits, own_net, shape
 from phasefix_rtl.hdl.shared_multiplier import SharedMultiplier
-from phasefix_rtl.scheduling.pipelined import WIRING
+from phasefix_rtl.scheduling.microcoded import Bus, MicrocodedSchedule
+from phasefix_rtl.scheduling.products import WIRING, signed_bits
 from phasefix_rtl.scheduling.sequential import ACCUMULATOR_LEVELS, Schedule, Shared
+
+
+class Steps(NamedTuple):
+    rst: Value
+    start: Value  # 1 in the clock before the first cycle
+    step: Signal  # a bit for each cycle
 
 
 class HeldLogic(Logic):
     """Builds logic whose registers hold until the next symbol, so that none needs a copy.
 
-    `step` has a bit for each cycle. The shared multipliers go into the block `home`.
+    The shared multipliers go into the block `home`.
     """
 
     def __init__(
         self,
         modules: Modules,
         graph: Graph,
-        plan: Schedule,
-        step: Signal,
-        restart: Value,
+        plan: Schedule | MicrocodedSchedule,
+        steps: Steps,
         home: tuple[str, ...] = (),
     ) -> None:
         super().__init__(modules, graph, plan.slots)
-        self.step = step
+        self.step, self.home = steps.step, home
         self.registered: dict[Node, Signal] = {}
-        self.blocks = {unit: (*home, f"multiplier_{index}") for index, unit in enumerate(plan.units)}
-        self.multipliers = {unit: SharedMultiplier(unit, plan.slots) for unit in plan.units}
-        for node in self.slots:
-            if node in plan.shared:
-                self._share(node, plan.shared[node])
-            elif node.op not in WIRING:
-                self.build(node)
-        for unit, multiplier in self.multipliers.items():
-            multiplier.build(self.module(self.blocks[unit]), self.read, step, restart)
+        if isinstance(plan, MicrocodedSchedule):
+            self._build_microcoded(plan, steps)
+        else:
+            self._build_multiplexed(plan, steps)
 
     def enable(self, cycle: int) -> Value:
         return self.step[cycle]
@@ -66,6 +71,54 @@ class HeldLogic(Logic):
             pulses[name] = Signal(name=f"{name}_overflowed")
             m.d.sync += pulses[name].eq(~rst & finished & Cat(held).any())
         return dict(pulses)
+
+    def _build_microcoded(self, plan: MicrocodedSchedule, steps: Steps) -> None:
+        units = [MicrocodedUnit(unit) for unit in plan.units]
+        jobs = {job.result: (job, built) for built in units for job in built.unit.jobs}
+        for node in self.slots:
+            if node in jobs:
+                job, built = jobs[node]
+                self.declare(node)
+                word = own_net(built.result if job.is_short else built.total, node.word_bits)
+                self.module(node.block).d.comb += self.signals[node].eq(word)
+                if self.graph.is_counted(node):
+                    self.overflows[node] = built.overflow
+            elif node.op not in WIRING:
+                self.build(node)
+
+        m = self.module((*self.home, "buses"))
+        counter = program_counter(m, steps.rst, steps.start, steps.step)
+        buses = {x.unit.bus: Signal(x.result.shape(), name=f"unit_{n}_bus") for n, x in enumerate(units)}
+        code = Microcode(m, counter, plan.cycles)
+        for index, bus in enumerate(plan.buses):
+            buses[bus] = Signal(signed(max(map(signed_bits, bus.showing))), name=f"bus_{index}")
+            m.d.sync += buses[bus].eq(self._next_on_bus(code, bus, buses[bus]))
+        code.finish()
+        for index, built in enumerate(units):
+            m = self.module((*self.home, f"unit_{index}"))
+            built.build(
+                m, code := Microcode(m, counter, plan.cycles), buses, lambda x: self.read(x, plan.cycles)
+            )
+            code.finish()
+
+    def _next_on_bus(self, code: Microcode, bus: Bus, register: Signal) -> Value:
+        def when(node: Node, cycle: int) -> int:
+            """Gives one cycle for all those in which a value is read from the same signal."""
+            return 0 if node.op is Op.CONSTANT else min(cycle, self.slots[node].registered)
+
+        reads = {cycle - 1: (node, when(node, cycle - 1)) for cycle, node in bus.shown.items()}
+        return code.choice(f"{register.name}_source", reads, lambda x: low_bits(self.read(*x), len(register)))
+
+    def _build_multiplexed(self, plan: Schedule, steps: Steps) -> None:
+        self.blocks = {unit: (*self.home, f"multiplier_{index}") for index, unit in enumerate(plan.units)}
+        self.multipliers = {unit: SharedMultiplier(unit, plan.slots) for unit in plan.units}
+        for node in self.slots:
+            if node in plan.shared:
+                self._share(node, plan.shared[node])
+            elif node.op not in WIRING:
+                self.build(node)
+        for unit, multiplier in self.multipliers.items():
+            multiplier.build(self.module(self.blocks[unit]), self.read, self.step, steps.rst | self.step[-1])
 
     def _share(self, node: Node, shared: Shared) -> None:
         if node is shared.first:

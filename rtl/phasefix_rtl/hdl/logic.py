@@ -7,7 +7,7 @@ from amaranth.lib.memory import Memory
 
 from phasefix.datapath.graph import SOURCES, Graph, Node, Op
 from phasefix_rtl.hdl.operations import expression, loaded, overflowed, own_net, product, shape
-from phasefix_rtl.scheduling.pipelined import WIRING
+from phasefix_rtl.scheduling.products import source
 from phasefix_rtl.scheduling.timing import Slot
 
 Modules = dict[tuple[str, ...], Module]  # by block; the top one has no name
@@ -77,10 +77,3 @@ class Logic(ABC):
         for node in self.overflows:
             groups.setdefault(node.quantiser, []).append(node)
         return groups
-
-
-def source(node: Node) -> Node:
-    """Gives the node whose bits `node` has."""
-    while node.op in WIRING and node.args:
-        node = node.args[0]
-    return node

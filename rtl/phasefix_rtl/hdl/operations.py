@@ -27,6 +27,15 @@ def loaded(register: Value, enable: Value, value: Value) -> Value:
     return Mux(enable, low_bits(value, len(register)), register.as_unsigned())
 
 
+def chosen(index: Value, choices: dict[int, Value]) -> Value:
+    """Builds a tree of multiplexers. An index that has no choice gives any of them."""
+    if len(choices) == 1:
+        return next(iter(choices.values()))
+    halves = ({key >> 1: x for key, x in choices.items() if key & 1 == bit} for bit in (1, 0))
+    branches = [chosen(index[1:], half) for half in halves if half]
+    return Mux(index[0], *branches) if len(branches) == 2 else branches[0]
+
+
 def expression(node: Node, operands: list[Value], wire: Wire) -> Value:
     """Gives a node's logic, which may be wider than `shape(node)`. Cutting it down is also what wraps.
 

@@ -12,12 +12,13 @@ from amaranth.lib.memory import Memory
 from phasefix.datapath.graph import SOURCES, Graph, Node, Op, SlowBlock
 from phasefix_rtl.buses.layout import Interface
 from phasefix_rtl.hdl.delay_line import Beat, DelayLine
-from phasefix_rtl.hdl.logic import Logic, source
+from phasefix_rtl.hdl.logic import Logic
 from phasefix_rtl.hdl.operations import loaded, own_net
 from phasefix_rtl.hdl.ports import Monitor, Ports, bus
 from phasefix_rtl.hdl.shared_multiplier import rotating_multiplier
 from phasefix_rtl.hdl.slow_block import FoldedBlock
-from phasefix_rtl.scheduling.pipelined import WIRING, PipelineSchedule
+from phasefix_rtl.scheduling.pipelined import PipelineSchedule
+from phasefix_rtl.scheduling.products import WIRING, source
 
 QUEUE_BEATS = 4  # one on the output, and three that may be on their way when `s_axis_tready` falls
 

@@ -9,14 +9,19 @@ from amaranth.hdl import Cat, Module, Mux, Signal, Value
 
 from phasefix.datapath.graph import Graph, Node, Op
 from phasefix_rtl.buses.layout import Interface
-from phasefix_rtl.hdl.held_logic import HeldLogic
+from phasefix_rtl.hdl.held_logic import HeldLogic, Steps
 from phasefix_rtl.hdl.operations import loaded
 from phasefix_rtl.hdl.ports import Monitor, Ports, bus
+from phasefix_rtl.scheduling.microcoded import MicrocodedSchedule
 from phasefix_rtl.scheduling.sequential import Schedule
 
 
 def sequential(
-    m: Module, ports: Ports, graph: Graph, plan: Schedule, setting: Callable[[Node], Value]
+    m: Module,
+    ports: Ports,
+    graph: Graph,
+    plan: Schedule | MicrocodedSchedule,
+    setting: Callable[[Node], Value],
 ) -> Monitor:
     rst, valid, last, interface = ports["rst"], ports["m_axis_tvalid"], plan.cycles - 1, Interface.of(graph)
     step = Signal(plan.cycles)  # one-hot; all zero when idle
@@ -35,7 +40,7 @@ def sequential(
         _load(ports["m_axis_tlast"], finish, tlast),
     ]
 
-    logic = HeldLogic({(): m}, graph, plan, step, restart=rst | step[last])
+    logic = HeldLogic({(): m}, graph, plan, Steps(rst, accept, step))
     sampled = {field.name: ports["s_axis_tdata"][field.offset :] for field in interface.inputs}
     for node, signal in logic.signals.items():
         if node.op in (Op.INPUT, Op.SETTING):

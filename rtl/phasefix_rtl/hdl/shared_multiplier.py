@@ -6,7 +6,7 @@ from amaranth.hdl import Cat, Module, Mux, Signal, Value, signed
 
 from phasefix.datapath.graph import Node
 from phasefix_rtl.hdl.delay_line import Beat
-from phasefix_rtl.hdl.operations import loaded, low_bits
+from phasefix_rtl.hdl.operations import chosen, loaded, low_bits
 from phasefix_rtl.scheduling.sequential import Unit
 from phasefix_rtl.scheduling.timing import Slot
 
@@ -78,16 +78,7 @@ def rotating_multiplier(
             )
             for node, (term,) in unit.jobs.items()
         }
-        m.d.sync += register.eq(loaded(register, running, _chosen(phase, choices)))
+        m.d.sync += register.eq(loaded(register, running, chosen(phase, choices)))
     product = Signal(max(node.word_bits for node in unit.jobs), name="product")
     m.d.sync += product.eq(loaded(product, running, wide * narrow))
     return product
-
-
-def _chosen(index: Value, choices: dict[int, Value]) -> Value:
-    """Builds a tree of multiplexers. An index that has no choice gives any of them."""
-    if len(choices) == 1:
-        return next(iter(choices.values()))
-    halves = ({key >> 1: x for key, x in choices.items() if key & 1 == bit} for bit in (1, 0))
-    branches = [_chosen(index[1:], half) for half in halves if half]
-    return Mux(index[0], *branches) if len(branches) == 2 else branches[0]

@@ -8,7 +8,7 @@ from amaranth.hdl import Cat, Mux, Signal, Value
 
 from phasefix.datapath.graph import Node
 from phasefix_rtl.hdl.delay_line import Beat
-from phasefix_rtl.hdl.held_logic import HeldLogic
+from phasefix_rtl.hdl.held_logic import HeldLogic, Steps
 from phasefix_rtl.hdl.logic import Logic
 from phasefix_rtl.hdl.operations import loaded
 from phasefix_rtl.scheduling.slow import Fold
@@ -31,7 +31,7 @@ class FoldedBlock:
             step.eq(Mux(rst, 0, Cat(start, step[:-1]))),
             finished.eq(~rst & step[-1]),
         ]
-        self._logic = HeldLogic(outer.modules, outer.graph, fold.plan, step, rst | step[-1], home)
+        self._logic = HeldLogic(outer.modules, outer.graph, fold.plan, Steps(rst, start, step), home)
         for node in fold.samples:
             sample = self._logic.signals[node]
             outer.module(node.block).d.sync += sample.eq(

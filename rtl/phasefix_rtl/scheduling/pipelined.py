@@ -13,12 +13,11 @@ from itertools import count
 from phasefix import PhasefixError
 from phasefix.datapath.graph import Graph, Node, Op
 from phasefix.designs.design import Hardware
+from phasefix_rtl.scheduling.products import WIRING
 from phasefix_rtl.scheduling.sequential import Unit
 from phasefix_rtl.scheduling.sharing import Turns, fewest_multipliers, needs_multiplier
 from phasefix_rtl.scheduling.slow import Fold, fold_slow_blocks
 from phasefix_rtl.scheduling.timing import Slot, place
-
-WIRING = (Op.CONSTANT, Op.SHIFT, Op.IDEAL)
 
 
 @dataclass(frozen=True)
@@ -45,7 +44,7 @@ class PipelineSchedule:
 
 def pipeline_schedule(graph: Graph, hardware: Hardware) -> PipelineSchedule:
     """Schedules a pipelined core, with at most `hardware.multipliers` outside its slow blocks."""
-    pipeline = _Pipeline(graph, hardware.clocks_per_symbol, hardware.logic_depth)
+    pipeline = _Pipeline(graph, hardware)
     if not pipeline.settle():
         remedy = "tracker.loop_delay" + " or tracker.update_symbols" * bool(pipeline.folds)
         raise PhasefixError(
@@ -60,20 +59,20 @@ def pipeline_schedule(graph: Graph, hardware: Hardware) -> PipelineSchedule:
 
 def fewest_clocks(graph: Graph, hardware: Hardware) -> int:
     """Finds the fewest clocks a symbol that the graph's loops allow, from the hardware's own number up."""
-    clocks = count(hardware.clocks_per_symbol)
-    return next(cycles for cycles in clocks if _Pipeline(graph, cycles, hardware.logic_depth).settle())
+    slower = (hardware.model_copy(update={"clocks_per_symbol": n}) for n in count(hardware.clocks_per_symbol))
+    return next(x.clocks_per_symbol for x in slower if _Pipeline(graph, x).settle())
 
 
 class _Pipeline:
     """Works out a schedule. A slow block is one step of it, whose results have slots for the while."""
 
-    def __init__(self, graph: Graph, cycles: int, logic_depth: int) -> None:
-        self.graph, self.cycles, self.logic_depth = graph, cycles, logic_depth
-        self.folds = fold_slow_blocks(graph, cycles, logic_depth)
+    def __init__(self, graph: Graph, hardware: Hardware) -> None:
+        self.graph, self.cycles, self.logic_depth = graph, hardware.clocks_per_symbol, hardware.logic_depth
+        self.folds = fold_slow_blocks(graph, hardware)
         nodes = graph.needed(graph.outputs.values())
         self.steps = list(dict.fromkeys(self.folds[node.slow] if node.slow else node for node in nodes))
         self.handovers = [(n, self.folds[a.slow]) for n in nodes if not n.slow for a in n.args if a.slow]
-        self.turns = Turns([], 0, cycles, logic_depth)
+        self.turns = Turns([], 0, self.cycles, self.logic_depth)
         self.slots: dict[Node, Slot] = {}
         self.starts: dict[Node | Fold, int] = {}  # of the states and the slow blocks
 

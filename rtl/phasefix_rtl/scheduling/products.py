@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 from phasefix.datapath.graph import Graph, Node, Op
 
+WIRING = (Op.CONSTANT, Op.SHIFT, Op.IDEAL)
+DSP_BITS = 18
 MOST_ADDER_ROWS = 6  # about as slow as a DSP with the routing to it
 
 
@@ -12,6 +14,18 @@ class Term(NamedTuple):
     negated: bool
     wide: Node
     narrow: Node
+
+
+def source(node: Node) -> Node:
+    """Gives the node whose bits `node` has."""
+    while node.op in WIRING and node.args:
+        node = node.args[0]
+    return node
+
+
+def use_counts(graph: Graph) -> Counter[Node]:
+    reads = (arg for node in graph.needed(graph.outputs.values()) for arg in node.operands())
+    return Counter([*graph.outputs.values(), *graph.next_state.values(), *reads])
 
 
 def signed_bits(node: Node) -> int:
@@ -36,8 +50,7 @@ def row_factor(product: Node) -> int | None:
 
 def sums_of_products(graph: Graph) -> tuple[dict[Node, list[Term]], dict[Node, list[Node]]]:
     """Gives each longest sum of products' terms, and the nodes in it that a shared multiplier replaces."""
-    nodes = graph.needed(graph.outputs.values())
-    uses = Counter([*graph.outputs.values(), *(arg for node in nodes for arg in node.operands())])
+    nodes, uses = graph.needed(graph.outputs.values()), use_counts(graph)
     sums: dict[Node, list[Term]] = {}
     inside: dict[Node, list[Node]] = {}
     for node in nodes:

@@ -7,13 +7,13 @@ from itertools import accumulate
 
 from phasefix.datapath.graph import Graph, Node, Op
 from phasefix.designs.design import Hardware
-from phasefix_rtl.scheduling.products import Term, signed_bits, sums_of_products
+from phasefix_rtl.scheduling.microcoded import MicrocodedSchedule, microcoded
+from phasefix_rtl.scheduling.products import DSP_BITS, Term, signed_bits, sums_of_products
 from phasefix_rtl.scheduling.timing import GATE, Slot, first_readable, levels, place
 
 # From the cycle in which a shared multiplier reads a term to the one in which its accumulator adds it.
 ACCUMULATE_DELAY = 2
 OPERAND_MUX_LEVELS, ACCUMULATOR_LEVELS = 2, 1.5
-DSP_BITS = 18
 
 
 @dataclass(eq=False)
@@ -86,13 +86,15 @@ class Schedule:
         return shared
 
 
-def schedule(graph: Graph, hardware: Hardware) -> Schedule:
+def schedule(graph: Graph, hardware: Hardware) -> Schedule | MicrocodedSchedule:
     """Schedules a core that works on one symbol at a time.
 
     A multiplier of its own is quicker for a product than a shared one. So part of a budget may go to the
     smallest sums, and the split with the fewest cycles wins.
     """
     nodes, budget = graph.needed(graph.outputs.values()), hardware.multipliers
+    if hardware.microcode and budget:
+        return microcoded(graph, nodes, budget, hardware.logic_depth)
     if not 0 < budget < sum(node.op is Op.MULTIPLY for node in nodes):
         return folded(nodes, {}, {}, 0, hardware.logic_depth)
     sums, inside = sums_of_products(graph)

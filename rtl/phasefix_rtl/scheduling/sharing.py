@@ -8,8 +8,8 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 
 from phasefix.datapath.graph import Node, Op
-from phasefix_rtl.scheduling.products import factors, row_factor, signed_bits
-from phasefix_rtl.scheduling.sequential import DSP_BITS, Unit
+from phasefix_rtl.scheduling.products import DSP_BITS, factors, row_factor, signed_bits
+from phasefix_rtl.scheduling.sequential import Unit
 from phasefix_rtl.scheduling.timing import GATE, Slot, first_readable
 
 SHARED_PRODUCT_CYCLES = 2  # registers for the factors, and one for the product

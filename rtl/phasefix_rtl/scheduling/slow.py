@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from itertools import groupby
 
 from phasefix.datapath.graph import Graph, Node, Op, SlowBlock
+from phasefix.designs.design import Hardware
+from phasefix_rtl.scheduling.microcoded import MicrocodedSchedule, microcoded
 from phasefix_rtl.scheduling.products import sums_of_products
 from phasefix_rtl.scheduling.sequential import Schedule, folded
 
@@ -15,7 +17,7 @@ class Fold:
     """Describes the hardware of a slow block, which works on one step at a time beside the pipeline."""
 
     block: SlowBlock
-    plan: Schedule
+    plan: Schedule | MicrocodedSchedule
     samples: list[Node]
     results: list[Node]
 
@@ -28,26 +30,37 @@ class Fold:
         return (self.block.period - self.block.delay + 1) * cycles_per_symbol
 
 
-def fold_slow_blocks(graph: Graph, cycles_per_symbol: int, logic_depth: int) -> dict[SlowBlock, Fold]:
+def fold_slow_blocks(graph: Graph, hardware: Hardware) -> dict[SlowBlock, Fold]:
     """Folds every slow block. One that cannot be quick enough gets a multiplier for each product."""
     folds = {}
     for block, run in groupby(graph.needed(graph.outputs.values()), lambda node: node.slow):
         if block:
             nodes, results = list(run), [node for node in graph.slow_results if node.slow == block]
-            deadline = block.delay * cycles_per_symbol - HANDOVER_CYCLES
-            plan = _smallest_plan(graph, nodes, deadline, logic_depth)
+            deadline = block.delay * hardware.clocks_per_symbol - HANDOVER_CYCLES
+            plan = _smallest_plan(graph, nodes, deadline, hardware)
             folds[block] = Fold(block, plan, [node for node in nodes if node.op is Op.SAMPLE], results)
     return folds
 
 
-def _smallest_plan(graph: Graph, nodes: list[Node], deadline: int, logic_depth: int) -> Schedule:
+def _smallest_plan(
+    graph: Graph, nodes: list[Node], deadline: int, hardware: Hardware
+) -> Schedule | MicrocodedSchedule:
     members, (sums, inside) = set(nodes), sums_of_products(graph)
     sums = {node: terms for node, terms in sums.items() if node in members}
     products = sum(map(len, sums.values()))
-    unshared = folded(nodes, {}, inside, 0, logic_depth)
+
+    def planned(units: int, logic_depth: int) -> Schedule | MicrocodedSchedule:
+        if hardware.microcode and units:
+            return microcoded(graph, nodes, units, logic_depth)
+        return folded(nodes, sums if units else {}, inside, units, logic_depth)
+
     units = products // max(deadline, 1) + 1
-    while units < products and unshared.cycles <= deadline:
-        if (plan := folded(nodes, sums, inside, units, logic_depth)).cycles <= deadline:
-            return plan
+    if planned(0, hardware.logic_depth).cycles > deadline:
+        units = products
+    while units < products and planned(units, hardware.logic_depth).cycles > deadline:
         units += 1 + units // 4
-    return unshared
+    # Any time that is left goes into shallower logic, so that the block does not set the core's clock.
+    for logic_depth in range(1, hardware.logic_depth):
+        if (plan := planned(units * (units < products), logic_depth)).cycles <= deadline:
+            return plan
+    return planned(units * (units < products), hardware.logic_depth)

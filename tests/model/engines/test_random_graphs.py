@@ -24,6 +24,10 @@ def test_all_readings_give_the_exact_result(seed):
     assert on_fxpmath(*arguments) == case.expected
     assert on_amaranth(*arguments, logic_depth=1 + seed % 4) == case.expected
     assert on_amaranth(*arguments, logic_depth=1 + seed % 5, multipliers=1 + seed % 3) == case.expected
+    assert (
+        on_amaranth(*arguments, logic_depth=1 + seed % 3, multipliers=1 + seed % 4, microcode=True)
+        == case.expected
+    )
     assert on_amaranth(*arguments, **fastest_pipeline(case.graph, 1 + seed % 3)) == case.expected
 
 

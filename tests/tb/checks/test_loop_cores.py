@@ -6,7 +6,7 @@ import pytest
 from phasefix import PhasefixWarning, load_design, simulate_capture
 from phasefix.datapath.graph import Op
 from phasefix.tracking.feed import capture_beats
-from phasefix_rtl import export
+from phasefix_rtl.export.folder import export
 from phasefix_tb import cosim
 from phasefix_tb.stimulus.edge_search import STRETCH_SYMBOLS
 from phasefix_tb.stimulus.segments import Segment, model_vectors

@@ -88,13 +88,13 @@ def _preset(antennas: int, gram: str, tuning: dict[str, int]) -> Tracker:
         ports=_PORTS,
         datapath=pipelined,
         settings=settings,
-        defaults=link | tuning,
+        defaults=link | tuning | {"hardware.microcode": True},
         published=f"mimo-{antennas}x{antennas}",
     )
 
 
 PIPELINED_PRESETS = (
-    _preset(2, "fxp-s18/13", {"hardware.clocks_per_symbol": 4, "hardware.multipliers": 36}),
+    _preset(2, "fxp-s18/13", {"hardware.clocks_per_symbol": 4, "hardware.multipliers": 40}),
     _preset(
         4,
         "fxp-s18/12",
