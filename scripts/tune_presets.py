@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 from phasefix import design_toml, load_design
 from phasefix.families.catalogue import TRACKERS
+from phasefix.families.mimo.pipelined.presets import PIPELINED_PRESETS
 from phasefix.storage.writing import write_text
 from phasefix_cli.optimum_text import answer, candidate_table, corner_table
 from phasefix_cli.terminal import progress_bar, say, say_table
@@ -72,7 +73,9 @@ BRIEFS = {  # by the start of a name
     "fd": LARGE_MIMO._replace(symbols=32_768_000, keep=f"{MIMO.keep} {CANCELLER}"),
 }
 
-TUNABLE = {preset for preset in TRACKERS if preset.startswith(tuple(BRIEFS))}
+TUNABLE = {preset for preset in TRACKERS if preset.startswith(tuple(BRIEFS))} - {
+    x.name for x in PIPELINED_PRESETS
+}
 
 
 def tune(preset: str) -> bool:

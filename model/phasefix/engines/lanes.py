@@ -91,12 +91,13 @@ class Lanes:
         The float reading has none.
         """
         assert self._records_ranges
-        return self._seen()
+        return self.seen()
 
     def saturations(self) -> int:
-        return total_saturations(self._seen())
+        return total_saturations(self.seen())
 
-    def _seen(self) -> tuple[Range, ...]:
+    def seen(self) -> tuple[Range, ...]:
+        """Gives the ranges. If they were not recorded, only the sum of their saturations is right."""
         if self._exact or not self._symbols:
             return ()
         lines = self._quantisers[:, [kernels.SEEN_MIN, kernels.SEEN_MAX, kernels.OVERFLOWS]].tolist()

@@ -59,7 +59,7 @@ def measured_point(trial: Trial, tally: Tally) -> BerPoint:
         bits,
         *ber_interval(tally.frame_errors, link.bits_per_frame),
         total_saturations(tally.ranges),
-        tally.ranges,
+        tally.ranges if trial.records_ranges else (),
     )
 
 
@@ -75,6 +75,7 @@ def ber_curve(
     scheduler: str | None = None,
     store: StorePath = None,
     progress: Progress = no_progress,
+    ranges: bool = True,
 ) -> list[BerPoint]:
     """Measures BER against SNR on the design's link, with the tracker tuned to each point.
 
@@ -92,6 +93,7 @@ def ber_curve(
         store: A file in which partial results are kept, so that the same call resumes.
         progress: A function that is called with a label, the work done and the work expected. The last is
             None if it cannot be known.
+        ranges: False leaves each point's `ranges` empty, which is a little faster. Saturations still count.
 
     Returns:
         A `BerPoint` for each SNR, in the order given.
@@ -107,7 +109,7 @@ def ber_curve(
     if ebn0_db is not None:
         snr_db = [value + link.snr_over_ebn0_db for value in ebn0_db]
     assert snr_db is not None
-    trials = [Trial(design, design.is_float(arith), float(value)) for value in snr_db]
+    trials = [Trial(design, design.is_float(arith), float(value), records_ranges=ranges) for value in snr_db]
     for trial in trials:
         design.settings(trial.snr_db)  # refuse a bad point before spending time on the others
     frames = frames_for(MAX_SYMBOLS if symbols is None else symbols, design)

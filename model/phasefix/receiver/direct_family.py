@@ -46,7 +46,7 @@ class DirectFamily(Family[BerLinkT, DesignTable]):
         self, cores: Sequence[Core[BerLinkT]], seed: int, frames: range, abandoned: Event
     ) -> list[Tally]:
         link, errors = cores[0].link, np.zeros((len(cores), len(frames)), np.int64)
-        running = [self.lanes(core, "decision", len(frames)) for core in cores]
+        running = [self.lanes(core, "decision", len(frames), core.records_ranges) for core in cores]
         longest_lag = max(core.graph.look_ahead for core in cores)
         for lanes in running:
             lanes.expect(link.frame_symbols + longest_lag)
@@ -60,7 +60,7 @@ class DirectFamily(Family[BerLinkT, DesignTable]):
                         counts += stretch.bit_errors(
                             lanes.run_raw(inputs), lanes.lsbs[0], core.graph.look_ahead
                         )
-        return [Tally({BIT_ERRORS: n}, lanes.ranges()) for n, lanes in zip(errors, running, strict=True)]
+        return [Tally({BIT_ERRORS: n}, lanes.seen()) for n, lanes in zip(errors, running, strict=True)]
 
     def beats(self, core: Core[BerLinkT], seed: int, frames: range, count: int) -> Iterator[Reals]:
         rows = [self.input_names(core.link, core.options).index(name) for name in core.graph.named(Op.INPUT)]

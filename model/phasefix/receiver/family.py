@@ -36,6 +36,7 @@ class TunedCore(Generic[LinkT, OptionsT]):
     settings: Mapping[str, float]
     snr_db: float
     exact: bool
+    records_ranges: bool = True  # false lets a family count only saturations, which is quicker
 
     def runner(self, recording: bool = False) -> Runner:
         return Runner(self.graph, self.settings, self.exact, recording)

@@ -24,6 +24,7 @@ class Trial:
     exact: bool  # the float reading
     snr_db: float
     settings: dict[str, float] | None = None  # if the tracker is to be tuned for something else
+    records_ranges: bool = True  # if not, only the sum of a tally's saturations means anything
 
     def tuning(self) -> dict[str, float]:
         return self.settings or self.design.settings(self.snr_db)
@@ -32,11 +33,20 @@ class Trial:
         """Gives all that the trial's result depends on, apart from the frames."""
         link = self.design.link.model_dump(exclude={"snr_db", "target_ber"})
         options = self.design.options.model_dump()  # some act outside the core
-        return self.design.graph.digest, link, self.exact, self.snr_db, self.tuning(), options
+        return (
+            self.design.graph.digest,
+            link,
+            self.exact,
+            self.snr_db,
+            self.tuning(),
+            options,
+            self.records_ranges,
+        )
 
     def core(self) -> TunedCore[Link, DesignTable]:
         design = self.design
-        return TunedCore(design.link, design.options, design.graph, self.tuning(), self.snr_db, self.exact)
+        tuned = design.link, design.options, design.graph, self.tuning(), self.snr_db
+        return TunedCore(*tuned, self.exact, self.records_ranges)
 
 
 def run_batch(trials: Sequence[Trial], frames: range, seed: int, abandoned: Event) -> list[Tally]:

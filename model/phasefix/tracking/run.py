@@ -20,7 +20,7 @@ from phasefix.engines.ranges import Range, total_saturations
 from phasefix.receiver.lock import LOCKED
 from phasefix.simulation.executor import one_blas_thread
 from phasefix.tracking.feed import capture_beats, feed
-from phasefix.tracking.results import Gathered, Spilled, result_file
+from phasefix.tracking.results import Gathered, Stored, result_file
 from phasefix.tracking.scaling import Scale, Setting, prepare
 
 if TYPE_CHECKING:
@@ -127,8 +127,10 @@ def run(
     exact, capture, gathered = design.is_float(arith), Recording.of(capture), Gathered()
     with ExitStack() as stack:
         stack.enter_context(one_blas_thread())
-        sinks: list[Gathered | Spilled] = [gathered] if keep_arrays else []
-        stored = None if out is None else stack.enter_context(result_file(Path(out), capture.paths))
+        sinks: list[Gathered | Stored] = [gathered] if keep_arrays else []
+        stored = (
+            None if out is None else stack.enter_context(result_file(Path(out), capture.paths, len(capture)))
+        )
         sinks += [stored] if stored else []
         progress("Checking the capture", 0, None)
         capture, snr_db, scales = prepare(design, capture, scale, snr_db)

@@ -11,7 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from threading import Event
-from typing import Any
+from typing import Any, NamedTuple
 
 from platformdirs import user_cache_dir
 
@@ -89,6 +89,7 @@ class Synthesis:
         critical_path: The named signals along the median seed's slowest path. Each is a pair of the name and
             the time from the clock edge in ns.
         netlist: The synthesised core, as Verilog in the target's cells.
+        placed_only: True if the timing is the placer's estimate. There is then no critical path.
     """
 
     target: str
@@ -105,6 +106,7 @@ class Synthesis:
     seed_fmax_mhz: tuple[float, ...] = ()
     critical_path: tuple[tuple[str, float], ...] = ()
     netlist: str = field(default="", repr=False)
+    placed_only: bool = False
 
 
 def synth(
@@ -114,6 +116,7 @@ def synth(
     seeds: Sequence[int] = (1,),
     workers: int | None = None,
     progress: Progress = no_progress,
+    place_only: bool = False,
 ) -> Synthesis:
     """Synthesises a core with Yosys. On ECP5, it also places and routes the core with nextpnr.
 
@@ -126,6 +129,7 @@ def synth(
         workers: The number of seeds to route at once. By default it is the number of processor cores.
         progress: A function that is called with a label, the work done and the work expected. The last is
             None if it cannot be known.
+        place_only: True stops before routing, which is slow for a large core. The timing is then rougher.
 
     Returns:
         A `Synthesis` with the area and any timing.
@@ -165,7 +169,8 @@ def synth(
         result = Synthesis(target, chip.device, **figures, netlist=(folder / "netlist.v").read_text())
         if ran_out or not seeds:
             return result
-        return _with_timing(result, _route_all(folder, seeds, workers, progress))
+        routings = _route_all(folder, seeds, workers, progress, place_only)
+        return _with_timing(replace(result, placed_only=place_only), routings)
 
 
 def _area(chip: Target, cells: Mapping[str, int]) -> dict[str, int]:
@@ -175,21 +180,41 @@ def _area(chip: Target, cells: Mapping[str, int]) -> dict[str, int]:
     return {resource: used(sizes) for resource, sizes in chip.cells.items()}
 
 
-def _route_all(folder: Path, seeds: Sequence[int], workers: int, progress: Progress) -> list[dict[str, Any]]:
+class _Routing(NamedTuple):
+    luts: int
+    fmax_mhz: float
+    critical_path: tuple[tuple[str, float], ...]
+
+
+def _route_all(
+    folder: Path, seeds: Sequence[int], workers: int, progress: Progress, place_only: bool
+) -> list[_Routing]:
     abandoned, reports = Event(), []
 
     def give_up() -> None:
         if abandoned.is_set():
             raise InterruptedError
 
-    def route(seed: int) -> dict[str, Any]:
+    def route(seed: int) -> _Routing:
         arguments = (
             "--85k --speed 8 --package CABGA381 --out-of-context --json netlist.json "
             f"--placer static --freq {ROUTER_GOAL_MHZ} "
             f"--timing-allow-fail --seed {seed} --report route{seed}.json"
         )
-        _run("nextpnr_ecp5", arguments.split(), folder, f"route{seed}", give_up)
-        return json.loads((folder / f"route{seed}.json").read_text())
+        _run(
+            "nextpnr_ecp5",
+            [*arguments.split(), *["--no-route"] * place_only],
+            folder,
+            f"route{seed}",
+            give_up,
+        )
+        report = json.loads((folder / f"route{seed}.json").read_text())
+        luts = report["utilization"]["TRELLIS_COMB"]["used"]
+        if place_only:  # the report then has no timing
+            log = (folder / f"route{seed}.log").read_text()
+            return _Routing(luts, float(re.findall(r"Max frequency for clock 'clk': ([\d.]+)", log)[-1]), ())
+        (steps,) = (x["path"] for x in report["critical_paths"] if x["from"] == x["to"] == "posedge clk")
+        return _Routing(luts, report["fmax"]["clk"]["achieved"], _named_steps(steps))
 
     _compile_once("nextpnr_ecp5", folder)
     with ThreadPoolExecutor(workers) as pool:
@@ -203,20 +228,16 @@ def _route_all(folder: Path, seeds: Sequence[int], workers: int, progress: Progr
     return reports
 
 
-def _with_timing(area: Synthesis, reports: Sequence[dict[str, Any]]) -> Synthesis:
-    fmax_mhz = tuple(report["fmax"]["clk"]["achieved"] for report in reports)
-    median_mhz = statistics.median_low(fmax_mhz)
-    report = reports[fmax_mhz.index(median_mhz)]
-    (steps,) = (
-        path["path"] for path in report["critical_paths"] if path["from"] == path["to"] == "posedge clk"
-    )
+def _with_timing(area: Synthesis, routings: Sequence[_Routing]) -> Synthesis:
+    fmax_mhz = tuple(routing.fmax_mhz for routing in routings)
+    median = routings[fmax_mhz.index(statistics.median_low(fmax_mhz))]
     return replace(
         area,
-        luts=report["utilization"]["TRELLIS_COMB"]["used"],
-        fmax_mhz=median_mhz,
-        symbol_rate_mbd=median_mhz / (area.cycles_per_symbol * area.beats_per_symbol),
+        luts=median.luts,
+        fmax_mhz=median.fmax_mhz,
+        symbol_rate_mbd=median.fmax_mhz / (area.cycles_per_symbol * area.beats_per_symbol),
         seed_fmax_mhz=fmax_mhz,
-        critical_path=_named_steps(steps),
+        critical_path=median.critical_path,
     )
 
 

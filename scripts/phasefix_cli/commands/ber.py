@@ -43,6 +43,7 @@ def ber(
             snr_db=None if snr_db is None else number_list("--snr-db", snr_db),
             arith=arith.arith,
             scheduler=scheduler,
+            ranges=as_json or out is not None,
             **job,
         )
     record = heading(design) | {"arith": arith, "seed": seed}

@@ -20,6 +20,9 @@ def synth(
         str, typer.Option("--seed", metavar="LIST", help="One routing for each; Fmax is their median.")
     ] = "1",
     route: Annotated[bool, typer.Option(help="--no-route gives the area alone, much sooner.")] = True,
+    place_only: Annotated[
+        bool, typer.Option("--place-only", help="Take the placer's rougher timing, for a large core.")
+    ] = False,
     check_netlist: Annotated[
         bool, typer.Option("--check-netlist", help="Run the golden vectors on the ECP5 gates, in Icarus.")
     ] = False,
@@ -45,6 +48,7 @@ def synth(
             seeds=whole_number_list("--seed", seeds) if route else (),
             workers=workers,
             progress=progress,
+            place_only=place_only,
         )
         if check_netlist:
             progress("Simulating the gates", 0, 1)
@@ -70,11 +74,14 @@ def _say_synthesis(result: "Synthesis") -> None:
     clocks = "Clocks a symbol" if result.beats_per_symbol == 1 else "Clocks a beat"
     say_table(("LUTs", "Flip-flops", "DSPs", "18-kbit RAMs", clocks), [area])
     for shortage in result.ran_out:
-        say(f"It does not fit: {shortage}. Lower hardware.multipliers, or shorten the formats.")
+        remedy = "Lower hardware.multipliers, set hardware.microcode=true, or shorten the formats."
+        say(f"It does not fit: {shortage}. {remedy}")
     if result.fmax_mhz:
         seeds = ", ".join(f"{mhz:.1f}" for mhz in result.seed_fmax_mhz)
         beats = result.beats_per_symbol
         unit = "MBd" if beats == 1 else f"million samples a second, at {beats:.3g} beats a sample"
         rate = f"{result.symbol_rate_mbd:.3g} {unit}"
-        say(f"Fmax {result.fmax_mhz:.1f} MHz (by seed: {seeds}), which is {rate}.")
+        rough = " That is the placer's estimate: the core was not routed." * result.placed_only
+        say(f"Fmax {result.fmax_mhz:.1f} MHz (by seed: {seeds}), which is {rate}.{rough}")
+    if result.critical_path:
         say_table(("Critical path", "ns"), ((name, f"{ns:.2f}") for name, ns in result.critical_path), 1)

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.stats import binomtest
@@ -90,3 +92,12 @@ def test_intervals_cover_bursty_errors(frames, burst):
 def test_bad_arguments(arguments, message):
     with pytest.raises(PhasefixError, match=message):
         ber_curve(load_design("xpic-pll"), **arguments)
+
+
+@pytest.mark.parametrize("work_before_compiling", [0, 10**12])
+def test_without_ranges_the_errors_and_saturations_are_the_same(monkeypatch, work_before_compiling):
+    monkeypatch.setattr("phasefix.engines.executable.WALKED_BEFORE_COMPILING", work_before_compiling)
+    design = load_design("xpic-pll", {"link.frame_symbols": 2500, "formats.rx": "fxp-s12/11"})
+    full, quick = (ber_curve(design, snr_db=[34], symbols=40_000, ranges=x)[0] for x in (True, False))
+    assert full.saturations > 0
+    assert quick == replace(full, ranges=())

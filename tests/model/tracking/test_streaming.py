@@ -72,7 +72,7 @@ def test_memory_does_not_grow_with_the_capture(monkeypatch, writer):
     """Allocations are counted, so this is exact on any machine. The benchmark has the whole process."""
     design = load_design("xpic-pll", QAM16)
     set_block(monkeypatch, 2000)
-    for module in ("captures.readers.stored", "captures.readers.mat5", "tracking.results"):
+    for module in ("captures.readers.stored", "captures.readers.mat5"):
         monkeypatch.setattr(f"phasefix.{module}.COPY_BYTES", 1 << 14)
     peaks = []
     for symbols in (10_000, 10_000, 100_000):  # the first warms the caches

@@ -42,12 +42,16 @@ def test_the_rate_of_a_core_in_a_loop_counts_its_beats():
     area = synthesis.Synthesis(
         "ecp5", None, 1, 1, 1, 0, cycles_per_symbol=50, beats_per_symbol=beats, ran_out=()
     )
-    report = {
-        "fmax": {"clk": {"achieved": 100.0}},
-        "critical_paths": [{"from": "posedge clk", "to": "posedge clk", "path": []}],
-        "utilization": {"TRELLIS_COMB": {"used": 1}},
-    }
-    assert synthesis._with_timing(area, [report]).symbol_rate_mbd == pytest.approx(100 / 50 * 56 / 128)
+    routed = synthesis._with_timing(area, [synthesis._Routing(1, 100.0, ())])
+    assert routed.symbol_rate_mbd == pytest.approx(100 / 50 * 56 / 128)
+
+
+@pytest.mark.slow
+def test_a_placed_estimate_says_that_it_is_one(capsys):
+    with pytest.raises(SystemExit, match="0"):
+        main(["synth", "xpic-pll", "--bits", "6", "--place-only"])
+    said = " ".join(capsys.readouterr().out.split())
+    assert 50 < float(re.search(r"Fmax (\S+) MHz.*the core was not routed", said)[1]) < 400
 
 
 def test_a_design_that_does_not_fit_says_what_ran_out(monkeypatch, capsys):

@@ -184,18 +184,28 @@ def _complex_noise(pairs: Singles) -> Samples:
 @compiled
 def _propagate(symbols: Samples, tx_phasors: Samples, fading: Samples, rx_phasors: Samples) -> Samples:
     receivers, length, frames = rx_phasors.shape
-    rx, sent = np.zeros_like(rx_phasors), np.empty(frames, np.complex128)
+    rx, sent = np.empty_like(rx_phasors), np.empty((len(symbols), 2, frames))
+    total = np.empty((2, frames))  # with the parts apart, as the loops then need no shuffles
     for t in range(length):
-        fading_at = min(t, fading.shape[2] - 1)
         for column in range(len(symbols)):
+            turned, data, re, im = tx_phasors[column, t], symbols[column, t], sent[column, 0], sent[column, 1]
             for n in range(frames):
-                sent[n] = tx_phasors[column, t, n] * symbols[column, t, n]
-            for k in range(receivers):
-                for n in range(frames):
-                    rx[k, t, n] += fading[column, k, fading_at, n] * sent[n]
+                product = turned[n] * data[n]
+                re[n], im[n] = product.real, product.imag
         for k in range(receivers):
+            total[:], sum_re, sum_im = 0, total[0], total[1]
+            for column in range(len(symbols)):
+                path, re, im = (
+                    fading[column, k, min(t, fading.shape[2] - 1)],
+                    sent[column, 0],
+                    sent[column, 1],
+                )
+                for n in range(frames):
+                    product = path[n] * complex(re[n], im[n])
+                    sum_re[n], sum_im[n] = sum_re[n] + product.real, sum_im[n] + product.imag
+            turned, received = rx_phasors[k, t], rx[k, t]
             for n in range(frames):
-                rx[k, t, n] *= rx_phasors[k, t, n]
+                received[n] = complex(sum_re[n], sum_im[n]) * turned[n]
     return rx
 
 
