@@ -25,7 +25,7 @@ class Hardware(DesignTable):
     multipliers: int = Field(default=0, ge=0, le=4096)
     """the most multipliers outside slow blocks; 0 gives each product its own; never changes a result"""
     microcode: bool = False
-    """true runs shared multipliers from microcode, with RAM for their operands; it pays in a large core"""
+    """true runs shared multipliers from microcode and RAM; false if a file gives only multipliers"""
     clocks_per_symbol: int = Field(default=0, ge=0, le=64)
     """pipelines the core to take a symbol this often, if its loops allow; 0 works on one at a time"""
 

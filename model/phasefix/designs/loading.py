@@ -139,6 +139,8 @@ def _changed_document(
     Changes of format are kept apart, as they build on the design's own.
     """
     document = _document(source)
+    if "multipliers" in document["hardware"]:  # a file from before this key counts on multiplexed ones
+        document["hardware"].setdefault("microcode", False)
     new_formats: dict[str, Any] = {}
     for key, value in overrides.items():
         table, dot, name = key.partition(".")

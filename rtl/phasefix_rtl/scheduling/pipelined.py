@@ -5,7 +5,7 @@ a loop through it may take `d * clocks_per_symbol` cycles.
 """
 
 import math
-from collections.abc import Container
+from collections.abc import Collection, Container
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import count
@@ -114,20 +114,36 @@ class _Pipeline:
                 f"at {self.cycles} clocks a symbol, this design's {len(products)} products need at least "
                 f"{least} multipliers. Raise hardware.multipliers or hardware.clocks_per_symbol."
             )
-        trial = Turns(products, multipliers, self.cycles, self.logic_depth)
-        slack = self.slack(math.inf)
-        urgent = [node for node in products if slack[node] < self.cycles]
-        slowed = [n for n in urgent if trial.place(n, self.slots, False).ready > self.slots[n].ready]
-        for own in ([], slowed, urgent):
-            shared = [node for node in products if node not in own]
-            if len(own) + fewest_multipliers(shared, self.cycles) <= multipliers:
-                self.turns = Turns(shared, multipliers - len(own), self.cycles, self.logic_depth)
-                if self.settle() and self.give_turns():
-                    return
+        same_lag = self.last() + -(self.last() + 1) % self.cycles
+        if any(self.try_sharing(products, multipliers, last) for last in (same_lag, math.inf)):
+            return
         raise PhasefixError(
             f"this design's loops have no time to share {multipliers} multipliers. Raise that number, "
             "hardware.clocks_per_symbol, hardware.logic_depth, or a pipelined tracker's tracker.loop_delay."
         )
+
+    def try_sharing(self, products: list[Node], multipliers: int, last: float) -> bool:
+        """Looks for a way to share that ends by the cycle `last`, with few products left out of it."""
+
+        def closes(own: Collection[Node]) -> bool:
+            shared = [node for node in products if node not in own]
+            self.turns = Turns(shared, multipliers - len(own), self.cycles, self.logic_depth)
+            return self.settle() and self.last() <= last
+
+        def works(own: Collection[Node]) -> bool:
+            needed = len(own) + fewest_multipliers({*products} - {*own}, self.cycles)
+            return needed <= multipliers and closes(own) and self.give_turns() and self.last() <= last
+
+        if works(()):
+            return True
+        closes(products)
+        slack, shared = self.slack(last), Turns(products, multipliers, self.cycles, self.logic_depth)
+        urgent = [node for node in products if slack[node] < self.cycles]
+        slowed = own = [n for n in urgent if shared.place(n, self.slots, False).ready > self.slots[n].ready]
+        if len(slowed) < multipliers:
+            for node in slowed:
+                own = fewer if closes(fewer := [other for other in own if other is not node]) else own
+        return any(map(works, (own, slowed, urgent)))
 
     def give_turns(self) -> bool:
         """Gives the products their turns, the most urgent first, and says if the loops still close."""

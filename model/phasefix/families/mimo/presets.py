@@ -78,8 +78,10 @@ def _preset(
     reduced: bool = False,
     full_duplex: bool = False,
     logic_depth: int = 3,
+    microcode: bool = False,
 ) -> Tracker:
     link = {"link.transmitters": antennas, "link.receivers": antennas, "link.full_duplex": full_duplex}
+    hardware = {"multipliers": multipliers, "logic_depth": logic_depth, "microcode": microcode}
     return Tracker(
         name=name,
         summary=summary,
@@ -89,13 +91,13 @@ def _preset(
         ports=_PORTS,
         datapath=partial(mimo_ekf, reduced=reduced),
         settings=_settings,
-        defaults=link | {"hardware.multipliers": multipliers, "hardware.logic_depth": logic_depth},
+        defaults=link | {f"hardware.{key}": value for key, value in hardware.items()},
     )
 
 
 PRESETS = (
     _preset("mimo-2x2", "MIMO: an EKF on the phases of all 4 paths", 2, multipliers=16, logic_depth=4),
-    _preset("mimo-4x4", "MIMO: an EKF on the phases of all 16 paths", 4, multipliers=16),
+    _preset("mimo-4x4", "MIMO: an EKF on the phases of all 16 paths", 4, multipliers=24, microcode=True),
     _preset(
         "mimo-2x2-reduced",
         "MIMO: an EKF on 3 oscillator phases, with one MMSE matrix a frame",
