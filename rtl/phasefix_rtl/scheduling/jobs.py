@@ -86,10 +86,15 @@ def _as_sum(node: Node, parts: dict[Node, _Sum]) -> _Sum | None:
     if node.op in (Op.SHIFT, Op.IDEAL) and (part := parts.get(node.args[0])):
         return _Sum(part.products, part.addends, [*part.inside, node.args[0]])
     is_choice = node.op is Op.SELECT and any(not part.products for part in parts.values())
-    if not (is_choice or node.op in (Op.ADD, Op.SUBTRACT)) or max(node.alignment) > LONGEST_ALIGNMENT:
+    if not (is_choice or node.op in (Op.ADD, Op.SUBTRACT)):
+        return None
+    shifts = [
+        0 if arg.low == arg.high == 0 else n for arg, n in zip(node.args[-2:], node.alignment, strict=True)
+    ]
+    if max(shifts) > LONGEST_ALIGNMENT:
         return None
     total = _Sum([], [], [])
-    for index, (arg, shift) in enumerate(zip(node.args[-2:], node.alignment, strict=True)):
+    for index, (arg, shift) in enumerate(zip(node.args[-2:], shifts, strict=True)):
         if (part := parts.get(arg)) and _can_take_in(part, shift, is_choice):
             total.inside.extend([*part.inside, arg])
         else:

@@ -116,6 +116,6 @@ def test_a_partial_design_keeps_its_defaults_when_the_code_gets_new_ones():
 
 
 def test_a_file_that_gives_its_multipliers_keeps_the_kind_that_it_counted():
-    Path("mine.toml").write_text('[tracker]\nkind = "mimo-4x4"\n[hardware]\nmultipliers = 16\n')
+    Path("mine.toml").write_text('format = 1\n[tracker]\nkind = "mimo-4x4"\n[hardware]\nmultipliers = 16\n')
     assert not load_design("mine.toml").hardware.microcode
     assert load_design("mimo-4x4", {"hardware.multipliers": 16}).hardware.microcode

@@ -37,9 +37,8 @@ def test_slow_blocks_and_shared_pipelines_give_the_exact_result(seed):
     arguments = case.graph, case.settings, case.inputs
     assert on_lanes(*arguments) == case.expected
     assert on_fxpmath(*arguments) == case.expected
-    assert (
-        on_amaranth(*arguments, **sharing_pipeline(case.graph, 1 + seed % 3, 1 + seed % 8)) == case.expected
-    )
+    hardware = sharing_pipeline(case.graph, 1 + seed % 3, 1 + seed % 8)
+    assert on_amaranth(*arguments, **hardware, microcode=seed % 4 > 1) == case.expected
 
 
 def test_the_seeds_reach_every_operation_and_mode():

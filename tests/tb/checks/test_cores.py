@@ -66,7 +66,10 @@ def test_each_run_builds_its_own_design(icarus):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("seed", "hardware"), [(2, {}), (5, {"multipliers": 3}), (5, None)])
+@pytest.mark.parametrize(
+    ("seed", "hardware"),
+    [(2, {}), (5, {"multipliers": 3}), (5, {"multipliers": 3, "microcode": True}), (5, None)],
+)
 def test_random_graphs_survive_the_trip_to_verilog(simulator, seed, hardware):
     case = random_case(seed, operations=250)
     hardware = fastest_pipeline(case.graph, 2) if hardware is None else hardware
@@ -90,7 +93,7 @@ def test_slow_blocks_and_shared_multipliers_survive_stalls_and_resets(simulator,
         case = random_case(seed, operations=80, slow_blocks=2)
         if (hardware := sharing_pipeline(case.graph, 3, clocks))["clocks_per_symbol"] == clocks:
             break
-    core = Core(case.graph, Hardware(**hardware), {"tuning": 0})
+    core = Core(case.graph, Hardware(**hardware, microcode=clocks % 2 == 1), {"tuning": 0})
     vectors = model_vectors(
         case.graph, [Segment(case.settings, case.inputs[:, :n]) for n in (60, 9, 1, 30, 60)]
     )

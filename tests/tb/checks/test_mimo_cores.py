@@ -33,6 +33,14 @@ def test_two_whole_frames(simulator, preset, budget):
 
 
 @pytest.mark.slow
+def test_a_microcoded_core_with_extreme_input_and_resets(verilator):
+    """Words this short overflow often, which tries each unit's quantiser and the counters behind it."""
+    design = load_design("mimo-2x2", {"hardware.microcode": True, "hardware.multipliers": 8}).with_bits(12)
+    result = cosim(design, verilator, symbols=4000)
+    assert (result.passed, result.symbols) == (True, 4000), result
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(("preset", "bits", "multipliers"), [("mimo-2x2", 9, 1), ("mimo-2x2-reduced", 20, 5)])
 def test_other_shapes_with_extreme_input_and_resets(icarus, preset, bits, multipliers):
     link = {

@@ -76,9 +76,11 @@ _PORTS = {
 }
 
 
-def _preset(antennas: int, gram: str, tuning: dict[str, int]) -> Tracker:
+def _preset(
+    antennas: int, gram: str, loop_delay: int, clocks: int, multipliers: int, microcode: bool
+) -> Tracker:
     link = {"link.transmitters": antennas, "link.receivers": antennas, "link.frequency_walk": True}
-    clocks = tuning["hardware.clocks_per_symbol"]
+    hardware = {"clocks_per_symbol": clocks, "multipliers": multipliers, "microcode": microcode}
     return Tracker(
         name=f"mimo-{antennas}x{antennas}-pipelined",
         summary=f"MIMO at line rate: a delayed loop that refines the channel, at {clocks} clocks a symbol",
@@ -88,16 +90,14 @@ def _preset(antennas: int, gram: str, tuning: dict[str, int]) -> Tracker:
         ports=_PORTS,
         datapath=pipelined,
         settings=settings,
-        defaults=link | tuning | {"hardware.microcode": True},
+        defaults=link
+        | {"tracker.loop_delay": loop_delay}
+        | {f"hardware.{k}": x for k, x in hardware.items()},
         published=f"mimo-{antennas}x{antennas}",
     )
 
 
 PIPELINED_PRESETS = (
-    _preset(2, "fxp-s18/13", {"hardware.clocks_per_symbol": 4, "hardware.multipliers": 40}),
-    _preset(
-        4,
-        "fxp-s18/12",
-        {"hardware.clocks_per_symbol": 8, "hardware.multipliers": 56, "tracker.loop_delay": 6},
-    ),
+    _preset(2, "fxp-s18/13", loop_delay=9, clocks=4, multipliers=40, microcode=False),
+    _preset(4, "fxp-s18/12", loop_delay=6, clocks=6, multipliers=80, microcode=True),
 )
