@@ -4,6 +4,7 @@ import re
 from collections import Counter
 
 _NAME = r"(?:\\\S+ |\w+)"
+_LONE_TEMPORARY = re.compile(r"= (\\\$\d+ );")
 
 
 def tidy(text: str, top: str) -> str:
@@ -45,9 +46,9 @@ def _inline_temporaries(text: str) -> str:
         if name not in drivers or uses[name] != 3:  # declared, driven, and read here
             return match[0]
         gone.add(name)
-        return f"= {drivers[name]};"
+        return _LONE_TEMPORARY.sub(inline, f"= {drivers[name]};")  # which may be another
 
-    text = re.sub(r"= (\\\$\d+ );", inline, text)
+    text = _LONE_TEMPORARY.sub(inline, text)
     line = re.compile(rf"^  (?:assign|wire(?: signed)?(?: \[\d+:0\])?) ({_NAME})(?: = .*)?;\n", re.M)
     return line.sub(lambda match: "" if match[1] in gone else match[0], text)
 

@@ -148,7 +148,7 @@ def synth(
         progress("Synthesising", 0, 1 + len(seeds))
         (folder / "core.v").write_text(verilog_text(core, top))
         script = (
-            f"read_verilog core.v; hierarchy -top {top}; delete -port {top}/debug_state; "
+            f"read_verilog -noautowire core.v; hierarchy -top {top}; delete -port {top}/debug_state; "
             f"{chip.command} -top {top}; "
             "tee -q -o cells.json stat -json; blackbox =A:whitebox; write_json netlist.json; "
             "opt_clean -purge; splitnets; write_verilog -noattr netlist.v"
