@@ -14,7 +14,7 @@ from itertools import count
 from phasefix.datapath.graph import Graph, Node, Op
 from phasefix_rtl.scheduling.jobs import Job, Term, find_jobs
 from phasefix_rtl.scheduling.products import DSP_BITS, signed_bits
-from phasefix_rtl.scheduling.timing import GATE, Slot, first_readable, levels, place
+from phasefix_rtl.scheduling.timing import GATE, Slot, first_gap, first_readable, most_urgent_first, place
 
 FIRST_CYCLE = 2  # the microcode takes this long to start
 ACCUMULATE_DELAY, QUANTISE_DELAY = 2, 3  # from the cycle in which a term is read
@@ -77,7 +77,8 @@ def microcoded(graph: Graph, nodes: Sequence[Node], multipliers: int, logic_dept
     jobs, nodes = find_jobs(graph, nodes, own)
     units = [Unit() for _ in range(multipliers - len(own))]
     planner = _Planner(units, logic_depth)
-    for node in _most_urgent_first(nodes, jobs):
+    work = {node: (len(job.terms) + QUANTISE_DELAY, [*_inputs(job)]) for node, job in jobs.items()}
+    for node in most_urgent_first(nodes, work):
         planner.slots[node] = (
             planner.assign(jobs[node]) if node in jobs else place(node, planner.slots, logic_depth)
         )
@@ -97,17 +98,6 @@ def _own_products(nodes: Sequence[Node], most: int) -> set[Node]:
     alike = Counter(shapes.values())
     rare = [node for node, shape in shapes.items() if alike[shape] <= RARE and max(shape) <= DSP_BITS]
     return set(sorted(rare, key=lambda node: math.prod(shapes[node]))[:most])
-
-
-def _most_urgent_first(nodes: Sequence[Node], jobs: dict[Node, Job]) -> list[Node]:
-    """Sorts nodes by their longest path to a result, in half cycles. Operands stay before users."""
-    to_go = dict.fromkeys(nodes, 0.0)
-    for node in reversed(nodes):
-        job = jobs.get(node)
-        to_go[node] += 2 * (len(job.terms) + QUANTISE_DELAY) if job else levels(node)
-        for arg in _inputs(job) if job else node.operands():
-            to_go[arg] = max(to_go.get(arg, 0), to_go[node])
-    return sorted(nodes, key=lambda node: -to_go[node])
 
 
 def _inputs(job: Job) -> Iterator[Node]:
@@ -138,7 +128,7 @@ class _Planner:
         terms = sorted(job.terms, key=self.readable)
         terms.append(terms.pop(max(n for n, term in enumerate(terms) if not term.negated)))  # as a unit needs
         earliest = max(self.readable(term) - index for index, term in enumerate(terms))
-        gaps = {unit: _first_gap(unit, earliest, len(terms)) for unit in self.units}
+        gaps = {unit: first_gap(unit.busy, earliest, len(terms)) for unit in self.units}
         offers: list[tuple[float, int, Unit, list[_Move]]] = []
         for unit in sorted(gaps, key=gaps.__getitem__):
             limit = min((offer[0] for offer in offers), default=math.inf)
@@ -146,7 +136,7 @@ class _Planner:
                 if start >= limit:
                     break
                 if (
-                    _first_gap(unit, start, len(terms)) == start
+                    first_gap(unit.busy, start, len(terms)) == start
                     and (moves := self.moves(unit, terms, start)) is not None
                 ):
                     offers.append((start + _new_bits(moves) / BITS_WORTH_A_CYCLE, start, unit, moves))
@@ -212,12 +202,6 @@ class _Planner:
             unit.terms[cycle], unit.busy = term, unit.busy | 1 << cycle
             for port, value in ((unit.wide, term.wide), (unit.narrow, term.narrow)):
                 port.reads[cycle] = (port.holding[value] % (2 << cycle)).bit_length() - 1
-
-
-def _first_gap(unit: Unit, earliest: int, length: int) -> int:
-    while clash := (unit.busy >> earliest) % (1 << length):
-        earliest += clash.bit_length()
-    return earliest
 
 
 def _new_bits(moves: list[_Move]) -> int:

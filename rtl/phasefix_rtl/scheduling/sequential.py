@@ -9,7 +9,7 @@ from phasefix.datapath.graph import Graph, Node, Op
 from phasefix.designs.design import Hardware
 from phasefix_rtl.scheduling.microcoded import MicrocodedSchedule, microcoded
 from phasefix_rtl.scheduling.products import DSP_BITS, Term, signed_bits, sums_of_products
-from phasefix_rtl.scheduling.timing import GATE, Slot, first_readable, levels, place
+from phasefix_rtl.scheduling.timing import GATE, Slot, first_gap, first_readable, most_urgent_first, place
 
 # From the cycle in which a shared multiplier reads a term to the one in which its accumulator adds it.
 ACCUMULATE_DELAY = 2
@@ -24,11 +24,6 @@ class Unit:
     busy: int = 0  # a bit for each cycle
     wide_bits: int = 0
     narrow_bits: int = 0
-
-    def first_gap(self, earliest: int, length: int) -> int:
-        while clash := (self.busy >> earliest) % (1 << length):
-            earliest += clash.bit_length()
-        return earliest
 
     def widths_with(self, terms: list[Term]) -> tuple[int, int]:
         return (
@@ -125,7 +120,10 @@ def folded(
     nodes = [node for node in nodes if node not in needless]
     units = [Unit() for _ in range(unit_count)]
     slots: dict[Node, Slot] = {}
-    for node in _most_urgent_first(nodes, sums):
+    jobs = {
+        n: (len(terms) + ACCUMULATE_DELAY + 1, [x for t in terms for x in t[1:]]) for n, terms in sums.items()
+    }
+    for node in most_urgent_first(nodes, jobs):
         if node in sums:
             slots[node] = _share(node, sums[node], slots, units, logic_depth)
         else:
@@ -138,20 +136,6 @@ def folded(
     )
 
 
-def _most_urgent_first(nodes: list[Node], sums: dict[Node, list[Term]]) -> list[Node]:
-    """Sorts nodes by their longest path to a result, in half cycles.
-
-    Operands still come before their users.
-    """
-    to_go = dict.fromkeys(nodes, 0.0)
-    for node in reversed(nodes):
-        terms = sums.get(node, [])
-        to_go[node] += 2 * (len(terms) + ACCUMULATE_DELAY + 1) if terms else levels(node)
-        for arg in [arg for term in terms for arg in term[1:]] or node.operands():
-            to_go[arg] = max(to_go.get(arg, 0), to_go[node])
-    return sorted(nodes, key=lambda node: -to_go[node])
-
-
 def _share(
     node: Node, terms: list[Term], slots: dict[Node, Slot], units: list[Unit], logic_depth: int
 ) -> Slot:
@@ -162,8 +146,8 @@ def _share(
 
     terms = sorted(terms, key=readable)
     earliest = max(readable(term) - index for index, term in enumerate(terms))
-    unit = min(units, key=lambda unit: (unit.first_gap(earliest, len(terms)), unit.growth(terms)))
-    start = unit.first_gap(earliest, len(terms))
+    unit = min(units, key=lambda unit: (first_gap(unit.busy, earliest, len(terms)), unit.growth(terms)))
+    start = first_gap(unit.busy, earliest, len(terms))
     unit.take(node, terms, start)
     last_sum = start + len(terms) - 1 + ACCUMULATE_DELAY
     if logic_depth >= 2 * ACCUMULATOR_LEVELS:  # there is time to use the sum on its way into the accumulator

@@ -1,5 +1,6 @@
 """How much logic fits in a clock. The unit is one adder's delay, routing included."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from phasefix.datapath.format import Overflow, Rounding
@@ -45,6 +46,27 @@ def place(node: Node, slots: dict[Node, Slot], logic_depth: int) -> Slot:
 def first_readable(slot: Slot, mux_levels: float, logic_depth: int) -> int:
     """Gives the first cycle in which a value can pass a shared multiplier's multiplexer."""
     return slot.ready if slot.depth + mux_levels <= logic_depth else slot.registered
+
+
+def first_gap(busy: int, earliest: int, length: int) -> int:
+    """Finds the first run of `length` free cycles. `busy` has a bit for each cycle."""
+    while clash := (busy >> earliest) % (1 << length):
+        earliest += clash.bit_length()
+    return earliest
+
+
+def most_urgent_first(nodes: Sequence[Node], jobs: Mapping[Node, tuple[int, Sequence[Node]]]) -> list[Node]:
+    """Sorts nodes by their longest path to a result, in half cycles. Operands stay before their users.
+
+    `jobs` gives the cycles and the inputs of each node that a shared unit computes.
+    """
+    to_go = dict.fromkeys(nodes, 0.0)
+    for node in reversed(nodes):
+        cycles, inputs = jobs.get(node, (levels(node) / 2, node.operands()))
+        to_go[node] += 2 * cycles
+        for arg in inputs:
+            to_go[arg] = max(to_go.get(arg, 0), to_go[node])
+    return sorted(nodes, key=lambda node: -to_go[node])
 
 
 def levels(node: Node) -> float:
