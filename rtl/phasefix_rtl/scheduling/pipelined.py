@@ -75,11 +75,13 @@ class _Pipeline:
         self.turns = Turns([], 0, self.cycles, self.logic_depth)
         self.slots: dict[Node, Slot] = {}
         self.starts: dict[Node | Fold, int] = {}  # of the states and the slow blocks
+        # A path that is still growing after this many has gone round a loop.
+        self.most_sweeps = 3 * (len(graph.next_state) + len(self.folds)) + self.cycles
 
     def settle(self) -> bool:
         """Pushes each state back until its stored value is there in time. It fails if a loop is too slow."""
         self.starts = dict.fromkeys([*self.graph.next_state, *self.folds.values()], 0)
-        for _ in range(3 * len(self.starts) + self.cycles):  # a path still growing then has gone round a loop
+        for sweep in range(self.most_sweeps):
             before = dict(self.starts)
             self.place_all()
             for state, value in self.graph.next_state.items():
@@ -87,6 +89,8 @@ class _Pipeline:
             for node, fold in self.handovers:  # the next step must not start before its results are taken
                 self.starts[fold] = max(self.starts[fold], self.slots[node].start - fold.lasts(self.cycles))
             if self.starts == before:
+                # Failing is slow, and sharing may fail often. It should settle in about as many sweeps.
+                self.most_sweeps = min(self.most_sweeps, 2 * (sweep + self.cycles) + 4)
                 return True
         return False
 
