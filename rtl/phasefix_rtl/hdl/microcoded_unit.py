@@ -1,16 +1,16 @@
 """A microcoded unit: two ports, a multiplier, an accumulator and a quantiser."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from functools import reduce
-from itertools import product
 from operator import add
 
-from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value, signed
+from amaranth.hdl import Const, Module, Mux, Signal, Value, signed
 
 from phasefix.datapath.format import covering
 from phasefix.datapath.graph import Node
 from phasefix_rtl.hdl.microcode import Microcode
 from phasefix_rtl.hdl.operations import chosen, low_bits
+from phasefix_rtl.hdl.shared_multiplier import partial_products
 from phasefix_rtl.scheduling.jobs import Job
 from phasefix_rtl.scheduling.microcoded import (
     ACCUMULATE_DELAY,
@@ -21,7 +21,7 @@ from phasefix_rtl.scheduling.microcoded import (
     port_addresses,
     result_addresses,
 )
-from phasefix_rtl.scheduling.products import DSP_BITS, signed_bits
+from phasefix_rtl.scheduling.products import signed_bits
 
 
 class MicrocodedUnit:
@@ -52,7 +52,7 @@ class MicrocodedUnit:
             wide.eq(_operand(m, code, "wide", unit.wide, buses)),
             narrow.eq(Mux(is_void, 0, _operand(m, code, "narrow", unit.narrow, buses))),
         ]
-        m.d.sync += self.total.eq(reduce(add, _partial_products(m, wide, narrow), self._carried(code)))
+        m.d.sync += self.total.eq(reduce(add, partial_products(m, wide, narrow), self._carried(code)))
         if self.short_jobs:
             self._quantise(m, code)
         if unit.bus.shown:
@@ -124,18 +124,3 @@ def _limits(job: Job) -> tuple[int, int, int, int]:
         return 0, 0, 0, 0
     fmt = job.result.declared
     return -1 << job.dropped_bits + fmt.word_bits - fmt.signed, fmt.max_raw, fmt.min_raw, not fmt.signed
-
-
-def _partial_products(m: Module, wide: Signal, narrow: Signal) -> Iterator[Value]:
-    """Gives registers whose sum is the last cycle's product. Each has one DSP, as a chain of them is slow."""
-    for (a_bit, a), (b_bit, b) in product(_pieces(wide), _pieces(narrow)):
-        partial = Signal(signed(len(a) + len(b)), name=f"product_{a_bit}_{b_bit}")
-        m.d.sync += partial.eq(a * b)
-        yield partial.shift_left(a_bit + b_bit)
-
-
-def _pieces(factor: Signal) -> list[tuple[int, Value]]:
-    """Cuts a factor into signed pieces, each with the place of its lowest bit."""
-    step, count = DSP_BITS - 1, -(-len(factor) // DSP_BITS)
-    low = [(step * n, Cat(factor[step * n : step * (n + 1)], 0).as_signed()) for n in range(count - 1)]
-    return [*low, (step * len(low), factor[step * len(low) :].as_signed())]

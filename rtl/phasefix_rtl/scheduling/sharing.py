@@ -12,7 +12,7 @@ from phasefix_rtl.scheduling.products import DSP_BITS, factors, row_factor, sign
 from phasefix_rtl.scheduling.sequential import Unit
 from phasefix_rtl.scheduling.timing import GATE, Slot, first_readable
 
-SHARED_PRODUCT_CYCLES = 2  # registers for the factors, and one for the product
+SHARED_PRODUCT_CYCLES = 2  # to the product's register; one more if it takes several DSPs
 
 
 def needs_multiplier(node: Node) -> bool:
@@ -46,7 +46,7 @@ class Turns:
         if gives_turn and node not in self.phases:
             self._give_turn(node, start)
         start += (self.phases.get(node, start) - start) % self._cycles
-        return Slot(start, start + SHARED_PRODUCT_CYCLES, 0)
+        return Slot(start, start + SHARED_PRODUCT_CYCLES + (_size(node) != (1, 1)), 0)
 
     def _give_turn(self, node: Node, earliest: int) -> None:
         terms = [factors(node)]

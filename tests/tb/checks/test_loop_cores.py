@@ -42,7 +42,7 @@ def test_other_shapes(icarus, preset, changes):
 
 @pytest.mark.slow
 def test_the_pipelined_canceller(icarus):
-    fast = {"tracker.idle_beats": 36, "hardware.clocks_per_symbol": 2, "hardware.multipliers": 48}
+    fast = {"tracker.idle_beats": 38, "hardware.clocks_per_symbol": 2, "hardware.multipliers": 48}
     design = load_design("si-cascade", fast | {"hardware.logic_depth": 2})
     assert cosim(design, icarus, symbols=700).passed
     with pytest.warns(PhasefixWarning, match=r"Raise tracker\.idle_beats"):
