@@ -64,11 +64,12 @@ def fastest_pipeline(graph, logic_depth):
     return {"logic_depth": logic_depth, "clocks_per_symbol": clocks}
 
 
-def sharing_pipeline(graph, logic_depth, clocks):
+def sharing_pipeline(graph, logic_depth, clocks, microcode):
     """The `hardware` keys for the fewest multipliers that the graph allows, at `clocks` or the next above."""
-    clocks = fewest_clocks(graph, Hardware(logic_depth=logic_depth, clocks_per_symbol=clocks))
+    keys = {"logic_depth": logic_depth, "microcode": microcode}
+    clocks = fewest_clocks(graph, Hardware(**keys, clocks_per_symbol=clocks))
     for multipliers in range(1, 200):
-        hardware = {"logic_depth": logic_depth, "clocks_per_symbol": clocks, "multipliers": multipliers}
+        hardware = keys | {"clocks_per_symbol": clocks, "multipliers": multipliers}
         with suppress(PhasefixError):
             pipeline_schedule(graph, Hardware(**hardware))
             return hardware

@@ -44,13 +44,12 @@ class PipelineSchedule:
 
 def pipeline_schedule(graph: Graph, hardware: Hardware) -> PipelineSchedule:
     """Schedules a pipelined core, with at most `hardware.multipliers` outside its slow blocks."""
-    pipeline = _Pipeline(graph, hardware)
-    if not pipeline.settle():
-        remedy = "tracker.loop_delay" + " or tracker.update_symbols" * bool(pipeline.folds)
+    if not (pipeline := _settled(graph, hardware)):
+        remedy = "tracker.loop_delay" + " or tracker.update_symbols" * bool(graph.slow_results)
         raise PhasefixError(
             f"this design's loops need {fewest_clocks(graph, hardware)} clocks a symbol, and "
-            f"hardware.clocks_per_symbol is {pipeline.cycles}. Raise that, or hardware.logic_depth, or a "
-            f"pipelined tracker's {remedy}."
+            f"hardware.clocks_per_symbol is {hardware.clocks_per_symbol}. Raise that, or "
+            f"hardware.logic_depth, or a pipelined tracker's {remedy}."
         )
     if 0 < hardware.multipliers < sum(map(needs_multiplier, pipeline.slots)):
         pipeline.share(hardware.multipliers)
@@ -60,15 +59,21 @@ def pipeline_schedule(graph: Graph, hardware: Hardware) -> PipelineSchedule:
 def fewest_clocks(graph: Graph, hardware: Hardware) -> int:
     """Finds the fewest clocks a symbol that the graph's loops allow, from the hardware's own number up."""
     slower = (hardware.model_copy(update={"clocks_per_symbol": n}) for n in count(hardware.clocks_per_symbol))
-    return next(x.clocks_per_symbol for x in slower if _Pipeline(graph, x).settle())
+    return next(x.clocks_per_symbol for x in slower if _settled(graph, x))
+
+
+def _settled(graph: Graph, hardware: Hardware) -> "_Pipeline | None":
+    """Places a graph, if its loops allow. A loop through a slow block may need some of that block's delay."""
+    shares = (1, 0.7, 0) if graph.slow_results else (1,)
+    return next(filter(_Pipeline.settle, (_Pipeline(graph, hardware, share) for share in shares)), None)
 
 
 class _Pipeline:
     """Works out a schedule. A slow block is one step of it, whose results have slots for the while."""
 
-    def __init__(self, graph: Graph, hardware: Hardware) -> None:
+    def __init__(self, graph: Graph, hardware: Hardware, delay_share: float) -> None:
         self.graph, self.cycles, self.logic_depth = graph, hardware.clocks_per_symbol, hardware.logic_depth
-        self.folds = fold_slow_blocks(graph, hardware)
+        self.folds = fold_slow_blocks(graph, hardware, delay_share)
         nodes = graph.needed(graph.outputs.values())
         self.steps = list(dict.fromkeys(self.folds[node.slow] if node.slow else node for node in nodes))
         self.handovers = [(n, self.folds[a.slow]) for n in nodes if not n.slow for a in n.args if a.slow]

@@ -30,13 +30,13 @@ class Fold:
         return (self.block.period - self.block.delay + 1) * cycles_per_symbol
 
 
-def fold_slow_blocks(graph: Graph, hardware: Hardware) -> dict[SlowBlock, Fold]:
-    """Folds every slow block. One that cannot be quick enough gets a multiplier for each product."""
+def fold_slow_blocks(graph: Graph, hardware: Hardware, delay_share: float) -> dict[SlowBlock, Fold]:
+    """Folds every slow block to fit that share of its delay, or else gives each product a multiplier."""
     folds = {}
     for block, run in groupby(graph.needed(graph.outputs.values()), lambda node: node.slow):
         if block:
             nodes, results = list(run), [node for node in graph.slow_results if node.slow == block]
-            deadline = block.delay * hardware.clocks_per_symbol - HANDOVER_CYCLES
+            deadline = int(delay_share * block.delay * hardware.clocks_per_symbol) - HANDOVER_CYCLES
             plan = _smallest_plan(graph, nodes, deadline, hardware)
             folds[block] = Fold(block, plan, [node for node in nodes if node.op is Op.SAMPLE], results)
     return folds

@@ -31,14 +31,14 @@ def test_all_readings_give_the_exact_result(seed):
     assert on_amaranth(*arguments, **fastest_pipeline(case.graph, 1 + seed % 3)) == case.expected
 
 
-@pytest.mark.parametrize("seed", cases(SEEDS[:12], SEEDS, slow=SEEDS[12:32]))
+@pytest.mark.parametrize("seed", cases(SEEDS[:8], SEEDS))
 def test_slow_blocks_and_shared_pipelines_give_the_exact_result(seed):
     case = random_case(seed, slow_blocks=1 + seed % 2)
     arguments = case.graph, case.settings, case.inputs
     assert on_lanes(*arguments) == case.expected
     assert on_fxpmath(*arguments) == case.expected
-    hardware = sharing_pipeline(case.graph, 1 + seed % 3, 1 + seed % 8)
-    assert on_amaranth(*arguments, **hardware, microcode=seed % 4 > 1) == case.expected
+    hardware = sharing_pipeline(case.graph, 1 + seed % 3, 1 + seed % 8, microcode=seed % 4 > 1)
+    assert on_amaranth(*arguments, **hardware) == case.expected
 
 
 def test_the_seeds_reach_every_operation_and_mode():

@@ -1,10 +1,12 @@
 """Every core against the model."""
 
+from contextlib import suppress
 from itertools import count, product
+from unittest.mock import patch
 
 import pytest
 
-from phasefix import load_capture, load_design
+from phasefix import PhasefixError, load_capture, load_design
 from phasefix.datapath.graph import Op
 from phasefix.designs.design import Hardware
 from phasefix_rtl.export.folder import export
@@ -91,9 +93,15 @@ def test_slow_blocks_and_shared_multipliers_survive_stalls_and_resets(simulator,
     """The seed is the first whose graph can take a symbol that often. The bench reads every counter too."""
     for seed in count(100 * clocks):
         case = random_case(seed, operations=80, slow_blocks=2)
-        if (hardware := sharing_pipeline(case.graph, 3, clocks))["clocks_per_symbol"] == clocks:
+        with (
+            suppress(PhasefixError),
+            patch("phasefix_rtl.scheduling.pipelined.fewest_clocks"),
+        ):  # for its message
+            Core(case.graph, Hardware(logic_depth=3, clocks_per_symbol=clocks, microcode=True), {"tuning": 0})
             break
-    core = Core(case.graph, Hardware(**hardware, microcode=clocks % 2 == 1), {"tuning": 0})
+    hardware = sharing_pipeline(case.graph, 3, clocks, microcode=clocks % 2 == 1)
+    assert hardware["clocks_per_symbol"] == clocks
+    core = Core(case.graph, Hardware(**hardware), {"tuning": 0})
     vectors = model_vectors(
         case.graph, [Segment(case.settings, case.inputs[:, :n]) for n in (60, 9, 1, 30, 60)]
     )
