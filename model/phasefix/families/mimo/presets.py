@@ -97,7 +97,7 @@ def _preset(
 
 PRESETS = (
     _preset("mimo-2x2", "MIMO: an EKF on the phases of all 4 paths", 2, multipliers=16, logic_depth=4),
-    _preset("mimo-4x4", "MIMO: an EKF on the phases of all 16 paths", 4, multipliers=27, microcode=True),
+    _preset("mimo-4x4", "MIMO: an EKF on the phases of all 16 paths", 4, multipliers=22, microcode=True),
     _preset(
         "mimo-2x2-reduced",
         "MIMO: an EKF on 3 oscillator phases, with one MMSE matrix a frame",
