@@ -194,7 +194,8 @@ def scaling() -> tuple[float, float]:
 
     times_s = [[seconds(workers, SWEEP_SYMBOLS) for workers in (1, 2)] for _ in range(3 * ROUNDS)]
     one_s, two_s = np.min(times_s, axis=0)
-    return one_s / two_s, seconds(2, 10 * SWEEP_SYMBOLS) / two_s
+    usual_s = min(two for _, two in times_s[-ROUNDS:])  # the best of many would be unfair to one long run
+    return one_s / two_s, seconds(2, 10 * SWEEP_SYMBOLS) / usual_s
 
 
 def main() -> None:
