@@ -120,8 +120,8 @@ class _Pipeline:
         least = fewest_multipliers(products, self.cycles)
         if multipliers < least:
             raise PhasefixError(
-                f"at {self.cycles} clocks a symbol, this design's {len(products)} products need at least "
-                f"{least} multipliers. Raise hardware.multipliers or hardware.clocks_per_symbol."
+                f"this design's {len(products)} products need at least {least} multipliers. Raise "
+                f"hardware.multipliers, or hardware.clocks_per_symbol, which is {self.cycles}."
             )
         same_lag = self.last() + -(self.last() + 1) % self.cycles
         if any(self.try_sharing(products, multipliers, last) for last in (same_lag, math.inf)):

@@ -10,6 +10,7 @@ import pytest
 from phasefix import Capture, PhasefixError, ber_curve, load_design, run, simulate_capture, sweep
 from phasefix.engines.lanes import Lanes
 from phasefix.tracking.feed import capture_beats
+from phasefix_rtl import estimate_area
 from phasefix_rtl.hdl.core import Core
 from phasefix_tb.stimulus.segments import Segment
 from support.presets import LONG_TESTS, PIPELINED_PRESETS
@@ -187,11 +188,22 @@ def test_the_gains_follow_the_xpd_with_the_same_settings(preset):
     ("changes", "message"),
     [
         ({"tracker.loop_delay": 6}, "need 2 clocks a symbol"),
-        ({"hardware.multipliers": 8}, "40 products need at least 10 multipliers"),
-        ({"hardware.multipliers": 12}, "no time to share 12 multipliers"),
+        ({"hardware.multipliers": 8}, "40 products need at least 40 multipliers"),
+        (
+            {"hardware.multipliers": 12, "hardware.clocks_per_symbol": 4, "tracker.loop_delay": 3},
+            "no time to share 12 multipliers",
+        ),
         ({"hardware.clocks_per_symbol": 0}, "needs a pipelined core"),
     ],
 )
 def test_hardware_that_cannot_be_built_says_why(changes, message):
     with pytest.raises(PhasefixError, match=message):
         Core.of(load_design("xpic-pipelined-100", changes))
+
+
+def test_sharing_halves_the_multipliers_with_no_more_lag():
+    own, shared = (Core.of(load_design("xpic-pipelined", {"hardware.multipliers": n})) for n in (0, 20))
+    assert (
+        estimate_area(load_design("xpic-pipelined", {"hardware.multipliers": 20})).dsps,
+        shared.lag_symbols,
+    ) == (20, own.lag_symbols)
