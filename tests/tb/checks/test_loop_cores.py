@@ -46,7 +46,9 @@ def test_the_pipelined_canceller(icarus):
     design = load_design("si-cascade", fast | {"hardware.logic_depth": 2})
     assert cosim(design, icarus, symbols=700).passed
     with pytest.warns(PhasefixWarning, match=r"Raise tracker\.idle_beats"):
-        export(load_design("si-cascade", {"hardware.clocks_per_symbol": 41}), "stuck")
+        export(
+            load_design("si-cascade", {"hardware.clocks_per_symbol": 41, "hardware.multipliers": 0}), "stuck"
+        )
 
 
 @pytest.mark.filterwarnings("ignore:the residual ends")

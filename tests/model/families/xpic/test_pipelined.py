@@ -190,8 +190,8 @@ def test_the_gains_follow_the_xpd_with_the_same_settings(preset):
         ({"tracker.loop_delay": 6}, "need 2 clocks a symbol"),
         ({"hardware.multipliers": 8}, "40 products need at least 40 multipliers"),
         (
-            {"hardware.multipliers": 12, "hardware.clocks_per_symbol": 4, "tracker.loop_delay": 3},
-            "no time to share 12 multipliers",
+            {"hardware.multipliers": 10, "hardware.clocks_per_symbol": 4, "tracker.loop_delay": 3},
+            "no time to share 10 multipliers",
         ),
         ({"hardware.clocks_per_symbol": 0}, "needs a pipelined core"),
     ],
