@@ -54,13 +54,20 @@ def _smallest_plan(
             return microcoded(graph, nodes, units, logic_depth)
         return folded(nodes, sums if units else {}, inside, units, logic_depth)
 
-    units = products // max(deadline, 1) + 1
-    if planned(0, hardware.logic_depth).cycles > deadline:
-        units = products
-    while units < products and planned(units, hardware.logic_depth).cycles > deadline:
-        units += 1 + units // 4
+    def fewest_units() -> int:
+        """Gives 0 if no sharing is quick enough."""
+        if planned(0, hardware.logic_depth).cycles > deadline:
+            return 0
+        units = products // max(deadline, 1) + 1
+        while units < products:
+            if planned(units, hardware.logic_depth).cycles <= deadline:
+                return units
+            units += 1 + units // 4
+        return 0
+
     # Any time that is left goes into shallower logic, so that the block does not set the core's clock.
+    units = fewest_units()
     for logic_depth in range(1, hardware.logic_depth):
-        if (plan := planned(units * (units < products), logic_depth)).cycles <= deadline:
+        if (plan := planned(units, logic_depth)).cycles <= deadline:
             return plan
-    return planned(units * (units < products), hardware.logic_depth)
+    return planned(units, hardware.logic_depth)

@@ -9,12 +9,13 @@ from phasefix import Design
 from phasefix.base.signal_math import Reals
 from phasefix.datapath.graph import Graph, Node, Op
 from phasefix.engines.lanes import Lanes
+from phasefix.families.mimo.link import MAX_TRAINING_SYMBOLS
 from phasefix_rtl.buses.layout import Interface, pack
 from phasefix_tb.exchange.vectors import Beat, Vectors
 from phasefix_tb.stimulus.edge_search import STRETCH_SYMBOLS, edge_case_stretches
 
 PLAIN_SYMBOLS = 3000  # before any go to edge cases; enough for two whole MIMO frames
-LONGEST_TRAINING = 512  # a link cannot make less of a frame than its training
+LONGEST_TRAINING = MAX_TRAINING_SYMBOLS  # a link cannot make less of a frame than its training
 MOST_EDGE_CASES = 256  # stretches; the search holds all that it tries in memory
 
 
