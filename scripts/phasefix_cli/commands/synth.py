@@ -20,9 +20,10 @@ def synth(
         str, typer.Option("--seed", metavar="LIST", help="One routing for each; Fmax is their median.")
     ] = "1",
     route: Annotated[bool, typer.Option(help="--no-route gives the area alone, much sooner.")] = True,
-    place_only: Annotated[
-        bool, typer.Option("--place-only", help="Take the placer's rougher timing, for a large core.")
-    ] = False,
+    route_minutes: Annotated[
+        float | None,
+        typer.Option(metavar="N", help="Stop the router after N minutes, and give the placer's timing."),
+    ] = None,
     check_netlist: Annotated[
         bool, typer.Option("--check-netlist", help="Run the golden vectors on the ECP5 gates, in Icarus.")
     ] = False,
@@ -48,7 +49,7 @@ def synth(
             seeds=whole_number_list("--seed", seeds) if route else (),
             workers=workers,
             progress=progress,
-            place_only=place_only,
+            route_minutes=route_minutes,
         )
         if check_netlist:
             progress("Simulating the gates", 0, 1)
@@ -81,7 +82,7 @@ def _say_synthesis(result: "Synthesis") -> None:
         beats = result.beats_per_symbol
         unit = "MBd" if beats == 1 else f"million samples a second, at {beats:.3g} beats a sample"
         rate = f"{result.symbol_rate_mbd:.3g} {unit}"
-        rough = " That is the placer's estimate: the core was not routed." * result.placed_only
+        rough = " The router ran out of time, so that is the placer's estimate." * result.placed_only
         say(f"Fmax {result.fmax_mhz:.1f} MHz (by seed: {seeds}), which is {rate}.{rough}")
     if result.critical_path:
         say_table(("Critical path", "ns"), ((name, f"{ns:.2f}") for name, ns in result.critical_path), 1)

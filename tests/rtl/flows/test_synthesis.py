@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import pytest
 
-from phasefix import load_design
+from phasefix import PhasefixError, load_design
 from phasefix_cli.main import main
 from phasefix_rtl import estimate_area, synth
 from phasefix_rtl.flows import synthesis
@@ -49,9 +49,15 @@ def test_the_rate_of_a_core_in_a_loop_counts_its_beats():
 @pytest.mark.slow
 def test_a_placed_estimate_says_that_it_is_one(capsys):
     with pytest.raises(SystemExit, match="0"):
-        main(["synth", "xpic-pll", "--bits", "6", "--place-only"])
+        main(["synth", "xpic-pll", "--bits", "6", "--route-minutes", "0"])
     said = " ".join(capsys.readouterr().out.split())
-    assert 50 < float(re.search(r"Fmax (\S+) MHz.*the core was not routed", said)[1]) < 400
+    assert 50 < float(re.search(r"Fmax (\S+) MHz.*the placer's estimate", said)[1]) < 400
+
+
+@pytest.mark.parametrize("minutes", [-1, float("nan")])
+def test_an_impossible_time_for_the_router_is_refused(minutes):
+    with pytest.raises(PhasefixError, match="Give it 0 or more"):
+        synthesis.synth(load_design("xpic-pll"), route_minutes=minutes)
 
 
 def test_a_design_that_does_not_fit_says_what_ran_out(monkeypatch, capsys):
