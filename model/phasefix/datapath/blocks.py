@@ -9,6 +9,7 @@ from phasefix.datapath.recorder import Pure, Quantiser
 from phasefix.datapath.values import Complex, Real, select
 
 MAX_ADDRESS_BITS = 12
+MAX_PACKED_FRAC_BITS = 25  # so that a float holds two such words
 MAX_RECIPROCAL_BITS = 34
 DSP_UNSIGNED_BITS = 17
 
@@ -48,6 +49,29 @@ def phasor(turns: Real, result: Quantiser, name: str, direct: bool = False) -> C
             )
             parts.append(datapath.ideal(exact, result(value, wave.__name__), turns))
     return Complex(*parts)
+
+
+def quarter_wave_phasor(turns: Real, result: Quantiser, name: str) -> Complex:
+    """Gives the same bits as a direct `phasor` from a quarter of its ROM, and takes a clock longer.
+
+    One word holds the first quadrant's cosine and sine. The other quadrants swap and negate them.
+    """
+    datapath, frac_bits = turns.datapath, result.format.frac_bits
+    if not (2 < turns.node.frac_bits <= MAX_ADDRESS_BITS and 0 <= frac_bits <= MAX_PACKED_FRAC_BITS):
+        return phasor(turns, result, name, direct=True)
+    with datapath.block(name):
+        word = datapath.lookup(
+            _low_bits(turns, 2), Pure(_packed_wave, (frac_bits,)), 2 * frac_bits + 1, "wave"
+        )
+        near_cos, near_sin = _floor(word, frac_bits), _low_bits(word << (frac_bits + 1), below=-1)
+        is_even, is_upper = _low_bits(turns, 1) < 0.25, _low_bits(turns, 0) < 0.5
+        cos, sin = select(is_even, near_cos, near_sin), select(is_even, near_sin, near_cos)
+        is_right = select(is_upper, is_even, select(is_even, 0, 1))
+        cos, sin = select(is_right, cos, -cos), select(is_upper, sin, -sin)
+        return Complex(
+            datapath.ideal(Function.COSINE, result(cos, "cos"), turns),
+            datapath.ideal(Function.SINE, result(sin, "sin"), turns),
+        )
 
 
 def reciprocal(value: Real, result: Quantiser, name: str = "reciprocal", direct: bool = False) -> Real:
@@ -197,6 +221,12 @@ def _chord_slope(function: Pure, frac_bits: int, address_bits: int, at: float) -
 
 def _of_turns(wave: Callable[[float], float], turns: float) -> float:
     return wave(math.tau * turns)
+
+
+def _packed_wave(frac_bits: int, turns: float) -> float:
+    """Gives the rounded cosine, with the rounded sine in the bits below it."""
+    cos, sin = (round(wave(math.tau * turns) * 2**frac_bits) for wave in (math.cos, math.sin))
+    return math.ldexp(cos, -frac_bits) + math.ldexp(sin, -2 * frac_bits - 1)
 
 
 def _inverse(fraction: float) -> float:

@@ -17,8 +17,9 @@ from phasefix_rtl.hdl.core import Core
 from phasefix_rtl.hdl.delay_line import is_ram, ram_address_bits
 from phasefix_rtl.scheduling.microcoded import MicrocodedSchedule, port_addresses, result_addresses
 from phasefix_rtl.scheduling.pipelined import PipelineSchedule
-from phasefix_rtl.scheduling.products import DSP_BITS, WIRING, row_bits, row_factor, signed_bits, source
-from phasefix_rtl.scheduling.sequential import Schedule, Unit
+from phasefix_rtl.scheduling.products import DSP_BITS, WIRING, Term, row_bits, row_factor, signed_bits, source
+from phasefix_rtl.scheduling.sequential import Schedule
+from phasefix_rtl.scheduling.sharing import factor_bits
 from phasefix_rtl.scheduling.timing import levels
 
 LUTS_PER_BIT = {
@@ -84,10 +85,12 @@ def count_parts(core: Core) -> Counter[str]:
     """Counts the bits of each kind in LUTS_PER_BIT, and `dsps` and `brams`."""
     plan, parts = core.schedule, Counter(registers=sum(register.bits for register in core.registers))
     if isinstance(plan, PipelineSchedule):
-        nodes = [node for node in plan.slots if node not in plan.unit_of]
+        nodes = [x for x in plan.slots if x not in plan.unit_of and plan.shared_quantisers.get(x, x) is x]
         nodes += [node for fold in plan.folds for node in _count_shared(fold.plan, parts)]
         for unit in plan.units:
-            _count_unit(unit, parts)
+            for terms in unit.lanes():
+                _count_shared_multiplier(terms, parts)
+            parts["carry"] += (len(unit.lanes()) - 1) * max(node.word_bits for node in unit.jobs)
         _count_delay_lines(core, plan, parts)
     else:
         nodes = _count_shared(plan, parts)
@@ -141,10 +144,9 @@ def _count_memory(kind: str, words: int, bits: int, parts: Counter[str]) -> None
         parts[kind] += words * bits
 
 
-def _count_unit(unit: Unit, parts: Counter[str]) -> None:
+def _count_shared_multiplier(terms: tuple[Term, ...], parts: Counter[str]) -> None:
     """Counts a shared multiplier, with the multiplexers ahead of it."""
-    _count_multiplier(unit.wide_bits, unit.narrow_bits, parts)
-    terms = [term for job in unit.jobs.values() for term in job]
+    _count_multiplier(*factor_bits(terms), parts)
     for side in ({source(term.wide) for term in terms}, {source(term.narrow) for term in terms}):
         parts["operands"] += sum(node.word_bits for node in side)
 
@@ -174,7 +176,7 @@ def _count_shared(plan: Schedule | MicrocodedSchedule, parts: Counter[str]) -> l
     if isinstance(plan, MicrocodedSchedule):
         return _count_microcoded(plan, parts)
     for unit in plan.units:
-        _count_unit(unit, parts)
+        _count_shared_multiplier(tuple(term for job in unit.jobs.values() for term in job), parts)
         sum_bits = max(node.word_bits for node in unit.jobs)
         parts["carry"] += sum_bits
         parts["select"] += 2 * sum_bits
@@ -185,8 +187,13 @@ def _count_shared(plan: Schedule | MicrocodedSchedule, parts: Counter[str]) -> l
 def _count_delay_lines(core: Core, plan: PipelineSchedule, parts: Counter[str]) -> None:
     graph = core.graph
     reads = [
-        (arg, slot.start) for node, slot in plan.slots.items() if node.op not in WIRING for arg in node.args
+        (arg, slot.start)
+        for node, slot in plan.slots.items()
+        if node.op not in WIRING and node not in plan.unit_of
+        for arg in node.args
     ]
+    for node, unit in plan.unit_of.items():
+        reads += [(x, plan.slots[node].start) for term in unit.jobs[node] for x in (term.wide, term.narrow)]
     reads += [(value, plan.store_cycle(state)) for state, value in graph.next_state.items()]
     reads += [(node, plan.last) for node in graph.outputs.values()]
     reads += [(node.args[0], cycle) for fold, cycle in plan.folds.items() for node in fold.samples]

@@ -48,9 +48,9 @@ class Logic(ABC):
         if node.op not in (*SOURCES, Op.SAMPLE):
             self.drive(node, self.signals[node], self.module(node.block))
 
-    def drive(self, node: Node, signal: Signal, m: Module) -> None:
+    def drive(self, node: Node, signal: Signal, m: Module, operands: list[Value] | None = None) -> None:
         start = self.slots[node].start
-        operands = [self.read(arg, start) for arg in node.operands()]
+        operands = operands or [self.read(arg, start) for arg in node.operands()]
         wires: dict[str, Signal] = {}
 
         def wire(suffix: str, value: Value) -> Signal:

@@ -1,16 +1,13 @@
 """A microcoded unit: two ports, a multiplier, an accumulator and a quantiser."""
 
 from collections.abc import Callable, Mapping
-from functools import reduce
-from operator import add
 
 from amaranth.hdl import Const, Module, Mux, Signal, Value, signed
 
 from phasefix.datapath.format import covering
 from phasefix.datapath.graph import Node
 from phasefix_rtl.hdl.microcode import Microcode
-from phasefix_rtl.hdl.operations import chosen, low_bits
-from phasefix_rtl.hdl.shared_multiplier import partial_products
+from phasefix_rtl.hdl.operations import chosen, low_bits, partial_products
 from phasefix_rtl.scheduling.jobs import Job
 from phasefix_rtl.scheduling.microcoded import (
     ACCUMULATE_DELAY,
@@ -52,7 +49,12 @@ class MicrocodedUnit:
             wide.eq(_operand(m, code, "wide", unit.wide, buses)),
             narrow.eq(Mux(is_void, 0, _operand(m, code, "narrow", unit.narrow, buses))),
         ]
-        m.d.sync += self.total.eq(reduce(add, partial_products(m, wide, narrow), self._carried(code)))
+        total = self._carried(code)
+        for index, (shift, product) in enumerate(partial_products(wide, narrow)):
+            register = Signal(product.shape(), name=f"product_{index}")
+            m.d.sync += register.eq(product)
+            total += register.shift_left(shift)
+        m.d.sync += self.total.eq(total)
         if self.short_jobs:
             self._quantise(m, code)
         if unit.bus.shown:

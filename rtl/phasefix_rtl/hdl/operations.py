@@ -1,12 +1,13 @@
 """Each operation of a datapath as an Amaranth expression."""
 
-from collections.abc import Callable
+import itertools
+from collections.abc import Callable, Iterator
 
 from amaranth.hdl import Cat, Const, Mux, Shape, Value
 
 from phasefix.datapath.format import Overflow, Rounding
 from phasefix.datapath.graph import Node, Op
-from phasefix_rtl.scheduling.products import row_bits, row_factor
+from phasefix_rtl.scheduling.products import DSP_BITS, row_bits, row_factor
 from phasefix_rtl.scheduling.timing import is_sign_test, threshold_bit
 
 Wire = Callable[[str, Value], Value]
@@ -72,6 +73,19 @@ def product(node: Node, operands: list[Value]) -> Value:
         row = Mux(operands[index][bit], operands[1 - index], 0).shift_left(bit)
         total = total - row if factor.signed and bit == factor.word_bits - 1 else total + row
     return total
+
+
+def partial_products(wide: Value, narrow: Value) -> Iterator[tuple[int, Value]]:
+    """Cuts a product into parts, each with its left shift. Each takes one DSP, as a chain of them is slow."""
+    for (a_bit, a), (b_bit, b) in itertools.product(_pieces(wide), _pieces(narrow)):
+        yield a_bit + b_bit, a * b
+
+
+def _pieces(factor: Value) -> list[tuple[int, Value]]:
+    """Cuts a factor into signed pieces, each with the place of its lowest bit."""
+    step, count = DSP_BITS - 1, -(-len(factor) // DSP_BITS)
+    low = [(step * n, Cat(factor[step * n : step * (n + 1)], 0).as_signed()) for n in range(count - 1)]
+    return [*low, (step * len(low), factor[step * len(low) :].as_signed())]
 
 
 def _round(node: Node, value: Value) -> Value:

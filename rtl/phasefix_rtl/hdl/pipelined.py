@@ -13,9 +13,9 @@ from phasefix.datapath.graph import SOURCES, Graph, Node, Op, SlowBlock
 from phasefix_rtl.buses.layout import Interface
 from phasefix_rtl.hdl.delay_line import Beat, DelayLine
 from phasefix_rtl.hdl.logic import Logic
-from phasefix_rtl.hdl.operations import loaded, own_net
+from phasefix_rtl.hdl.operations import loaded, own_net, shape
+from phasefix_rtl.hdl.parallel_unit import SumOfProducts
 from phasefix_rtl.hdl.ports import Monitor, Ports, bus
-from phasefix_rtl.hdl.shared_multiplier import rotating_multiplier
 from phasefix_rtl.hdl.slow_block import FoldedBlock
 from phasefix_rtl.scheduling.pipelined import PipelineSchedule
 from phasefix_rtl.scheduling.products import WIRING, source
@@ -107,13 +107,32 @@ class _MovingLogic(Logic):
         for fold, cycle in plan.folds.items():
             self.folded[fold.block] = FoldedBlock(self, beat, fold, cycle)
         for node, signal in self.signals.items():
-            if node.op not in SOURCES and node not in self.shared:
+            if node.op not in SOURCES and node not in self.shared and node not in plan.shared_quantisers:
                 self.drive(node, signal, self.module(node.block))
-        for index, unit in enumerate(plan.units):
-            m = self.module((f"multiplier_{index}",))
-            product = rotating_multiplier(m, unit, self.slots, self.read, beat)
+        units = {x: SumOfProducts(self.module((f"unit_{n}",)), x, beat) for n, x in enumerate(plan.units)}
+        for unit, built in units.items():
+            built.build(self.slots, self.read, plan.logic_depth)
             for node in unit.jobs:
-                self.module(node.block).d.comb += self.signals[node].eq(own_net(product, node.word_bits))
+                self._alias(node, built.total)
+        results: dict[Node, Signal] = {}
+        for node, first in plan.shared_quantisers.items():
+            if node is first:
+                results[node] = self._quantise(node, units[self.shared[node.args[0]]], len(results))
+            self._alias(node, results[first])
+            if first in self.overflows:
+                self.overflows[node] = self.overflows[first]
+
+    def _alias(self, node: Node, word: Signal) -> None:
+        self.module(node.block).d.comb += self.signals[node].eq(own_net(word, node.word_bits))
+
+    def _quantise(self, node: Node, unit: SumOfProducts, number: int) -> Signal:
+        """Builds a quantiser inside a unit."""
+        total, name = node.args[0], f"{node.quantiser or 'result'}_{number}"
+        word, result = Signal(shape(total), name=f"{name}_exact"), Signal(shape(node), name=name)
+        is_late = self.slots[node].start > self.slots[total].ready
+        unit.m.d.comb += word.eq(own_net(unit.last_total if is_late else unit.total, len(word)))
+        self.drive(node, result, unit.m, [word])
+        return result
 
     def enable(self, cycle: int) -> Value:
         return self.beat.enable(cycle)

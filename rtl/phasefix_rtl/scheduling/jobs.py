@@ -7,22 +7,14 @@ from collections import Counter
 from collections.abc import Container, Sequence
 from dataclasses import dataclass
 from functools import cache
-from typing import NamedTuple
 
 from phasefix.datapath.format import Overflow, Rounding
 from phasefix.datapath.graph import Graph, Node, Op
-from phasefix_rtl.scheduling.products import DSP_BITS, WIRING, factors, signed_bits, source, use_counts
+from phasefix_rtl.scheduling.products import DSP_BITS, WIRING, Term, factors, signed_bits, source, use_counts
 
 LONGEST_ALIGNMENT = DSP_BITS - 2  # so that its power of two fits one DSP
 WIDEST_RESULT_BITS = 28  # a longer one would widen every path that carries results
 FEWEST_ALIKE = 8  # sums with no product are quicker in logic of their own, so only a crowd of them shares
-
-
-class Term(NamedTuple):
-    negated: bool
-    wide: Node
-    narrow: Node
-    condition: tuple[Node, bool] | None = None  # it counts only if this flag has this value
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +73,7 @@ def find_jobs(
 def _as_sum(node: Node, parts: dict[Node, _Sum]) -> _Sum | None:
     """Writes a node as a sum, given those of its operands that it may take in."""
     if node.op is Op.MULTIPLY:
-        _, wide, narrow = factors(node)
+        _, wide, narrow, _ = factors(node)
         return _Sum([Term(False, _operand(wide), _operand(narrow))], [], [])
     if node.op in (Op.SHIFT, Op.IDEAL) and (part := parts.get(node.args[0])):
         return _Sum(part.products, part.addends, [*part.inside, node.args[0]])

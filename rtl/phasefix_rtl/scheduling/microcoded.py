@@ -12,8 +12,8 @@ from dataclasses import dataclass, field
 from itertools import count
 
 from phasefix.datapath.graph import Graph, Node, Op
-from phasefix_rtl.scheduling.jobs import Job, Term, find_jobs
-from phasefix_rtl.scheduling.products import DSP_BITS, signed_bits
+from phasefix_rtl.scheduling.jobs import Job, find_jobs
+from phasefix_rtl.scheduling.products import DSP_BITS, Term, signed_bits
 from phasefix_rtl.scheduling.timing import GATE, Slot, first_gap, first_readable, most_urgent_first, place
 
 FIRST_CYCLE = 2  # the microcode takes this long to start

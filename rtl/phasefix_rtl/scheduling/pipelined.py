@@ -13,11 +13,18 @@ from itertools import count
 from phasefix import PhasefixError
 from phasefix.datapath.graph import Graph, Node, Op
 from phasefix.designs.design import Hardware
-from phasefix_rtl.scheduling.products import WIRING
-from phasefix_rtl.scheduling.sequential import Unit
-from phasefix_rtl.scheduling.sharing import Turns, fewest_multipliers, needs_multiplier
+from phasefix_rtl.scheduling.products import WIRING, Sum, sums_of_products
+from phasefix_rtl.scheduling.sharing import (
+    ParallelUnit,
+    Turns,
+    fewest_multipliers,
+    needs_multiplier,
+    shared_quantisers,
+)
 from phasefix_rtl.scheduling.slow import Fold, fold_slow_blocks
 from phasefix_rtl.scheduling.timing import Slot, place
+
+MOST_TERMS = (math.inf, 2, 1)  # of the sums that share a unit; short ones leave fewer turns unused
 
 
 @dataclass(frozen=True)
@@ -25,17 +32,23 @@ class PipelineSchedule:
     slots: dict[Node, Slot]  # of the nodes outside slow blocks, in the graph's order
     cycles: int  # from one symbol to the next
     last: int  # the cycle in which a symbol's results are read
-    units: list[Unit]  # the shared multipliers, each of whose jobs is one product
+    units: list[ParallelUnit]
     folds: dict[Fold, int]  # the cycle in which each slow block reads its inputs
+    logic_depth: int
 
     @cached_property
-    def unit_of(self) -> dict[Node, Unit]:
+    def unit_of(self) -> dict[Node, ParallelUnit]:
         return {node: unit for unit in self.units for node in unit.jobs}
+
+    @cached_property
+    def shared_quantisers(self) -> dict[Node, Node]:
+        return shared_quantisers(self.slots, self.unit_of)
 
     @property
     def multipliers(self) -> int:
         own = sum(node.op is Op.MULTIPLY and node not in self.unit_of for node in self.slots)
-        return own + len(self.units) + sum(fold.plan.multipliers for fold in self.folds)
+        shared = sum(len(unit.lanes()) for unit in self.units)
+        return own + shared + sum(fold.plan.multipliers for fold in self.folds)
 
     def store_cycle(self, state: Node) -> int:
         """Gives the cycle in which `state`'s next value is read, counted from the symbol that made it."""
@@ -77,7 +90,7 @@ class _Pipeline:
         nodes = graph.needed(graph.outputs.values())
         self.steps = list(dict.fromkeys(self.folds[node.slow] if node.slow else node for node in nodes))
         self.handovers = [(n, self.folds[a.slow]) for n in nodes if not n.slow for a in n.args if a.slow]
-        self.turns = Turns([], 0, self.cycles, self.logic_depth)
+        self.turns = Turns({}, 0, self.cycles, self.logic_depth)
         self.slots: dict[Node, Slot] = {}
         self.starts: dict[Node | Fold, int] = {}  # of the states and the slow blocks
         # A path that is still growing after this many has gone round a loop.
@@ -100,7 +113,7 @@ class _Pipeline:
         return False
 
     def place_all(self, given_turns: Container[Node] = ()) -> None:
-        """Places every step as early as it can be, and gives some more products their turns on the way."""
+        """Places every step as early as it can be, and gives some more sums their turns on the way."""
         slots = self.slots = {}
         for step in self.steps:
             if isinstance(step, Fold):
@@ -109,56 +122,74 @@ class _Pipeline:
                 slots |= dict.fromkeys(step.results, Slot(ready, ready, 0))
             elif step in self.starts:
                 slots[step] = Slot(self.starts[step], self.starts[step], 0)
-            elif step in self.turns.products:
+            elif step in self.turns.terms:
                 slots[step] = self.turns.place(step, slots, step in given_turns)
-            else:
+            elif step not in self.turns.replaced:
                 slots[step] = place(step, slots, self.logic_depth)
 
     def share(self, multipliers: int) -> None:
         """Shares the multipliers. If a loop has no time for that, some of its products keep their own."""
-        products = [node for node in self.slots if needs_multiplier(node) and not node.slow]
-        least = fewest_multipliers(products, self.cycles)
+        products = {node for node in self.slots if needs_multiplier(node) and not node.slow}
+        ways = [sums_of_products(self.graph, products, most_terms) for most_terms in MOST_TERMS]
+        least = fewest_multipliers(ways[-1], self.cycles)
         if multipliers < least:
             raise PhasefixError(
                 f"this design's {len(products)} products need at least {least} multipliers. Raise "
                 f"hardware.multipliers, or hardware.clocks_per_symbol, which is {self.cycles}."
             )
         same_lag = self.last() + -(self.last() + 1) % self.cycles
-        if any(self.try_sharing(products, multipliers, last) for last in (same_lag, math.inf)):
+        ways = [sums for sums in ways if fewest_multipliers(sums, self.cycles) <= multipliers]
+        ways = list({len(sums): sums for sums in ways}.values())
+        if any(self.try_sharing(sums, multipliers, last) for last in (same_lag, math.inf) for sums in ways):
             return
         raise PhasefixError(
             f"this design's loops have no time to share {multipliers} multipliers. Raise that number, "
             "hardware.clocks_per_symbol, hardware.logic_depth, or a pipelined tracker's tracker.loop_delay."
         )
 
-    def try_sharing(self, products: list[Node], multipliers: int, last: float) -> bool:
-        """Looks for a way to share that ends by the cycle `last`, with few products left out of it."""
+    def try_sharing(self, sums: dict[Node, Sum], multipliers: int, last: float) -> bool:
+        """Looks for a way to share that ends by the cycle `last`, with few sums left out of it."""
+
+        def split(own: Collection[Node]) -> tuple[dict[Node, Sum], int]:
+            """Gives the sums that share, and the multipliers that are left for them."""
+            shared = {node: found for node, found in sums.items() if node not in own}
+            return shared, multipliers - sum(len(sums[node].terms) for node in own)
 
         def closes(own: Collection[Node]) -> bool:
-            shared = [node for node in products if node not in own]
-            self.turns = Turns(shared, multipliers - len(own), self.cycles, self.logic_depth)
+            self.turns = Turns(*split(own), self.cycles, self.logic_depth)
             return self.settle() and self.last() <= last
 
         def works(own: Collection[Node]) -> bool:
-            needed = len(own) + fewest_multipliers({*products} - {*own}, self.cycles)
-            return needed <= multipliers and closes(own) and self.give_turns() and self.last() <= last
+            shared, left = split(own)
+            is_enough = fewest_multipliers(shared, self.cycles) <= left
+            return is_enough and closes(own) and self.give_turns() and self.last() <= last
+
+        def is_slowed(node: Node) -> bool:
+            shared, own = all_shared.place(node, self.slots, False), self.slots[node]
+            return (shared.ready, shared.depth) > (own.ready, own.depth)
+
+        def thinned(own: list[Node], tried: list[Node]) -> list[Node]:
+            """Takes out of `own` as many of `tried` as the loops allow, by halves."""
+            if closes(fewer := [node for node in own if node not in tried]):
+                return fewer
+            half = len(tried) // 2
+            return thinned(thinned(own, tried[:half]), tried[half:]) if half else own
 
         if works(()):
             return True
-        closes(products)
-        slack, shared = self.slack(last), Turns(products, multipliers, self.cycles, self.logic_depth)
-        urgent = [node for node in products if slack[node] < self.cycles]
-        slowed = own = [n for n in urgent if shared.place(n, self.slots, False).ready > self.slots[n].ready]
-        if len(slowed) < multipliers:
-            for node in slowed:
-                own = fewer if closes(fewer := [other for other in own if other is not node]) else own
-        return any(map(works, (own, slowed, urgent)))
+        closes(sums)
+        slack, all_shared = self.slack(last), Turns(sums, multipliers, self.cycles, self.logic_depth)
+        urgent = [node for node in sums if slack[node] < self.cycles]
+        slowed = list(filter(is_slowed, urgent))
+        if split(slowed)[1] < 0:  # the loops are far too tight, and a search would take long
+            return False
+        return any(map(works, (thinned(slowed, slowed), slowed, urgent)))
 
     def give_turns(self) -> bool:
-        """Gives the products their turns, the most urgent first, and says if the loops still close."""
+        """Gives the sums their turns, the most urgent first, and says if the loops still close."""
         for most_slack in (0, self.cycles, 4 * self.cycles, math.inf):
             slack = self.slack(self.last())
-            self.place_all({node for node in self.turns.products if slack[node] <= most_slack})
+            self.place_all({node for node in self.turns.terms if slack[node] <= most_slack})
             if not self.settle():
                 return False
         return True
@@ -170,7 +201,7 @@ class _Pipeline:
         for state, value in self.graph.next_state.items():
             slack[value] = min(slack[value], self.store_cycle(state) - slots[value].ready)
         for node, slot in reversed(slots.items()):
-            for arg in () if node.slow else node.operands():
+            for arg in () if node.slow else self.turns.operands(node):
                 slack[arg] = min(slack[arg], slack[node] + max(slot.start - slots[arg].registered, 0))
         return slack
 
@@ -184,7 +215,7 @@ class _Pipeline:
         self.postpone(last := self.last())
         slots = {node: slot for node, slot in self.slots.items() if not node.slow}
         starts = {fold: self.starts[fold] for fold in self.folds.values()}
-        return PipelineSchedule(slots, self.cycles, last, self.turns.units, starts)
+        return PipelineSchedule(slots, self.cycles, last, self.turns.units, starts, self.logic_depth)
 
     def postpone(self, last: int) -> None:
         """Moves an operation up to its first use, where its operands are narrower to hold than its result."""
@@ -192,19 +223,19 @@ class _Pipeline:
         for state, value in self.graph.next_state.items():
             first_use[value] = min(first_use[value], self.store_cycle(state))
         handing_over = dict(self.handovers)
-        for node in reversed(self.steps):
+        for node in (step for step in reversed(self.steps) if step not in self.turns.replaced):
             if isinstance(node, Fold):
                 slack = min(first_use[result] - slots[result].ready for result in node.results)
                 self.starts[node] = min(self.starts[node] + slack, last)
                 for sample in node.samples:
                     first_use[sample.args[0]] = min(first_use[sample.args[0]], self.starts[node])
                 continue
-            slot = slots[node]
+            slot, operands = slots[node], self.turns.operands(node)
             slack = first_use[node] - slot.registered
-            slack -= slack % self.cycles * (node in self.turns.products)  # it must keep its phase
-            held_bits = sum(x.word_bits for x in node.operands() if x.op not in (Op.CONSTANT, Op.SETTING))
+            slack -= slack % self.cycles * (node in self.turns.terms)  # it must keep its phase
+            held_bits = sum(x.word_bits for x in operands if x.op not in (Op.CONSTANT, Op.SETTING))
             is_free = node.op not in (Op.INPUT, Op.SETTING, *WIRING) and node not in handing_over
             if slack > 0 and is_free and held_bits <= node.word_bits:
                 slots[node] = slot = replace(slot, start=slot.start + slack, ready=slot.ready + slack)
-            for arg in node.operands():
+            for arg in operands:
                 first_use[arg] = min(first_use[arg], first_use[node] if node.op in WIRING else slot.start)

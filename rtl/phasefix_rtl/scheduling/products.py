@@ -1,6 +1,8 @@
 """Sorts a graph's products: those small enough for adders, and the sums that a shared multiplier does."""
 
+import math
 from collections import Counter
+from collections.abc import Container
 from typing import NamedTuple
 
 from phasefix.datapath.graph import Graph, Node, Op
@@ -14,6 +16,12 @@ class Term(NamedTuple):
     negated: bool
     wide: Node
     narrow: Node
+    condition: tuple[Node, bool] | None = None  # it counts only if this flag has this value
+
+
+class Sum(NamedTuple):
+    terms: list[Term]
+    inside: list[Node]  # the products and partial sums that a unit replaces
 
 
 def source(node: Node) -> Node:
@@ -48,23 +56,21 @@ def row_factor(product: Node) -> int | None:
     return rows.index(min(rows)) if min(rows) <= MOST_ADDER_ROWS else None
 
 
-def sums_of_products(graph: Graph) -> tuple[dict[Node, list[Term]], dict[Node, list[Node]]]:
-    """Gives each longest sum of products' terms, and the nodes in it that a shared multiplier replaces."""
-    nodes, uses = graph.needed(graph.outputs.values()), use_counts(graph)
-    sums: dict[Node, list[Term]] = {}
-    inside: dict[Node, list[Node]] = {}
-    for node in nodes:
-        if node.op is Op.MULTIPLY:
-            sums[node] = [factors(node)]
-            inside[node] = []
+def sums_of_products(
+    graph: Graph, products: Container[Node], most_terms: float = math.inf
+) -> dict[Node, Sum]:
+    """Gives the longest sums that these products make, by their totals. A lone product is one too."""
+    uses, sums = use_counts(graph), dict[Node, Sum]()
+    for node in graph.needed(graph.outputs.values()):
+        if node.op is Op.MULTIPLY and node in products:
+            sums[node] = Sum([factors(node)], [])
         elif (
             node.op in (Op.ADD, Op.SUBTRACT)
             and node.alignment == (0, 0)
             and all(arg in sums and uses[arg] == 1 for arg in node.args)
+            and sum(len(sums[arg].terms) for arg in node.args) <= most_terms
         ):
             left, right = (sums.pop(arg) for arg in node.args)
-            sums[node] = left + [
-                term._replace(negated=term.negated ^ (node.op is Op.SUBTRACT)) for term in right
-            ]
-            inside[node] = [part for arg in node.args for part in (arg, *inside.pop(arg))]
-    return sums, inside
+            signed = [term._replace(negated=term.negated ^ (node.op is Op.SUBTRACT)) for term in right.terms]
+            sums[node] = Sum(left.terms + signed, [*left.inside, *right.inside, *node.args])
+    return sums

@@ -8,7 +8,7 @@ from itertools import accumulate
 from phasefix.datapath.graph import Graph, Node, Op
 from phasefix.designs.design import Hardware
 from phasefix_rtl.scheduling.microcoded import MicrocodedSchedule, microcoded
-from phasefix_rtl.scheduling.products import DSP_BITS, Term, signed_bits, sums_of_products
+from phasefix_rtl.scheduling.products import DSP_BITS, Sum, Term, signed_bits, sums_of_products
 from phasefix_rtl.scheduling.timing import GATE, Slot, first_gap, first_readable, most_urgent_first, place
 
 # From the cycle in which a shared multiplier reads a term to the one in which its accumulator adds it.
@@ -91,41 +91,34 @@ def schedule(graph: Graph, hardware: Hardware) -> Schedule | MicrocodedSchedule:
     if hardware.microcode and budget:
         return microcoded(graph, nodes, budget, hardware.logic_depth)
     if not 0 < budget < sum(node.op is Op.MULTIPLY for node in nodes):
-        return folded(nodes, {}, {}, 0, hardware.logic_depth)
-    sums, inside = sums_of_products(graph)
-    small = [
-        node for node, terms in sums.items() if all(signed_bits(term.wide) <= DSP_BITS for term in terms)
-    ]
-    small.sort(key=lambda node: (len(sums[node]), node.word_bits))
-    products = list(accumulate(len(sums[node]) for node in small))
+        return folded(nodes, {}, 0, hardware.logic_depth)
+    sums = sums_of_products(graph, set(nodes))
+    small = [node for node, x in sums.items() if all(signed_bits(term.wide) <= DSP_BITS for term in x.terms)]
+    small.sort(key=lambda node: (len(sums[node].terms), node.word_bits))
+    products = list(accumulate(len(sums[node].terms) for node in small))
 
     def with_units(count: int) -> Schedule:
         own = set(small[: bisect(products, budget - count)])
-        shared = {node: terms for node, terms in sums.items() if node not in own}
-        return folded(nodes, shared, inside, count, hardware.logic_depth)
+        shared = {node: found for node, found in sums.items() if node not in own}
+        return folded(nodes, shared, count, hardware.logic_depth)
 
     counts = sorted({-(-budget // share) for share in (1, 2, 3, 4, 6, 12)})
     return min(map(with_units, counts), key=lambda plan: plan.cycles)
 
 
-def folded(
-    nodes: list[Node],
-    sums: dict[Node, list[Term]],
-    inside: dict[Node, list[Node]],
-    unit_count: int,
-    logic_depth: int,
-) -> Schedule:
-    """Schedules nodes so that `sums` share some units, which replace the nodes `inside` them."""
-    needless = {part for node in sums for part in inside[node]}
+def folded(nodes: list[Node], sums: dict[Node, Sum], unit_count: int, logic_depth: int) -> Schedule:
+    """Schedules nodes so that `sums` share some units."""
+    needless = {part for found in sums.values() for part in found.inside}
     nodes = [node for node in nodes if node not in needless]
     units = [Unit() for _ in range(unit_count)]
     slots: dict[Node, Slot] = {}
     jobs = {
-        n: (len(terms) + ACCUMULATE_DELAY + 1, [x for t in terms for x in t[1:]]) for n, terms in sums.items()
+        node: (len(terms) + ACCUMULATE_DELAY + 1, [x for term in terms for x in (term.wide, term.narrow)])
+        for node, (terms, _) in sums.items()
     }
     for node in most_urgent_first(nodes, jobs):
         if node in sums:
-            slots[node] = _share(node, sums[node], slots, units, logic_depth)
+            slots[node] = _share(node, sums[node].terms, slots, units, logic_depth)
         else:
             slots[node] = place(node, slots, logic_depth)
     # An accumulator moves on, so nothing may hang on one in the last cycle, where a stalled core waits.

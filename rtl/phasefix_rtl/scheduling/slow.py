@@ -45,14 +45,13 @@ def fold_slow_blocks(graph: Graph, hardware: Hardware, delay_share: float) -> di
 def _smallest_plan(
     graph: Graph, nodes: list[Node], deadline: int, hardware: Hardware
 ) -> Schedule | MicrocodedSchedule:
-    members, (sums, inside) = set(nodes), sums_of_products(graph)
-    sums = {node: terms for node, terms in sums.items() if node in members}
-    products = sum(map(len, sums.values()))
+    sums = sums_of_products(graph, set(nodes))
+    products = sum(len(found.terms) for found in sums.values())
 
     def planned(units: int, logic_depth: int) -> Schedule | MicrocodedSchedule:
         if hardware.microcode and units:
             return microcoded(graph, nodes, units, logic_depth)
-        return folded(nodes, sums if units else {}, inside, units, logic_depth)
+        return folded(nodes, sums if units else {}, units, logic_depth)
 
     def fewest_units() -> int:
         """Gives 0 if no sharing is quick enough."""

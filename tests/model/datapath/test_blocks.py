@@ -31,6 +31,19 @@ def test_phasor(angle_bits, frac_bits, exact):
     assert np.abs([error.real, error.imag]).max() <= (2e-15 if exact else 1.5 * 2.0**-frac_bits)
 
 
+@pytest.mark.parametrize("angle", ["s2/2", "s3/3", "u7/7", "s11/11", "s12/12", "s13/13"])
+@pytest.mark.parametrize("result", ["s3/1", "s14/12", "s12/11 wrap", "s27/25", "s30/28"])
+def test_a_quarter_wave_gives_the_bits_of_the_whole_one(angle, result):
+    fmt = Format.parse(f"fxp-{angle}")
+    turns = np.arange(fmt.min_raw, fmt.max_raw + 1) * fmt.lsb
+
+    def wave(block, **more):
+        dp = Datapath({"phasor": Format.parse(f"fxp-{result}")})
+        return evaluate(dp, block(dp.input("turns", dp.structural(fmt)), dp.q.phasor, "p", **more), turns)
+
+    assert wave(blocks.quarter_wave_phasor).tolist() == wave(blocks.phasor, direct=True).tolist()
+
+
 @pytest.mark.parametrize("exact", [False, True])
 @pytest.mark.parametrize(
     ("source", "frac_bits"), [("u14/10", 11), ("u18/6", 16), ("u8/4", 7), ("u18/17", 20)]

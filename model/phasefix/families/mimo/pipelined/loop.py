@@ -7,7 +7,7 @@ transmitters' oscillators. The loop follows a and b quickly, and G slowly.
 from collections.abc import Sequence
 from typing import TypeVar
 
-from phasefix.datapath.blocks import phasor
+from phasefix.datapath.blocks import quarter_wave_phasor
 from phasefix.datapath.format import Format, Overflow
 from phasefix.datapath.recorder import Datapath
 from phasefix.datapath.values import Complex, Real, select
@@ -43,7 +43,7 @@ def pipelined(dp: Datapath, link: MimoLink, options: Options) -> None:
 
     angles = [q.angle(phase, f"{name}_angle") for name, phase in zip(names, phases, strict=True)]
     phasors = [
-        phasor(x, q.phasor, f"{name}_phasor", direct=True) for name, x in zip(names, angles, strict=True)
+        quarter_wave_phasor(x, q.phasor, f"{name}_phasor") for name, x in zip(names, angles, strict=True)
     ]
     rx_phasors, tx_phasors = phasors[: link.receivers], phasors[link.receivers :]
     with dp.block("detector"):

@@ -76,14 +76,12 @@ _PORTS = {
 }
 
 
-def _preset(
-    antennas: int, gram: str, loop_delay: int, clocks: int, multipliers: int, microcode: bool
-) -> Tracker:
+def _preset(antennas: int, gram: str, update_symbols: int, multipliers: int, microcode: bool) -> Tracker:
     link = {"link.transmitters": antennas, "link.receivers": antennas, "link.frequency_walk": True}
-    hardware = {"clocks_per_symbol": clocks, "multipliers": multipliers, "microcode": microcode}
+    hardware = {"clocks_per_symbol": 4, "multipliers": multipliers, "microcode": microcode}
     return Tracker(
         name=f"mimo-{antennas}x{antennas}-pipelined",
-        summary=f"MIMO at line rate: a delayed loop that refines the channel, at {clocks} clocks a symbol",
+        summary="MIMO at line rate: a delayed loop that refines the channel, at 4 clocks a symbol",
         family=FAMILY,
         options=Options,
         signals=_LOOP | _UPDATE | {"gram": signal(gram, "G'G plus the noise variance, and its pivots")},
@@ -91,13 +89,13 @@ def _preset(
         datapath=pipelined,
         settings=settings,
         defaults=link
-        | {"tracker.loop_delay": loop_delay}
+        | {"tracker.update_symbols": update_symbols}
         | {f"hardware.{k}": x for k, x in hardware.items()},
         published=f"mimo-{antennas}x{antennas}",
     )
 
 
 PIPELINED_PRESETS = (
-    _preset(2, "fxp-s18/13", loop_delay=9, clocks=4, multipliers=40, microcode=False),
-    _preset(4, "fxp-s18/12", loop_delay=6, clocks=6, multipliers=80, microcode=True),
+    _preset(2, "fxp-s18/13", update_symbols=32, multipliers=40, microcode=False),
+    _preset(4, "fxp-s18/12", update_symbols=48, multipliers=112, microcode=True),
 )
