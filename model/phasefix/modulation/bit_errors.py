@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 from phasefix.base.jit import compiled
 from phasefix.base.signal_math import Flags, Integers
 
+MAX_LOOK_AHEAD = 1024  # symbols that a stimulus remembers, for decisions that come late
+
 
 @compiled
 def count_bit_errors(

@@ -94,6 +94,9 @@ def count_parts(core: Core) -> Counter[str]:
         _count_delay_lines(core, plan, parts)
     else:
         nodes = _count_shared(plan, parts)
+        for state in core.graph.next_state:
+            if is_ram(state.delay - 1, state.word_bits):
+                _count_memory("lut_ram", -(-(state.delay - 1) // 16) * 16, state.word_bits, parts)
     for node in nodes:
         _count_operation(node, parts)
     return parts

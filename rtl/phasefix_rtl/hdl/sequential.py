@@ -12,6 +12,7 @@ from phasefix_rtl.buses.layout import Interface
 from phasefix_rtl.hdl.held_logic import HeldLogic, Steps
 from phasefix_rtl.hdl.operations import loaded
 from phasefix_rtl.hdl.ports import Monitor, Ports, bus
+from phasefix_rtl.hdl.state_memory import state_memory
 from phasefix_rtl.scheduling.microcoded import MicrocodedSchedule
 from phasefix_rtl.scheduling.sequential import Schedule
 
@@ -47,13 +48,8 @@ def sequential(
             m.d.sync += _load(signal, accept, sampled[node.name] if node.op is Op.INPUT else setting(node))
     newest = []
     for state in graph.named(Op.STATE).values():
-        oldest, value = logic.signals[state], logic.read(graph.next_state[state], last)
-        chain = [*(Signal.like(oldest, name_suffix=f"_{age}") for age in range(1, state.delay)), oldest]
-        for register, newer in zip(chain, [value, *chain], strict=False):
-            m.d.sync += register.eq(
-                Mux(rst, register.init % (1 << len(register)), loaded(register, finish, newer))
-            )
-        newest.append(chain[0])
+        value = logic.read(graph.next_state[state], last)
+        newest.append(state_memory(m, logic.signals[state], state.delay, value, rst, finish))
 
     outputs = bus(m, interface.outputs, (logic.read(node, last) for node in graph.outputs.values()), "out")
     m.d.sync += _load(ports["m_axis_tdata"], finish, outputs)

@@ -13,12 +13,11 @@ from phasefix.base.signal_math import Flags, Integers, Reals, aligned_empty
 from phasefix.base.sine import phasor_of_turns
 from phasefix.captures.capture import Capture
 from phasefix.families.xpic.link import XpicLink, noise_variance
-from phasefix.modulation.bit_errors import count_bit_errors
+from phasefix.modulation.bit_errors import MAX_LOOK_AHEAD, count_bit_errors
 from phasefix.receiver.random_streams import RandomStreams, Words
 
 INPUTS = ("rx_re", "rx_im", "cross_re", "cross_im", "known_re", "known_im", "pilot")
 STRETCH_SYMBOLS = 500
-MAX_LOOK_AHEAD = 1024
 
 
 class XpicStimulus:

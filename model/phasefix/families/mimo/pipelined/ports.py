@@ -15,9 +15,8 @@ from phasefix.families.mimo import stimulus
 from phasefix.families.mimo.link import MimoLink
 from phasefix.families.mimo.pipelined.options import ESTIMATE_SYMBOLS
 from phasefix.families.mimo.ports import axes
-from phasefix.modulation.bit_errors import count_bit_errors
+from phasefix.modulation.bit_errors import MAX_LOOK_AHEAD, count_bit_errors
 
-MAX_LOOK_AHEAD = 1024
 GOOD_CONDITION, WORST_CONDITION = 1.5, 8
 
 
