@@ -30,7 +30,8 @@ def pick(result: object, names: str) -> Record:
 
 
 def point_record(point: BerPoint) -> Record:
-    return pick(point, "snr_db ebn0_db ber errors bits ber_low ber_high saturations")
+    yardstick = {} if point.yardstick_ber is None else pick(point, "yardstick_ber")
+    return pick(point, "snr_db ebn0_db ber errors bits ber_low ber_high saturations") | yardstick
 
 
 def loss_record(loss: Loss) -> Record:

@@ -22,9 +22,9 @@ class Capture:
     hold samples in the time domain. A tracker expects the wanted constellation to have unit mean power, so
     scale the samples to that, or give `scale` to `run`.
 
-    Every array has the same length, which `len(capture)` gives. Its shape is `[sample]`, or
-    `[sample, antenna]` if there are several antennas. The arrays are checked and copied as the capture is
-    made. Its methods are `arrays` and `first`.
+    Every array has the same length, which `len(capture)` gives, except that `rx` for a radio receiver may be
+    twice as long. Its shape is `[sample]`, or `[sample, antenna]` if there are several antennas. The arrays
+    are checked and copied as the capture is made. Its methods are `arrays` and `first`.
 
     Attributes:
         rx: The received samples, which must be complex.
@@ -52,11 +52,11 @@ class Capture:
         for name in ARRAYS:
             if (given := getattr(self, name)) is not None or name == "rx":
                 object.__setattr__(self, name, _as_samples(name, given))
-        check_lengths(self.arrays())
+        checked_rate(self.arrays())
 
     def __len__(self) -> int:
-        """Counts the samples of one antenna."""
-        return len(self.rx)
+        """Counts the samples of one antenna, or the symbols if each has two samples."""
+        return len(self.rx) // checked_rate(self.arrays())
 
     def arrays(self) -> dict[str, Samples]:
         """Gives the arrays that the capture has.
@@ -70,15 +70,18 @@ class Capture:
         """Cuts the capture short.
 
         Args:
-            symbols: The number of samples to keep, from the start of each array.
+            symbols: The number of samples to keep, from the start of each array. If `rx` has two for each
+                symbol, it keeps twice as many.
 
         Returns:
             A new capture of at most that length.
         """
-        return Capture(**{name: array[:symbols] for name, array in self.arrays().items()})
+        rates = {"rx": checked_rate(self.arrays())}
+        return Capture(**{name: x[: symbols * rates.get(name, 1)] for name, x in self.arrays().items()})
 
 
 ARRAYS = tuple(field.name for field in fields(Capture))
+SYMBOL_ARRAYS = frozenset({"known", "sent"})
 
 
 def _as_samples(name: str, given: ArrayLike) -> Samples:
@@ -123,9 +126,15 @@ def check_finite(name: str, samples: Samples, start: int = 0) -> Samples:
     return samples
 
 
-def check_lengths(arrays: Mapping[str, Sized]) -> None:
-    for name, array in arrays.items():
-        if len(array) != len(arrays["rx"]):
+def checked_rate(arrays: Mapping[str, Sized]) -> int:
+    """Gives the rows of `rx` for each row of the symbols, which is 1 or 2. Other lengths are refused."""
+    samples, others = len(arrays["rx"]), {name: len(x) for name, x in arrays.items() if name != "rx"}
+    if others and others.keys() <= SYMBOL_ARRAYS and {2 * count for count in others.values()} == {samples}:
+        return 2
+    for name, count in others.items():
+        if count != samples:
             raise PhasefixError(
-                f"`{name}` has {len(array)} samples but `rx` has {len(arrays['rx'])}. Give one per symbol."
+                f"`{name}` has {count} samples but `rx` has {samples}. Give one per symbol, or for a radio "
+                "receiver exactly two in `rx` for each."
             )
+    return 1

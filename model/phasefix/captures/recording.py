@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from phasefix.base.signal_math import Samples
-from phasefix.captures.capture import Capture, check_lengths
+from phasefix.captures.capture import Capture, checked_rate
 
 CHUNK_SAMPLES = 1 << 16
 Arrays = dict[str, Samples]  # the same stretch of each array, as [sample, column]
@@ -43,7 +43,11 @@ class Recording:
     paths: tuple[Path, ...] = ()  # every file that it is read from
 
     def __post_init__(self) -> None:
-        check_lengths(self.arrays)
+        checked_rate(self.arrays)
+
+    @property
+    def samples_per_symbol(self) -> int:
+        return checked_rate(self.arrays)
 
     @classmethod
     def of(cls, capture: "Capture | Recording") -> "Recording":
@@ -53,8 +57,8 @@ class Recording:
         return cls({name: Rows(len(x), x.shape[1], x.__getitem__) for name, x in matrices.items()})
 
     def __len__(self) -> int:
-        """Counts the samples of one antenna."""
-        return len(self.arrays["rx"])
+        """Counts the samples of one antenna, or the symbols if each has two samples."""
+        return len(self.arrays["rx"]) // self.samples_per_symbol
 
     def __contains__(self, name: str) -> bool:
         return name in self.arrays
@@ -63,21 +67,28 @@ class Recording:
         """Cuts the recording short, without reading any samples.
 
         Args:
-            symbols: The number of samples to keep, from the start of each array.
+            symbols: The number of samples to keep, from the start of each array. If `rx` has two for each
+                symbol, it keeps twice as many.
 
         Returns:
             A new recording of at most that length.
         """
         count = min(symbols, len(self))
-        return replace(self, arrays={name: replace(rows, count=count) for name, rows in self.arrays.items()})
+        arrays = {name: replace(rows, count=count * self._rate(name)) for name, rows in self.arrays.items()}
+        return replace(self, arrays=arrays)
 
     def scaled(self, factors: Mapping[str, float]) -> "Recording":
         return replace(self, arrays={name: x.times(factors.get(name, 1)) for name, x in self.arrays.items()})
 
     def read(self, start: int, stop: int) -> Arrays:
-        return {name: rows[start:stop] for name, rows in self.arrays.items()}
+        return {
+            name: x[start * self._rate(name) : stop * self._rate(name)] for name, x in self.arrays.items()
+        }
 
     def chunks(self, frame: int = 1, most_frames: int = CHUNK_SAMPLES) -> Iterator[tuple[int, Arrays]]:
         """Yields each chunk with its first sample's index. All but the last are whole frames."""
         size = frame * min(max(2 * CHUNK_SAMPLES // frame, 1), most_frames)
         return ((start, self.read(start, start + size)) for start in range(0, len(self), size))
+
+    def _rate(self, name: str) -> int:
+        return self.samples_per_symbol if name == "rx" else 1

@@ -1,16 +1,24 @@
 """Sums of products, and Hermitian systems.
 
-Each sum is recorded as one chain, which the lanes fuse and a shared multiplier accumulates.
+Each sum of products is recorded as one chain, which the lanes fuse and a shared multiplier accumulates.
 """
 
 from collections.abc import Callable, Iterable, Sequence
 from operator import mul
+from typing import TypeVar
 
 from phasefix.datapath.blocks import split_product, wide_reciprocal
 from phasefix.datapath.recorder import Quantiser
 from phasefix.datapath.values import Complex, Real
 
 Pairs = Iterable[tuple[Complex, Complex]]
+Value = TypeVar("Value", Real, Complex)
+
+
+def tree_sum(values: Sequence[Value]) -> Value:
+    """Adds in a tree, which takes fewer clocks than a chain."""
+    half = len(values) // 2
+    return tree_sum(values[:half]) + tree_sum(values[half:]) if half else values[0]
 
 
 def dot(pairs: Pairs) -> Complex:

@@ -44,8 +44,8 @@ def register(
         signals: The named quantisers, each made by `signal` or `phase_signal`.
         settings: A function that is given the link and the Es/N0 in dB, and gives the value of each
             run-time setting by name.
-        link: The kind of link that the tracker runs on: "xpic", "mimo", "ofdm" or "self-interference".
-            That decides which inputs it may take and which outputs it must give.
+        link: The kind of link that the tracker runs on: "xpic", "mimo", "radio", "ofdm" or
+            "self-interference". That decides which inputs it may take and which outputs it must give.
         defaults: Values for design keys like `"link.modulation"`, where the usual ones do not suit it.
         ports: What each setting and state means, by name, for the datasheet.
     """

@@ -21,5 +21,6 @@ def add_family(package: str) -> None:
 
 add_family("phasefix.families.xpic")
 add_family("phasefix.families.mimo")
+add_family("phasefix.families.radio")
 add_family("phasefix.families.ofdm")
 add_family("phasefix.families.self_interference")

@@ -4,14 +4,12 @@ from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass
 
-import numpy as np
-
 from phasefix.base.errors import PhasefixError
 from phasefix.base.jobs import Progress, no_progress
 from phasefix.designs.design import Arith, Design, frames_for
 from phasefix.engines.ranges import Range, total_saturations
 from phasefix.metrics.intervals import ber_interval
-from phasefix.receiver.tally import BIT_ERRORS, Tally
+from phasefix.receiver.tally import YARDSTICK_BER, Tally
 from phasefix.simulation.batch import Trial
 from phasefix.simulation.executor import Executor, StorePath
 
@@ -35,6 +33,8 @@ class BerPoint:
         ber_high: The top of the 95% interval.
         saturations: The number of overflows, summed over the named quantisers.
         ranges: The `Range` that each named quantiser saw.
+        yardstick_ber: For a radio receiver, the BER on the same channels of the best equaliser of its length,
+            with every phase known. It is None for other trackers.
     """
 
     snr_db: float
@@ -46,6 +46,7 @@ class BerPoint:
     ber_high: float
     saturations: int
     ranges: tuple[Range, ...]
+    yardstick_ber: float | None = None
 
 
 def measured_point(trial: Trial, tally: Tally) -> BerPoint:
@@ -60,6 +61,7 @@ def measured_point(trial: Trial, tally: Tally) -> BerPoint:
         *ber_interval(tally.frame_errors, link.bits_per_frame),
         total_saturations(tally.ranges),
         tally.ranges if trial.records_ranges else (),
+        float(tally.scores[YARDSTICK_BER].mean()) if YARDSTICK_BER in tally.scores else None,
     )
 
 
@@ -117,10 +119,10 @@ def ber_curve(
     points: list[BerPoint] = []
     with Executor(workers, scheduler, store) as executor:
         for trial in trials:
-            total = Tally({BIT_ERRORS: np.zeros(0, np.int64)}, ())
+            parts: list[Tally] = []
             with closing(executor.batches([trial], frames, seed)) as batches:
                 for (tally,) in batches:
-                    total = Tally.join([total, tally])
+                    parts = [total := Tally.join([*parts, tally])]
                     done, errors = len(total.frame_errors), int(total.frame_errors.sum())
                     share = min(max(done / frames, errors / STOP_ERRORS if symbols is None else 0), 1)
                     label = f"SNR {trial.snr_db:g} dB, point {len(points) + 1} of {len(trials)}"

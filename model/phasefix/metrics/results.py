@@ -43,7 +43,7 @@ class Loss:
     total_loss_db: float | None = None
     total_loss_low_db: float | None = None
     total_loss_high_db: float | None = None
-    value: int | None = None
+    value: float | None = None
     srinr_db: float | None = None
 
 

@@ -101,6 +101,10 @@ class Family(ABC, Generic[LinkT, OptionsT]):
     def usage(self, link: LinkT, options: OptionsT) -> str:
         """Tells the reader of the datasheet how to scale the core's input and drive it."""
 
+    def samples_per_symbol(self, link: LinkT) -> int:
+        """Counts the rows that a capture's `rx` has for each row of its other arrays."""
+        return 1
+
     def longest_lag(self, options: OptionsT) -> int | None:
         """Gives any lag beyond which a core would wait for beats that depend on its own results."""
         return None

@@ -29,6 +29,17 @@ def outside(miss: Complex, limit: Real) -> Real:
     return select(re, 1, im)
 
 
+def check_is_due(dp: Datapath, pilot: Real) -> Real:
+    """Gives 1 if the next pilot may be checked.
+
+    One strong correction has to get round the loop before the next is made.
+    """
+    wait = dp.state("wait", dp.structural("fxp-s13/0 wrap"), -1)
+    due, interval = wait < 0, dp.setting("check_interval", dp.structural("fxp-u12/0"))
+    dp.store(wait, select(due, select(pilot, interval - 2, -1), wait - 1))
+    return due
+
+
 def watch_pilots_closely(dp: Datapath, checked: Real, bad: Real, restart: Real) -> None:
     """Records a lock detector that can check a pilot in every clock, and outputs its flag.
 

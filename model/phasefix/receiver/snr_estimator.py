@@ -28,6 +28,7 @@ class SnrEstimator(ABC, Generic[LinkT]):
     """Measures the captures of one family, for `--scale auto` and `--snr-db auto`."""
 
     whole_frames = True  # the first chunk must end where a frame does
+    needs_snr = True  # false if the trackers measure the noise themselves
     gain_tolerance = math.inf  # a gain further than this factor from what the power shows is not believed
 
     @abstractmethod

@@ -10,6 +10,7 @@ from phasefix.base.signal_math import Integers
 from phasefix.engines.ranges import Range, merge
 
 BIT_ERRORS = "bit_errors"
+YARDSTICK_BER = "yardstick_ber"  # of an ideal receiver on the same channel
 RESIDUAL_POWER = "residual_power"  # with the noise, over the power of the wanted signal
 
 Scores = Mapping[str, NDArray[np.number]]  # for each name, one value a frame

@@ -7,7 +7,7 @@ import numpy as np
 
 from phasefix.base.errors import PhasefixError
 from phasefix.base.signal_math import Reals
-from phasefix.captures.capture import Capture
+from phasefix.captures.capture import SYMBOL_ARRAYS, Capture
 from phasefix.captures.recording import Recording
 from phasefix.designs.design import Design
 from phasefix.engines.runner import Runner
@@ -27,9 +27,21 @@ def feed(
         raise PhasefixError(
             f"the capture has `{name}`, which is for {users}. Use such a design, or remove it."
         )
+    if capture.samples_per_symbol != (wanted := design.family.samples_per_symbol(design.link)):
+        _refuse_rate(design, capture, wanted)
     stream = design.family.stream(design.link, design.options, capture, snr_db)
     settings = design.settings(snr_db, stream.link) | dict(stream.measured)
     return stream, Runner(design.graph, settings, exact, recording)
+
+
+def _refuse_rate(design: Design, capture: Recording, wanted: int) -> None:
+    for name in sorted(capture.arrays.keys() & SYMBOL_ARRAYS):
+        remedy = "Give one per symbol."
+        if hasattr(design.link, "samples_per_symbol"):
+            remedy = f"link.samples_per_symbol is {wanted}. Set it to {capture.samples_per_symbol}."
+        raise PhasefixError(
+            f"`{name}` has {len(capture)} samples but `rx` has {len(capture.arrays['rx'])}. {remedy}"
+        )
 
 
 def beat_chunks(

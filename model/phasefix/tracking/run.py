@@ -36,18 +36,19 @@ class RunResult:
     symbols.
 
     Attributes:
-        snr_db: The Es/N0 that the tracker was tuned to, in dB. It is None for a canceller, which measures the
-            noise itself.
+        snr_db: The Es/N0 that the tracker was tuned to, in dB. It is None for a canceller or a radio
+            receiver, which measures the noise itself.
         samples: The number of samples that were tracked.
         scales: The factor by which each array of the capture was multiplied, by name.
         saturations: The number of overflows, summed over the named quantisers.
         ranges: The `Range` that each named quantiser saw.
-        soft: The slicer's input. Its shape is `[symbol]` for XPIC, `[symbol, transmitter]` for MIMO, and
-            `[OFDM symbol, carrier, transmitter]` for OFDM.
+        soft: The slicer's input. Its shape is `[symbol]` for XPIC, `[symbol, transmitter]` for MIMO and a
+            radio, and `[OFDM symbol, carrier, transmitter]` for OFDM.
         symbols: The decisions, or the known symbol where there is one. It has the same shape as `soft`.
-        phase: The tracked phase at each sample, in radians and unwrapped. For MIMO its shape is
-            `[symbol, receiver, transmitter]`, and in full duplex the node's own transmitters come last.
-        locked: The lock flag at each symbol, for XPIC and MIMO.
+        phase: The tracked phase at each sample, in radians and unwrapped. For MIMO and a radio its shape is
+            `[symbol, receiver, transmitter]`, and in full duplex the node's own transmitters come last. A
+            radio's phases leave out the part that its taps hold.
+        locked: The lock flag at each symbol, for XPIC, MIMO and a radio.
         locked_share: The share of the symbols at which that flag was up, from 0 to 1. It is None if there are
             too few pilots to judge lock by.
         evm_db: The error vector magnitude, in dB. It is measured against `sent` if the capture has it, and

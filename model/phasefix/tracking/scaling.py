@@ -50,10 +50,11 @@ def prepare(
     """
     recording, estimator = Recording.of(capture), design.family.snr_estimator
     rate_hz, design_hz = recording.sample_rate_hz, design.link.symbol_rate
-    if estimator and rate_hz and not math.isclose(rate_hz, design_hz, rel_tol=0.01):
+    samples = design.family.samples_per_symbol(design.link)
+    if estimator and rate_hz and not math.isclose(rate_hz, samples * design_hz, rel_tol=0.01):
         warn(
             f"the capture has {rate_hz:g} samples a second, but link.symbol_rate is {design_hz:g}. Set that "
-            "key, or resample the capture to one sample a symbol."
+            f"key, or resample the capture to {'two samples' if samples == 2 else 'one sample'} a symbol."
         )
     asked = _by_array(scale, recording)
     tuned_db = design.checked_snr_db(None if snr_db == AUTO else snr_db)
@@ -63,7 +64,9 @@ def prepare(
         frame = design.link.frame_symbols if estimator.whole_frames else 1
         head = recording.first(frame * max(CHUNK_SAMPLES // frame, 1))
         scales |= _symbol_scales(design, estimator, head.scaled(scales), asked)
-        if AUTO in (asked["rx"], snr_db):
+        if not estimator.needs_snr:
+            scales["rx"] *= _unit_power_factor(head) if asked["rx"] == AUTO else 1
+        elif AUTO in (asked["rx"], snr_db):
             with warnings.catch_warnings(action="ignore", category=PhasefixWarning):  # the run repeats them
                 found = _estimate(
                     design, estimator, head.scaled(scales), tuned_db, asked["rx"] == AUTO, snr_db == AUTO
@@ -71,7 +74,7 @@ def prepare(
             _check(found, asked["rx"] == AUTO, snr_db == AUTO)
             scales |= {name: scales[name] * found.factor for name in RECEIVED if name in scales}
             tuned_db = found.snr_db
-    return Prepared(recording.scaled(scales), tuned_db if estimator else None, scales)
+    return Prepared(recording.scaled(scales), tuned_db if estimator and estimator.needs_snr else None, scales)
 
 
 def _by_array(scale: Scale | None, capture: Recording) -> dict[str, Setting]:
@@ -116,6 +119,12 @@ def _symbol_scales(
         if known.any() and sent.any():
             scales["known"] = math.sqrt(energy(sent) / energy(known))
     return {name: 1.0 if math.isclose(x, 1, rel_tol=1e-6) else x for name, x in scales.items()}
+
+
+def _unit_power_factor(head: Recording) -> float:
+    """Gives 1 for samples that have no power to go by, which the family then refuses."""
+    rx = head.read(0, len(head))["rx"]
+    return math.sqrt(rx.size / total) if 0 < (total := energy(rx)) < math.inf else 1.0
 
 
 def _estimate(

@@ -1,4 +1,4 @@
-"""Loss against word length, or against a whole-number option of the tracker."""
+"""Loss against word length, or against a numerical option of the tracker."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -38,13 +38,17 @@ class Sweep:
     rival: Baseline | None = None
 
 
+def takes_fractions(design: Design, option: str | None) -> bool:
+    return isinstance(getattr(design.options, (option or "").removeprefix("tracker."), None), float)
+
+
 def sweep(
     design: Design,
     bits: Iterable[int] = (),
     *,
     signal: str | None = None,
     option: str | None = None,
-    values: Iterable[int] = (),
+    values: Iterable[float] = (),
     symbols: int | None = None,
     seed: int = 0,
     workers: int | None = None,
@@ -61,7 +65,7 @@ def sweep(
         design: The design to measure.
         bits: The word lengths to try. Each quantiser keeps its range.
         signal: The name of the only quantiser to set to those lengths. By default they are all set.
-        option: A key of the `tracker` table that takes whole numbers, such as `"loop_delay"`, to vary in
+        option: A key of the `tracker` table that takes a number, such as `"loop_delay"`, to vary in
             place of the word length.
         values: The values of that option to try.
         symbols: The number of symbols at each SNR near the target. By default it is enough for 10,000 errors,
@@ -82,10 +86,10 @@ def sweep(
         for row in found.rows:
             print(f"{row.bits} bits lose {row.loss_db:.2f} dB")
     """
-    bits, values = [*map(int, bits)], [*map(int, values)]
+    option = option and option.removeprefix("tracker.")
+    bits, values = [*map(int, bits)], [*map(float if takes_fractions(design, option) else int, values)]
     if (option is None) == bool(values) or (bits and values):
         raise PhasefixError("sweep either word lengths, or an option with a list of its values.")
-    option = option and option.removeprefix("tracker.")
     candidates = [design.with_bits(n, signal) for n in bits] + [
         with_option(design, str(option), n) for n in values
     ]
@@ -95,7 +99,7 @@ def sweep(
     with Executor(workers, scheduler, store, progress) as executor:
         baseline, published, (*rows, as_designed) = measure_losses(comparison, symbols, seed, executor)
     rows = [
-        replace(row, value=n) if option else replace(row, bits=n)
-        for row, n in zip(rows, bits + values, strict=True)
+        replace(row, value=n) if option else replace(row, bits=int(n))
+        for row, n in zip(rows, [*bits, *values], strict=True)
     ]
     return Sweep(design, signal, baseline, tuple(rows), as_designed, option, published)

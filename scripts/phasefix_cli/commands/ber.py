@@ -74,7 +74,9 @@ def _say_points(points: Sequence[BerPoint]) -> None:
             f"{point.ber:.2e}" if point.errors else f"< {point.ber_high:.2e}",
             f"{point.ber_low:.2e} to {point.ber_high:.2e}",
             *(f"{count:,}" for count in (point.errors, point.bits, point.saturations)),
+            *([] if point.yardstick_ber is None else [f"{point.yardstick_ber:.2e}"]),
         )
         for point in points
     ]
-    say_table(("Eb/N0 dB", "Es/N0 dB", "BER", "95% interval", "Errors", "Bits", "Saturations"), rows)
+    header = "Eb/N0 dB", "Es/N0 dB", "BER", "95% interval", "Errors", "Bits", "Saturations", "Yardstick"
+    say_table(header[: len(rows[0])], rows)

@@ -12,8 +12,9 @@ from phasefix.storage.writing import check_outputs, write_bytes, write_text, wri
 from phasefix.tuning.corners import Corner
 from phasefix.tuning.estimate import Estimator
 from phasefix.tuning.sensitivity import at_lengths
+from phasefix.tuning.sweep import takes_fractions
 from phasefix_cli import options
-from phasefix_cli.options import STORE_NAME, command_line, design_from, whole_number_list
+from phasefix_cli.options import STORE_NAME, command_line, design_from, number_list, whole_number_list
 from phasefix_cli.records import (
     Record,
     heading,
@@ -50,11 +51,12 @@ def sweep(
     force: options.Force = False,
     as_json: options.AsJson = False,
 ) -> None:
-    """Measure BER or SRINR loss against word length, loop delay or smoothing length."""
+    """Measure BER or SRINR loss against word length, or against an option like loop delay."""
     design = design_from(source, changes)
     if signal is not None and bits is None:
         raise PhasefixError("--signal needs word lengths to try. Add --bits, as in --bits 10:18.")
     word_lengths = [] if bits is None else whole_number_list("--bits", bits)
+    read_values = number_list if takes_fractions(design, option) else whole_number_list
     check_outputs(sweep_files(out))
     with options.job(out, symbols, seed, workers) as job:
         result = phasefix.sweep(
@@ -62,7 +64,7 @@ def sweep(
             word_lengths,
             signal=signal,
             option=option,
-            values=[] if values is None else whole_number_list("--values", values),
+            values=[] if values is None else read_values("--values", values),
             scheduler=scheduler,
             **job,
         )

@@ -39,14 +39,14 @@ def plot_sweep_curves(result: Sweep) -> bytes:
 
 
 def plot_loss(result: Sweep) -> bytes:
-    design, rows = result.design, sorted(result.rows, key=lambda row: int(row_label(row)))
+    design, rows = result.design, sorted(result.rows, key=lambda row: float(row_label(row)))
     axes = new_axes(f"{design.name}: loss against floating point {metric_of(design).label(design)}")
     axes.set_xlabel(result.option or f"word length of {result.signal or 'every quantiser'} (bits)")
     axes.set_ylabel("loss (dB)")
     if not result.option:
         axes.set_yscale("symlog", linthresh=LINEAR_LOSS_DB, linscale=0.5, subs=range(2, 10))
     axes.yaxis.set_major_formatter(ticker.FormatStrFormatter("%g"))
-    bits, shown_db = [int(row_label(row)) for row in rows], [result.as_designed.loss_db or 0]
+    bits, shown_db = [float(row_label(row)) for row in rows], [result.as_designed.loss_db or 0]
     for kind in ("loss", "total_loss")[: 1 + bool(result.rival)]:
         label = f"{kind.replace('_', ' ')}, with 95% interval"
         shown_db += draw_losses(axes, bits, rows, label, kind, marker="o")
@@ -60,8 +60,9 @@ def plot_loss(result: Sweep) -> bytes:
         axes.set_ylim(
             min(2 * min(shown_db), -LINEAR_LOSS_DB / 2), max(2 * max(shown_db), 10 * LINEAR_LOSS_DB)
         )
-    axes.set_xlim(bits[0] - 0.5, bits[-1] + 0.5)
-    axes.xaxis.set_major_locator(ticker.MaxNLocator(16, integer=True, min_n_ticks=1))
+    if all(x.is_integer() for x in bits):
+        axes.set_xlim(bits[0] - 0.5, bits[-1] + 0.5)
+        axes.xaxis.set_major_locator(ticker.MaxNLocator(16, integer=True, min_n_ticks=1))
     return png(axes)
 
 
@@ -101,6 +102,9 @@ def _ber_axes(design: Design, points: Sequence[BerPoint]) -> Axes:
         axes.plot(
             grid_db[shown] - link.snr_over_ebn0_db, ideal[shown], ":", color="black", label="known phase"
         )
+    yardstick = {p.ebn0_db: p.yardstick_ber for p in points if (p.yardstick_ber or 0) >= lowest_ber}
+    if yardstick:
+        axes.plot(*np.array(sorted(yardstick.items())).T, "x:", color="black", label="yardstick")
     return axes
 
 

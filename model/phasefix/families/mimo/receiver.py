@@ -7,18 +7,17 @@ from phasefix.datapath.algebra import Factors, dot, inner
 from phasefix.datapath.blocks import phasor
 from phasefix.datapath.recorder import Datapath
 from phasefix.datapath.values import Complex, Real, select
-from phasefix.families.mimo.link import MimoLink
-from phasefix.families.mimo.vectors import (
+from phasefix.datapath.vectors import (
     Matrix,
     Vector,
     choose,
     complex_state,
-    decide,
-    order_setting,
     store,
     vector_input,
     vector_output,
 )
+from phasefix.families.mimo.decisions import decide, order_setting
+from phasefix.families.mimo.link import MimoLink
 from phasefix.receiver.lock import watch_pilots
 
 LOWEST_PIVOT_OCTAVE = -15  # a noise variance 45 dB down

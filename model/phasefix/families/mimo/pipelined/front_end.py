@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from phasefix.base.errors import PhasefixError
 from phasefix.datapath.recorder import Datapath
 from phasefix.datapath.values import Real, select
+from phasefix.datapath.vectors import Matrix, Vector, choose, complex_state, store, vector_input
 from phasefix.families.mimo.link import MimoLink
 from phasefix.families.mimo.pipelined.options import ESTIMATE_SYMBOLS, Options
-from phasefix.families.mimo.vectors import Matrix, Vector, choose, complex_state, store, vector_input
 
 _KNOWN, _FLAG = "fxp-s12/11", "fxp-u1/0"  # the training is not on the data's constellation
 

@@ -4,31 +4,20 @@ The channel is `diag(exp(j a)) G diag(exp(j b))`, where a and b are the phases o
 transmitters' oscillators. The loop follows a and b quickly, and G slowly.
 """
 
-from collections.abc import Sequence
-from typing import TypeVar
-
+from phasefix.datapath.algebra import tree_sum
 from phasefix.datapath.blocks import quarter_wave_phasor
 from phasefix.datapath.format import Format, Overflow
 from phasefix.datapath.recorder import Datapath
-from phasefix.datapath.values import Complex, Real, select
+from phasefix.datapath.values import Real, select
+from phasefix.datapath.vectors import Matrix, Vector, choose, complex_state, store, vector_output
+from phasefix.families.mimo.decisions import decide, order_setting
 from phasefix.families.mimo.link import MimoLink
 from phasefix.families.mimo.pipelined.front_end import Beat, front_end
 from phasefix.families.mimo.pipelined.options import Options
 from phasefix.families.mimo.pipelined.update import Update, slow_update
-from phasefix.families.mimo.vectors import (
-    Matrix,
-    Vector,
-    choose,
-    complex_state,
-    decide,
-    order_setting,
-    store,
-    vector_output,
-)
 from phasefix.modulation.slicer import MAX_BITS_PER_AXIS
 from phasefix.receiver.lock import outside, watch_pilots_closely
 
-Value = TypeVar("Value", Real, Complex)
 PRIOR_SYMBOLS = 9  # the first estimate of G counts for as much as this many decisions
 
 
@@ -52,12 +41,12 @@ def pipelined(dp: Datapath, link: MimoLink, options: Options) -> None:
     with dp.block("errors"):
         sent = [q.turned(decisions[c] * tx_phasors[c], f"turned_{c}") for c in streams]
         paths = [[q.path(channel[k][c] * sent[c], f"path_{k}_{c}") for c in streams] for k in receivers]
-        errors = [q.error(rx[k] - _sum(paths[k]), f"error_{k}") for k in receivers]
+        errors = [q.error(rx[k] - tree_sum(paths[k]), f"error_{k}") for k in receivers]
         pulls = [
             [q.pull(errors[k].times_conjugate(paths[k][c]).im, f"pull_{k}_{c}") for c in streams]
             for k in receivers
         ]
-        detectors = [*map(_sum, pulls), *map(_sum, zip(*pulls, strict=True))]
+        detectors = [*map(tree_sum, pulls), *map(tree_sum, zip(*pulls, strict=True))]
 
     age = _age(dp, beat.restart, max(options.channel_memory_symbols - PRIOR_SYMBOLS, options.loop_delay - 1))
     with dp.block("oscillators"):
@@ -71,18 +60,12 @@ def pipelined(dp: Datapath, link: MimoLink, options: Options) -> None:
         vector_output(dp, f"channel_{k}", [q.shown_channel(path) for path in channel[k]])
 
 
-def _sum(values: Sequence[Value]) -> Value:
-    """Adds in a tree, which takes fewer clocks than a chain."""
-    half = len(values) // 2
-    return _sum(values[:half]) + _sum(values[half:]) if half else values[0]
-
-
 def _detect(dp: Datapath, beat: Beat, rx: Vector, weights: Matrix, tx_phasors: Vector) -> Vector:
     q, order = dp.q, order_setting(dp, 2 * MAX_BITS_PER_AXIS)
     tolerance, checked, bad = dp.setting("pilot_tolerance", q.tolerance), dp.real(0), dp.real(0)
     soft, decisions = [], []
     for c, (row, known, pilot) in enumerate(zip(weights, beat.known, beat.pilots, strict=True)):
-        mixed = q.mixed(_sum([weight * y for weight, y in zip(row, rx, strict=True)]), f"mixed_{c}")
+        mixed = q.mixed(tree_sum([weight * y for weight, y in zip(row, rx, strict=True)]), f"mixed_{c}")
         soft.append(q.soft(mixed.times_conjugate(tx_phasors[c]), f"soft_{c}"))
         decisions.append(decide(soft[c], known, pilot, order, f"slicer_{c}"))
         checked = select(pilot, 1, checked)

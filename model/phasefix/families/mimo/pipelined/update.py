@@ -10,8 +10,8 @@ from phasefix.datapath.algebra import Factors, inner, real_inner
 from phasefix.datapath.blocks import wide_reciprocal
 from phasefix.datapath.recorder import Datapath, Quantiser
 from phasefix.datapath.values import Complex, Real, select
+from phasefix.datapath.vectors import Matrix, Vector, choose, complex_state, store
 from phasefix.families.mimo.pipelined.front_end import Beat
-from phasefix.families.mimo.vectors import Matrix, Vector, choose, complex_state, store
 
 LOWEST_PIVOT_OCTAVE, LOWEST_INNOVATION_OCTAVE = -9, -7
 

@@ -10,9 +10,9 @@ from phasefix.datapath.recorder import Datapath
 from phasefix.datapath.values import Complex, Real
 from phasefix.families.xpic.link import XpicLink
 from phasefix.families.xpic.pipelined.gains import kalman_gains
-from phasefix.families.xpic.pipelined.smoother import look_ahead, smooth
 from phasefix.families.xpic.pipelined.supervisor import supervise
 from phasefix.families.xpic.receiver import CROSS, MAIN, Beat, carrier_states, decide, read_beat
+from phasefix.receiver.smoother import look_ahead, smooth
 
 
 class Options(DesignTable):

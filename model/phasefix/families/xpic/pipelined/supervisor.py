@@ -6,7 +6,7 @@ from phasefix.datapath.recorder import Datapath
 from phasefix.datapath.values import Complex, Real, select
 from phasefix.families.xpic.pipelined.gains import Gains
 from phasefix.families.xpic.receiver import RATE_OF, STATES
-from phasefix.receiver.lock import outside, watch_pilots
+from phasefix.receiver.lock import check_is_due, outside, watch_pilots
 
 VERDICT_DELAY = 16
 REWIND_SYMBOLS = 256  # longer than it takes to notice a slip
@@ -38,7 +38,7 @@ def supervise(
     dp: Datapath, pilot: Real, residual: Complex, main: Gains, cross: Gains, act: bool
 ) -> Supervision:
     with dp.block("supervisor"):
-        due = _check_is_due(dp, pilot)
+        due = check_is_due(dp, pilot)
         checked, crowded = select(due, pilot, 0), select(due, 0, pilot)
         bad = outside(residual, dp.setting("pilot_tolerance", dp.q.tolerance))
         lock = watch_pilots(dp, checked, bad, VERDICT_DELAY)
@@ -55,17 +55,6 @@ def supervise(
             heeded = lock.trusting if name in RATE_OF else lock.locked  # only sure decisions move a frequency
             gains[name] = select(searching, search, select(heeded, gains[name], 0))
         return Supervision(gains, select(lock.locked, 0, tries < 1), tries > 2**PATIENCE_BITS - 2)
-
-
-def _check_is_due(dp: Datapath, pilot: Real) -> Real:
-    """Gives 1 if the next pilot may be checked.
-
-    One strong correction has to get round the loop before the next is made.
-    """
-    wait = dp.state("wait", dp.structural("fxp-s13/0 wrap"), -1)
-    due, interval = wait < 0, dp.setting("check_interval", dp.structural("fxp-u12/0"))
-    dp.store(wait, select(due, select(pilot, interval - 2, -1), wait - 1))
-    return due
 
 
 def _search_gains(dp: Datapath, cross: Gains, phase_only: Real) -> dict[str, Real]:

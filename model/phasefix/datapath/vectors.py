@@ -1,11 +1,9 @@
-"""Complex vectors in a MIMO datapath: their ports, their states and their decisions."""
+"""Complex vectors in a datapath: their ports and their states."""
 
 from collections.abc import Sequence
 
-from phasefix.datapath.format import Format
 from phasefix.datapath.recorder import Datapath, Quantiser
 from phasefix.datapath.values import Complex, Real, select
-from phasefix.modulation.slicer import MAX_BITS_PER_AXIS, slicer
 
 Vector = Sequence[Complex]
 Matrix = Sequence[Vector]
@@ -33,19 +31,3 @@ def choose(condition: Real, if_set: Complex | float, if_clear: Complex) -> Compl
     """Does what `select` does, for complex values."""
     re, im = (if_set.re, if_set.im) if isinstance(if_set, Complex) else (if_set, 0)
     return Complex(select(condition, re, if_clear.re), select(condition, im, if_clear.im))
-
-
-def order_setting(dp: Datapath, most_bits: int) -> Real:
-    """Declares the setting that chooses the constellation. Its word has room for 64-QAM at the least."""
-    return dp.setting("bits_per_symbol", dp.structural(Format(False, max(most_bits, 6).bit_length(), 0)))
-
-
-def decide(soft: Complex, known: Complex, pilot: Real, bits_per_symbol: Real, name: str) -> Complex:
-    """Gives the known symbol at a pilot, and otherwise the nearest point."""
-    most_bits = min(bits_per_symbol.node.high // 2, MAX_BITS_PER_AXIS) * 2
-
-    def axis_bits(order: int) -> tuple[int, int]:
-        bits = min(max(order, 1), most_bits)
-        return bits - bits // 2, bits // 2
-
-    return choose(pilot, known, slicer(soft, bits_per_symbol, axis_bits, name))

@@ -1,0 +1,125 @@
+"""The loops' gains and the taps' step, from the powers that the receiver measures.
+
+Each mode is a phase that walks, and a frequency that walks. With the variances q0 and q1 of their steps, and
+a measurement of variance r, the Kalman gains settle at `k1 = sqrt(q1 / r)` and `k0 = sqrt(q0 / r + 2 k1)`.
+A slow block works those out in logarithms, for one mode at each step.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from phasefix.datapath.algebra import tree_sum
+from phasefix.datapath.logic import Choice, larger
+from phasefix.datapath.octaves import OCTAVE_BITS, clipped, exp2, in_octaves, log2
+from phasefix.datapath.recorder import Datapath, Pure
+from phasefix.datapath.values import Real, select
+from phasefix.families.radio.receiver.modes import Kind, Mode, Path
+from phasefix.families.radio.receiver.training import least_gain_octaves, step_octaves
+
+PERIOD = 8
+IN_FLIGHT = 0.7  # of the errors within a loop's delay, which share a correction
+LOST_STEP = 0.4  # the taps' step while only pilots move them
+OCTAVES = f"fxp-s{7 + OCTAVE_BITS}/{OCTAVE_BITS}"
+# Each gain's highest octave. A weak path's detector is small, so its gains are held with another binary point.
+HIGHEST = {"phase_gain": 0, "search_gain": 0, "rate_gain": -7, "unit_gain": 0}
+WEAK_SHIFT = {"phase_gain": 7, "search_gain": 7, "rate_gain": 7, "unit_gain": 13}
+
+
+@dataclass(frozen=True)
+class Powers:
+    """Holds the running means that the gains depend on."""
+
+    errors: Sequence[Real]  # of each stream
+    paths: Mapping[Path, Real]
+    input: Real  # the mean of the receivers'
+
+
+@dataclass(frozen=True)
+class Gains:
+    """Holds one mode's gains, in turns for one unit of its detector."""
+
+    phase_gain: Real
+    search_gain: Real  # with which a pilot takes away half of the phase error
+    rate_gain: Real
+    unit_gain: Real  # makes the detector read the whole phase error
+
+
+def slow_gains(
+    dp: Datapath, modes: Sequence[Mode], powers: Powers, stage: Real, is_lost: Real, loop_delay: int
+) -> tuple[dict[Mode, Gains], Real]:
+    """Gives each mode's gains, and the taps' step."""
+    q, names = dp.q, ("phase_noise", "rate_noise", "search_rate_gain", "step_scale", "last_step")
+    octaves = {name: dp.setting(f"log_{name}", dp.structural(OCTAVES)) for name in names}
+    symbol_energy = dp.setting("symbol_energy", q.power)
+    held = {mode: {x: dp.state(f"{mode.name}_{x}", q[x]) for x in HIGHEST} for mode in modes}
+    turn, step = dp.state("gain_turn", dp.structural("fxp-u3/0 wrap")), dp.state("step_size", q.step_size)
+
+    with dp.slow_block("gains", PERIOD, delay=PERIOD):
+        dp.store(turn, select(turn < len(modes) - 1, turn + 1, 0))
+        choice, mean_error = (
+            Choice(turn, len(modes)),
+            tree_sum(powers.errors) >> len(powers.errors).bit_length() - 1,
+        )
+        # While the taps grow, what a mode still lacks is in the error. The sum keeps its gain steady.
+        energies = [
+            symbol_energy if x.kind is Kind.STREAM else _energy(x, powers) + mean_error for x in modes
+        ]
+        errors = [*powers.errors, *[mean_error] * (len(modes) - len(powers.errors))]
+        energy, error = (
+            log2(choice.real(x), -24, 5, name) for x, name in ((energies, "energy"), (errors, "error"))
+        )
+        # Two receivers' half difference walks a quarter as much as a path does. Half of the error is in phase.
+        shares = choice.real([dp.real(-1 if mode.kind is Kind.ANTENNAS else 1) for mode in modes])
+        phase, rate = _kalman(
+            dp, energy - error + shares, octaves["phase_noise"], octaves["rate_noise"], loop_delay
+        )
+        least = least_gain_octaves(stage)
+        phase = larger(phase, least)
+        rate = select(is_lost, octaves["search_rate_gain"], larger(rate, (least << 1) - 2))
+
+        unit = -in_octaves(math.tau) - energy
+        for name, gain in zip(HIGHEST, (phase + unit, unit - 1, rate + unit, unit), strict=True):
+            shift = choice.real([dp.real(WEAK_SHIFT[name] * (mode.kind is Kind.CROSS)) for mode in modes])
+            value = q[name](exp2(gain - shift, HIGHEST[name], 4, name))
+            for mode, is_due in zip(modes, choice.flags, strict=True):
+                dp.store(held[mode][name], select(is_due, value, held[mode][name]))
+
+        relative = select(is_lost, in_octaves(LOST_STEP), larger(step_octaves(stage), octaves["last_step"]))
+        level = log2(powers.input, -3, 3, "input_power")
+        dp.store(step, exp2(relative + octaves["step_scale"] - level, -3, 4, "step_size"))
+
+    def in_use(mode: Mode) -> Gains:
+        return Gains(*(x << WEAK_SHIFT[name] * (mode.kind is Kind.CROSS) for name, x in held[mode].items()))
+
+    return {mode: in_use(mode) for mode in modes}, step
+
+
+def lacks_cross(dp: Datapath, modes: Sequence[Mode], powers: Powers) -> Real:
+    """Gives 1 while the paths between the polarisations take away less than the error that is left."""
+    if modes[-1].kind is not Kind.CROSS:
+        return dp.real(0)
+    return _energy(modes[-1], powers) << len(powers.errors).bit_length() - 1 < tree_sum(powers.errors)
+
+
+def _energy(mode: Mode, powers: Powers) -> Real:
+    return tree_sum([powers.paths[path] for path in mode.signs])
+
+
+def _kalman(dp: Datapath, snr: Real, phase_noise: Real, rate_noise: Real, delay: int) -> tuple[Real, Real]:
+    """Gives the logarithms of k0 and k1, from those of `1 / r`, q0 and q1."""
+    rate = clipped((snr + rate_noise) >> 1, 5)
+    walk, drift = snr + phase_noise, rate + 1
+    total = larger(walk, drift) + dp.lookup(clipped(walk - drift, 2), Pure(_excess), OCTAVE_BITS, "excess")
+    phase = clipped(total >> 1, 4)
+    crowding = dp.lookup(phase, Pure(_crowding, (delay,)), OCTAVE_BITS, "crowding")
+    return phase - crowding, rate - crowding
+
+
+def _excess(difference: float) -> float:
+    """Gives the logarithm of a sum over its larger term."""
+    return math.log2(1 + 2 ** -abs(difference))
+
+
+def _crowding(delay: int, gain_octaves: float) -> float:
+    return math.log2(1 + IN_FLIGHT * delay * 2**gain_octaves)

@@ -1,0 +1,46 @@
+"""The run-time settings that tune a radio receiver to its link. None of them is an SNR."""
+
+from phasefix.datapath.octaves import in_octaves
+from phasefix.families.radio.link import RadioLink
+from phasefix.families.radio.receiver.options import Options
+from phasefix.families.radio.receiver.training import PACE_BITS, PREAMBLE_STAGES
+
+SHORTEST_CHECK_INTERVAL, SHORTEST_TIMETABLE = 32, 1024
+SEARCH_RATE_GAIN = 0.1  # from one checked pilot to the next
+FEWEST_TAPS = 30  # a step that suits fewer would make the late updates ring
+TOLERANCE_SPACINGS, WIDEST_TOLERANCE = 0.75, 0.49
+LEAST_VARIANCE = 2.0**-60
+
+
+def settings(link: RadioLink, options: Options, _snr_db: float) -> dict[str, float]:
+    spacing, scale = link.pilot_spacing or 1, link.constellation.grid_scale
+    interval = -(-SHORTEST_CHECK_INTERVAL // spacing) * spacing
+    phase_noise, rate_noise = (
+        max(x, LEAST_VARIANCE) for x in link.oscillator.step_variances(link.symbol_rate)
+    )
+    pace = PREAMBLE_STAGES / max(link.preamble_symbols, SHORTEST_TIMETABLE)
+    return {
+        "bits_per_axis": link.qam.bits_per_axis,
+        "symbol_energy": scale**2,
+        "training_pace": max(round(pace * 2**PACE_BITS), 1) / 2**PACE_BITS,
+        "check_interval": interval,
+        "pilot_tolerance": min(
+            TOLERANCE_SPACINGS * link.constellation.least_distance * scale, WIDEST_TOLERANCE
+        ),
+        "log_phase_noise": in_octaves(phase_noise),
+        "log_rate_noise": in_octaves(rate_noise),
+        "log_search_rate_gain": in_octaves(SEARCH_RATE_GAIN / interval),
+        "log_step_scale": -in_octaves(max(options.taps * link.streams * (1 + options.image), FEWEST_TAPS)),
+        "log_last_step": in_octaves(options.step_size),
+    } | dict.fromkeys(
+        (
+            "freeze_taps",
+            "load_tap",
+            "chosen_filter",
+            "chosen_group",
+            "chosen_lane",
+            "new_tap_re",
+            "new_tap_im",
+        ),
+        0,
+    )

@@ -1,0 +1,228 @@
+"""The radio receiver in plain numpy, with its acquisition and its recovery.
+
+It shares no arithmetic with the datapath: it works in radians, on whole arrays, and smooths by convolution.
+Symbols are on the grid. Arrays of paths are `[stream, receiver]`.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from phasefix.base.signal_math import Flags, Reals, Samples
+from phasefix.references.radio_gains import Gains, Noise, loop_gains, tap_step
+
+GAIN_PERIOD, VERDICT_DELAY = 8, 8
+
+
+@dataclass(frozen=True)
+class Setup:
+    polarisations: int
+    antennas: int
+    levels: int  # on each axis
+    preamble_symbols: int
+    check_interval: int
+    tolerance: float
+    noise: Noise
+    taps: int
+    updated_taps: int
+    image: bool
+    dc_offset: bool
+    last_step: float
+    loop_delay: int
+    tap_delay: int
+    windows: tuple[int, int]  # for the strong modes, and for the cross mode
+
+
+class Track(NamedTuple):
+    soft: Samples  # `[symbol, stream]`
+    phases: Reals  # `[symbol, stream, receiver]`
+
+
+def receive(rx: Samples, known: Samples, setup: Setup) -> Track:
+    """Runs the receiver from a reset, with a preamble at symbol 0. `known` is NaN at the data's symbols."""
+    stride, centre = len(rx) // len(known), (setup.taps - 1) // 2
+    early = centre // stride  # the beats in which the first symbol's samples are still coming in
+    padded = np.pad(rx, [(stride * early + setup.taps, setup.taps), (0, 0)])
+    places = stride * np.arange(len(known) + early)[:, None] + setup.taps + centre - np.arange(setup.taps)
+    known = np.pad(known, [(early, 0), (0, 0)], constant_values=np.nan)
+    first_pass = _FirstPass(setup, stride)
+    steps = [
+        first_pass.step(padded[at].T, symbol, n == early)
+        for n, (at, symbol) in enumerate(zip(places, known, strict=True))
+    ]
+    filtered, measured = (np.array(x) for x in zip(*steps, strict=True))
+
+    for mode, is_cross in enumerate(first_pass.is_cross):
+        length = setup.windows[int(is_cross)]
+        window = length - np.abs(np.arange(1 - length, length))
+        window[length - 1] = 0
+        measured[:, mode] = np.convolve(measured[:, mode], window / window.sum(), "same")
+    phases = np.tensordot(measured, first_pass.modes, 1)
+    return Track((filtered * np.exp(-1j * phases)).sum(axis=2)[early:], phases[early:])
+
+
+def _modes(polarisations: int, antennas: int) -> Reals:
+    """Gives how each mode turns each path: the streams', then each pair of antennas', then the cross one."""
+    count = polarisations * antennas
+    ones, polarisation = np.ones((count, count)), np.arange(count) // antennas
+    streams = [ones * row[:, None] for row in np.eye(count)]
+    pairs = [ones * np.kron(row, [1, -1]) for row in np.eye(polarisations)] if antennas == 2 else []
+    return np.array(streams + pairs + [polarisation - polarisation[:, None]] * (polarisations - 1), float)
+
+
+class _Supervisor:
+    def __init__(self, setup: Setup) -> None:
+        self.setup, self.wait, self.near_pilots = setup, 0, 0
+        self.confidences = [2] * VERDICT_DELAY  # the oldest is the one that is seen
+
+    def judge(self, errors: Samples, is_pilot: bool, is_training: bool, starts: bool) -> None:
+        miss, seen = np.abs(errors.view(float)).max(), self.confidences.pop(0)
+        is_good, is_checked = miss <= self.setup.tolerance, is_pilot and not self.wait
+        self.wait = self.setup.check_interval - 1 if is_checked else max(self.wait - 1, 0)
+        verdict = (seen + 1 if seen < 7 else 9) if is_good else 8 * (seen == 9)
+        self.confidences.append(0 if starts else verdict if is_checked else self.confidences[-1])
+
+        is_near, self.is_lost = is_checked and miss <= 0.375, not is_training and seen < 8
+        self.is_following = is_training or (seen >= 8 and is_good)
+        self.is_searching = self.is_lost and is_checked
+        self.moves_phases = is_training or (seen >= 2 and is_good)
+        self.moves_frequencies = self.is_following or (is_near and self.near_pilots >= 16)
+        self.moves_taps = self.is_following or (is_near and self.near_pilots >= 64)
+        self.near_pilots = min(self.near_pilots + is_near, 64) if self.is_lost else 0
+
+
+class _FirstPass:
+    def __init__(self, setup: Setup, stride: int) -> None:
+        self.setup, self.modes = setup, _modes(setup.polarisations, setup.antennas)
+        count, modes, centre = len(self.modes[0]), len(self.modes), (setup.taps - 1) // 2
+        self.is_cross: Flags = np.arange(modes) >= modes + 1 - setup.polarisations
+        self.supervisor, self.beat, self.progress, self.group = _Supervisor(setup), 0, 32.0, 0
+        self.phases, self.rates = np.zeros(modes), np.zeros(modes)
+        self.taps = np.zeros((count, count, 1 + setup.image, setup.taps), complex)
+        self.offsets = np.zeros((count, count), complex)
+        places = np.arange(setup.taps) - centre
+        self.groups = (2 * np.abs(places) - (places < 0)) // setup.updated_taps
+        self.searched = [centre - 1, centre + 1] if stride == 2 else [centre]
+        self.tones = np.zeros((count, count, len(self.searched)), complex)
+        self.error_powers, self.path_powers, self.input_power = (
+            np.full(count, 0.5),
+            np.zeros((count, count)),
+            1.0,
+        )
+        self.gains = self.next_gains = np.zeros((modes, len(Gains._fields)))
+        self.mu = self.next_mu = 0.0
+        self.corrections = [np.zeros((2, modes))] * (setup.loop_delay - 1)
+        self.gradients = [(self.taps, self.offsets, self.rates)] * (setup.tap_delay - 1)
+
+    def step(self, windows: Samples, known: Samples, starts: bool) -> tuple[Samples, Reals]:
+        """Takes `[receiver, tap]`, and gives the filters' outputs and this symbol's measure of each mode."""
+        setup, judged, stage, is_pilot = (
+            self.setup,
+            self.supervisor,
+            int(self.progress),
+            not np.isnan(known[0]),
+        )
+        inputs = np.stack([windows, windows.conj()][: 1 + setup.image], axis=1)
+        filtered = (self.taps * inputs).sum(axis=(2, 3)) + self.offsets
+        phasors = np.exp(1j * np.tensordot(self.phases, self.modes, 1))
+        soft = (paths := filtered / phasors).sum(axis=1)
+        errors = soft - (known if is_pilot else _nearest(soft, setup.levels))
+        judged.judge(errors, is_pilot, is_pilot and stage < 32, starts)
+        if self.beat % GAIN_PERIOD == 0:
+            self.renew_gains(stage)
+
+        detectors, gains = (
+            np.tensordot(self.modes, (paths.conj() * errors[:, None]).imag, 2),
+            Gains(*self.gains.T),
+        )
+        measured = self.phases + judged.is_following * gains.unit * detectors
+        phase_gain = gains.search if judged.is_searching else judged.moves_phases * gains.phase
+        rate_step = _fitted(judged.moves_frequencies * gains.rate * detectors / math.tau, 17, 28) * math.tau
+        self.corrections.append(np.array([phase_gain * detectors, rate_step]))
+        turned = errors[:, None] * phasors
+        scaled = turned * self.mu * (judged.moves_taps and stage >= 3)
+        self.gradients.append(
+            (scaled[..., None, None] * inputs.conj(), scaled, self.search(windows, turned, stage))
+        )
+
+        (phase_step, rate_step), (tap_steps, offset_steps, search_step) = (
+            self.corrections.pop(0),
+            self.gradients.pop(0),
+        )
+        self.phases = self.phases + self.rates + phase_step
+        self.rates = (self.rates + rate_step + search_step) * (not starts)
+        self.taps = (self.taps - tap_steps * (self.groups == self.group)) * (not starts)
+        self.offsets = (self.offsets - offset_steps) * (setup.dc_offset and not starts)
+        self.error_powers = (
+            self.error_powers + judged.is_following * (np.abs(errors) ** 2 - self.error_powers) / 128
+        )
+        self.path_powers = (
+            self.path_powers + judged.is_following * (np.abs(filtered) ** 2 - self.path_powers) / 128
+        )
+        self.input_power += (np.mean(np.abs(windows[:, (setup.taps - 1) // 2]) ** 2) - self.input_power) / 128
+        self.advance(is_pilot, starts)
+        return filtered, measured
+
+    def advance(self, is_pilot: bool, starts: bool) -> None:
+        setup, stage = self.setup, int(self.progress)
+        taps = min(8 if stage < 12 else 12 if stage < 22 else setup.taps, setup.taps)
+        self.group = 0 if starts or (self.group + 1) * setup.updated_taps >= taps else self.group + 1
+        pace = round(2**19 / max(setup.preamble_symbols, 1024)) / 2**14
+        self.progress = (
+            0 if starts else 32 if stage < 32 and not is_pilot else self.progress + pace * (stage < 255)
+        )
+        self.beat += 1
+
+    def renew_gains(self, stage: int) -> None:
+        """Brings the last step's results into use, and takes a step for the next mode."""
+        setup, streams, mode = self.setup, len(self.taps), self.beat // GAIN_PERIOD % len(self.modes)
+        self.gains, self.mu, is_lost = self.next_gains, self.next_mu, self.supervisor.is_lost
+        if mode < streams:
+            energy, error = (1 - setup.levels**-2) * 2 / 3, self.error_powers[mode]
+        else:
+            error = self.error_powers.mean()
+            energy = np.sum(self.modes[mode] ** 2 * self.path_powers) + error
+        kind = "stream" if mode < streams else "cross" if self.is_cross[mode] else "antennas"
+        search_interval = setup.check_interval if is_lost else None
+        self.next_gains = self.gains.copy()
+        self.next_gains[mode] = loop_gains(
+            kind, energy, error, setup.noise, setup.loop_delay, stage, search_interval
+        )
+        self.next_mu = tap_step(self.taps[0].size, self.input_power, setup.last_step, stage, is_lost)
+
+    def search(self, windows: Samples, turned: Samples, stage: int) -> Reals:
+        """Gives each mode's step of the frequency-locked loop."""
+        count, antennas, is_strong = len(turned), self.setup.antennas, stage < 3
+        is_quick, polarisation = (
+            stage < 3 or 8 <= stage < 12 or 18 <= stage < 21,
+            np.arange(count) // antennas,
+        )
+        tones = _signs(windows[:, self.searched]) * _signs(turned).conj()[..., None] / 2
+        # A strong path's correlator serves the weak path from the same antenna's other polarisation.
+        swap = np.arange(count) if is_strong else (np.arange(count) + antennas) % count
+        tones = tones[:, swap] * (polarisation == polarisation[:, None])[..., None]
+        readings = (tones * self.tones.conj()).imag.sum(axis=2)[:, swap]
+        moved = (self.tones + (tones - self.tones) / (8 if is_quick else 64)).copy()
+        self.tones = _fitted(moved.view(float), 12, 10).view(complex)
+        cross_power = np.sum(self.modes[self.is_cross] ** 2 * self.path_powers)
+        lacks_cross = stage >= 8 and self.supervisor.is_following and cross_power < self.error_powers.mean()
+        is_on = np.where(self.is_cross, lacks_cross, is_strong)
+        return np.asarray(
+            is_on * np.tensordot(self.modes, readings, 2) * math.tau / (2**11 if is_quick else 2**16)
+        )
+
+
+def _nearest(soft: Samples, levels: int) -> Samples:
+    index = np.clip(np.floor((soft.view(float) + 1) * levels / 2), 0, levels - 1)
+    return np.asarray((2 * index + 1) / levels - 1).view(complex)
+
+
+def _signs(samples: Samples) -> Samples:
+    return np.where(samples.real < 0, -1, 1) + 1j * np.where(samples.imag < 0, -1, 1)
+
+
+def _fitted(values: Reals, word_bits: int, frac_bits: int) -> Reals:
+    top = 2 ** (word_bits - 1)
+    return np.asarray(np.clip(np.floor(values * 2**frac_bits + 0.5), -top, top - 1) / 2**frac_bits)
