@@ -51,6 +51,14 @@ def measured_capture():
 
 
 @pytest.fixture
+def raw_capture(measured_capture):
+    """The same symbols before any equaliser."""
+    if not (path := measured_capture.with_stem(f"{measured_capture.stem}_raw")).exists():
+        pytest.skip(f"the raw capture is not distributed; put it at {path}")
+    return path
+
+
+@pytest.fixture
 def first_order(tmp_path):
     """The tutorial's tracker, registered from first_order.py."""
     path = tmp_path / "first_order.py"

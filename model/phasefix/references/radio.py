@@ -114,6 +114,7 @@ class _FirstPass:
         self.gains = self.next_gains = np.zeros((modes, len(Gains._fields)))
         self.mu = self.next_mu = 0.0
         self.corrections = [np.zeros((2, modes))] * (setup.loop_delay - 1)
+        self.have_steps = [False] * (setup.tap_delay - 1)
         self.gradients = [(self.taps, self.offsets, self.rates)] * (setup.tap_delay - 1)
 
     def step(self, windows: Samples, known: Samples, starts: bool) -> tuple[Samples, Reals]:
@@ -142,7 +143,8 @@ class _FirstPass:
         rate_step = _fitted(judged.moves_frequencies * gains.rate * detectors / math.tau, 17, 28) * math.tau
         self.corrections.append(np.array([phase_gain * detectors, rate_step]))
         turned = errors[:, None] * phasors
-        scaled = turned * self.mu * (judged.moves_taps and stage >= 3)
+        self.have_steps.append(judged.moves_taps and stage >= 3)
+        scaled = turned * self.mu * self.have_steps[-1]
         self.gradients.append(
             (scaled[..., None, None] * inputs.conj(), scaled, self.search(windows, turned, stage))
         )
@@ -168,7 +170,8 @@ class _FirstPass:
     def advance(self, is_pilot: bool, starts: bool) -> None:
         setup, stage = self.setup, int(self.progress)
         taps = min(8 if stage < 12 else 12 if stage < 22 else setup.taps, setup.taps)
-        self.group = 0 if starts or (self.group + 1) * setup.updated_taps >= taps else self.group + 1
+        moves, is_last = self.have_steps.pop(0), (self.group + 1) * setup.updated_taps >= taps
+        self.group = 0 if starts or (moves and is_last) else self.group + moves
         pace = round(2**19 / max(setup.preamble_symbols, 1024)) / 2**14
         self.progress = (
             0 if starts else 32 if stage < 32 and not is_pilot else self.progress + pace * (stage < 255)

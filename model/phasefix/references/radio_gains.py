@@ -38,7 +38,7 @@ def loop_gains(
     walk, drift = snr + _stepped(noise.phase), rate + 1
     phase = _floored((max(walk, drift) + _stepped(1 + 2 ** -abs(_floored(walk - drift, 4)))) / 2, 16)
     crowding, least = (
-        _stepped(1 + 0.7 * delay * 2**phase),
+        _stepped(1 + 0.5 * delay * 2**phase),
         _stepped(0.72 / (12 + stage)) if stage < 32 else -16,
     )
     rate = _stepped(0.1 / search_interval) if search_interval else max(rate - crowding, 2 * least - 2)

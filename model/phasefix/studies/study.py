@@ -9,7 +9,7 @@ from phasefix.simulation.executor import Executor, StorePath
 from phasefix.simulation.store import key_of
 from phasefix.studies.findings import Claim, Effort, Figure, from_plain, to_plain
 
-STUDIES = "xpic", "mimo", "full-duplex", "ofdm-fd", "si-cascade"
+STUDIES = "xpic", "mimo", "full-duplex", "ofdm-fd", "si-cascade", "signature"
 LEFT_OUT = "left out of a quick run, which is too short to measure it; add --full"
 
 
@@ -38,7 +38,8 @@ def study(
     """Repeats the experiments of one paper.
 
     Args:
-        name: The paper: "xpic", "mimo", "full-duplex", "ofdm-fd" or "si-cascade".
+        name: The paper: "xpic", "mimo", "full-duplex", "ofdm-fd" or "si-cascade". There is also "signature",
+            which is of no paper. It finds the deepest fades that a radio receiver works through.
         full: Runs 16 to 64 times as many frames, which takes minutes. Without it the curves are rough, and a
             claim gives its measured figures only if they are exact or have intervals.
         seed: The seed of every random number, from 0 up.

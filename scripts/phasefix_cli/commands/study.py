@@ -48,7 +48,8 @@ def study(
         return
     for claim in claims:
         say("Fig. {figure}. Paper: {paper}.\n    Here: {measured}.".format(**claim))
-    say("Brackets hold 95% intervals.")
+    if claims:
+        say("Brackets hold 95% intervals.")
     say(f"Wrote each figure as CSV and PNG in {out}" + ". These are rough: add --full." * (not full))
 
 

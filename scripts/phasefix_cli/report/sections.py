@@ -2,20 +2,27 @@
 
 from collections.abc import Sequence
 from functools import singledispatch
+from typing import cast
 
 import numpy as np
 
 from phasefix import Design, Range, Sensitivity, __version__, design_toml, run, simulate_capture
+from phasefix.base.signal_math import decibels
+from phasefix.designs.design import Arith
+from phasefix.families.radio.link import RadioLink
+from phasefix.families.radio.trials import Core, tap_states, taps_over_time
 from phasefix.families.self_interference.link import SelfInterferenceLink
 from phasefix.receiver.link import BerLink, Link
 from phasefix.receiver.loop_family import LoopFamily
 from phasefix_cli.plots.formats import plot_sensitivity
+from phasefix_cli.plots.radio import plot_learning, plot_responses, plot_samples
 from phasefix_cli.plots.signals import plot_constellation, plot_convergence, plot_phase_track
 from phasefix_cli.report.page import Section
 from phasefix_cli.tables import PrintedTable, range_table
 
 SAMPLES_PER_POINT, FEWEST_SAMPLES, TRACK_SYMBOLS = 30, 5000, 5000
 CONVERGENCE_FRAMES = 8
+ARITHMETICS: tuple[Arith, ...] = "float", "fixed"
 
 
 def sensitivity_section(
@@ -65,6 +72,27 @@ def _constellation_and_phase(link: BerLink, design: Design, snr_db: float, seed:
         images = {"Phase in fixed point and float": track}
         sections.append(Section("Phase track", ["The same samples, from reset."], images))
     return sections
+
+
+@_signal_sections.register
+def _equaliser(link: RadioLink, design: Design, snr_db: float, seed: int) -> list[Section]:
+    symbols = link.first_counted + max(SAMPLES_PER_POINT * len(link.constellation.points), FEWEST_SAMPLES)
+    capture = simulate_capture(design, symbols, snr_db=snr_db, seed=seed)
+    results = {arith: run(design, capture, snr_db=snr_db, arith=arith) for arith in ARITHMETICS}
+    sent, rx = (np.reshape(x, (-1, link.streams)) for x in (np.asarray(capture.sent), capture.rx))
+    missed = {arith: np.mean(np.abs(np.asarray(x.soft) - sent) ** 2, axis=1) for arith, x in results.items()}
+    float_db, fixed_db = (-decibels(x[link.first_counted :].mean()) for x in missed.values())
+    note = f"Once settled, the SNR at the slicers is {fixed_db:.2f} dB. In float it is {float_db:.2f} dB."
+    before = plot_samples(rx[:: link.samples_per_symbol, 0][link.first_counted :])
+    after = plot_constellation(results["fixed"], snr_db, link.first_counted / symbols)
+    images = {"Learning curve": plot_learning(missed, link)}
+    if tap_states(design.graph):  # a user's own tracker may keep none
+        (taps,) = taps_over_time(cast(Core, design.tuned(snr_db)), seed, [0], symbols, every=symbols)
+        images["Frequency responses"] = plot_responses(taps[0, :, :, 0] / link.constellation.grid_scale, link)
+    return [
+        Section("Constellation", [note], {"Before the receiver": before, "After the receiver": after}),
+        Section("Equaliser", ["The same frame, from its preamble."], images),
+    ]
 
 
 @_signal_sections.register

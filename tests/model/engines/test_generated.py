@@ -8,12 +8,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from phasefix import load_design, presets
+from phasefix import load_design
 from phasefix.engines import executable
 from phasefix.engines.generated import kernel, machine_code
 from phasefix.engines.generated.machine_code import MachineCode
 from phasefix.engines.lanes import Lanes
 from phasefix_tb.stimulus.segments import stress_segments
+from support.presets import every_preset
 from support.random_graphs import random_case
 
 LANES = 19  # two vectors, and three lanes that run one at a time
@@ -79,10 +80,7 @@ def test_the_float_reading_of_random_graphs_keeps_its_bits(compile_after):
 @pytest.mark.parametrize(
     ("preset", "changes"),
     [
-        *(
-            pytest.param(x, {}, marks=[pytest.mark.slow] * ("4x4" in x or "fd-" in x), id=x)
-            for x in presets()
-        ),
+        *every_preset({}),
         (
             "xpic-2state",
             {"tracker.pilots": "force", "formats.rx": "half-even wrap", "formats.cross": "toward-zero"},

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from phasefix import load_design, presets
+from phasefix import load_design
 from phasefix.custom import select
 from phasefix.datapath.recorder import Datapath
 from phasefix_rtl.export.c_model import header_text, source_text
@@ -20,6 +20,7 @@ from phasefix_tb.checks.project import golden_vectors
 from phasefix_tb.exchange.vectors import vectors_text
 from phasefix_tb.stimulus.segments import Segment, model_vectors
 from support.manual import examples
+from support.presets import every_preset
 from support.random_graphs import random_case
 
 STRICT = "-std=c99 -pedantic -Wall -Wextra -Werror -fsanitize=undefined -fno-sanitize-recover=all"
@@ -41,7 +42,7 @@ def check(text, encoding="utf-8"):
 
 @pytest.mark.parametrize(
     "preset",
-    [pytest.param(name, marks=[pytest.mark.slow] * ("4x4" in name or "fd-" in name)) for name in presets()],
+    every_preset(),
 )
 def test_every_preset_matches_its_vectors(preset):
     design = load_design(preset)

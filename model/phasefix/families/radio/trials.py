@@ -1,5 +1,6 @@
 """Runs that watch a radio receiver over time, for its lock, its recovery and its taps."""
 
+import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from phasefix.base.schema import DesignTable
 from phasefix.base.signal_math import Flags, Integers, Reals, Samples
-from phasefix.datapath.graph import Op
+from phasefix.datapath.graph import Graph, Node, Op
 from phasefix.engines.lanes import Lanes
 from phasefix.engines.runner import port_names
 from phasefix.families.radio import stimulus
@@ -53,17 +54,22 @@ def working_from(core: Core, seed: int, frames: Sequence[int], symbols: int) -> 
     return first
 
 
+def tap_states(graph: Graph) -> list[Node]:
+    """Lists the real and imaginary parts of the taps, by stream, receiver and tap, without any image's."""
+    return [
+        node for name, node in graph.named(Op.STATE).items() if re.fullmatch(r"tap(_\d+){3}_(re|im)", name)
+    ]
+
+
 def taps_over_time(
     core: Core, seed: int, frames: Sequence[int], symbols: int, every: int
 ) -> Iterator[Samples]:
-    """Gives the taps as `[stream, receiver, tap, frame]` after each `every` symbols, without any image's."""
-    states, link = core.graph.named(Op.STATE), core.link
-    watched = [node for name, node in states.items() if name.startswith("tap_") and name[4].isdigit()]
-    lanes = Lanes(
-        core.graph, core.settings, watched, len(frames), core.exact, stimulus.input_names(link), False
-    )
+    """Gives the taps as `[stream, receiver, tap, frame]`, in the stretch in which each `every` symbols end."""
+    link, inputs = core.link, stimulus.input_names(core.link)
+    lanes = Lanes(core.graph, core.settings, tap_states(core.graph), len(frames), core.exact, inputs, False)
     lanes.expect(symbols)
-    for stretch in stimulus.stretches(link, seed, frames, symbols, step := min(every, 4 * WINDOW_SYMBOLS)):
-        parts = lanes.run_raw(stretch.inputs(core.snr_db))[:, -1] * lanes.lsbs[:, None]
-        if (stretch.start + step) % every < step:
+    for stretch in stimulus.stretches(link, seed, frames, symbols, 4 * WINDOW_SYMBOLS):
+        raws = lanes.run_raw(stretch.inputs(core.snr_db))
+        if (stretch.start + raws.shape[1]) // every > stretch.start // every:
+            parts = raws[:, -1] * lanes.lsbs[:, None]
             yield (parts[::2] + 1j * parts[1::2]).reshape(link.streams, link.streams, -1, len(frames))

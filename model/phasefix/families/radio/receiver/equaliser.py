@@ -10,7 +10,7 @@ from itertools import product
 
 from phasefix.datapath.algebra import tree_sum
 from phasefix.datapath.format import Format, Overflow
-from phasefix.datapath.logic import Choice, all_of, unless
+from phasefix.datapath.logic import Choice, all_of, any_of, unless
 from phasefix.datapath.recorder import Datapath
 from phasefix.datapath.values import Complex, Real, select
 from phasefix.datapath.vectors import Matrix, Vector, choose, complex_state, store
@@ -65,14 +65,18 @@ class Equaliser:
         """Gives the sample that is `place` taps from the centre."""
         return self._windows[receiver][(self.options.taps - 1) // 2 + place]
 
-    def adapt(self, errors: Mapping[Path, Complex], is_adapting: Real, stage: Real, start: Real) -> None:
+    def adapt(
+        self, errors: Mapping[Path, Complex], is_adapting: Real, is_frozen: Real, stage: Real, start: Real
+    ) -> None:
         """Takes one late step. `errors` are each path's `mu e`, turned to its own phase."""
         dp, lanes, late = self.dp, self.options.updated_taps, self.options.tap_delay - 1
         order = centre_first(self.options.taps)
         groups = [order[first : first + lanes] for first in range(0, len(order), lanes)]
         with dp.block("adaptation"):
-            turn, leaks = self._turn(len(groups), stage, start)
-            leaks = all_of(leaks, dp.delay("was_adapting", is_adapting, late))
+            # A group waits for a step, or else pilots could all fall to one. Frozen taps go round for software.
+            has_step = dp.delay("was_adapting", is_adapting, late)
+            turn, leaks = self._turn(len(groups), any_of(has_step, is_frozen), stage, start)
+            leaks = all_of(leaks, has_step)
             errors = {(k, i): dp.delay(f"old_error_{k}_{i}", x, late) for (k, i), x in errors.items()}
             access = _Access(dp, turn, len(self._filters), len(groups[0]), len(groups))
             for lane in range(len(groups[0])):
@@ -111,16 +115,16 @@ class Equaliser:
             total = tree_sum(terms) + self._offsets[path] if self._offsets else tree_sum(terms)
             return q.filtered(total, f"filtered_{k}_{i}")
 
-    def _turn(self, groups: int, stage: Real, start: Real) -> tuple[Choice, Real]:
+    def _turn(self, groups: int, moves: Real, stage: Real, start: Real) -> tuple[Choice, Real]:
         """Chooses the group to update, and gives a flag that is 1 in the rounds in which the taps leak."""
         dp, last = self.dp, self.dp.real(groups - 1)
         for limit, taps in sorted(TAPS_BEFORE_STAGE.items(), reverse=True):
             last = select(stage < limit, min(-(-taps // self.options.updated_taps), groups) - 1, last)
         turn = dp.state("tap_group", dp.structural(_counter(groups)))
         rounds = dp.state("tap_rounds", dp.structural(_counter(LEAK_TURNS)))
-        goes_on = unless(start, turn < last)
-        dp.store(turn, select(goes_on, turn + 1, 0))
-        dp.store(rounds, rounds + unless(goes_on))
+        ends_round = any_of(start, unless(turn < last, moves))
+        dp.store(turn, unless(ends_round, turn + moves))
+        dp.store(rounds, rounds + ends_round)
         return Choice(turn, groups), rounds < 1
 
 

@@ -18,7 +18,7 @@ from phasefix.families.radio.receiver.modes import Kind, Mode, Path
 from phasefix.families.radio.receiver.training import least_gain_octaves, step_octaves
 
 PERIOD = 8
-IN_FLIGHT = 0.7  # of the errors within a loop's delay, which share a correction
+IN_FLIGHT = 0.5  # of the errors within a loop's delay, which share a correction
 LOST_STEP = 0.4  # the taps' step while only pilots move them
 OCTAVES = f"fxp-s{7 + OCTAVE_BITS}/{OCTAVE_BITS}"
 # Each gain's highest octave. A weak path's detector is small, so its gains are held with another binary point.

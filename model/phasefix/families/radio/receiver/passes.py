@@ -73,11 +73,11 @@ def receiver(dp: Datapath, link: RadioLink, options: Options) -> None:
 
     with dp.block("gradients"):
         turned = {(k, i): q.error(errors[k] * x, f"turned_{k}_{i}") for (k, i), x in seen.phasors.items()}
-        is_held = any_of(dp.setting("freeze_taps", flag), time.stage < FIRST_TAP_STAGE)
-        is_adapting = unless(is_held, supervision.moves_taps)
+        is_frozen = dp.setting("freeze_taps", flag)
+        is_adapting = unless(any_of(is_frozen, time.stage < FIRST_TAP_STAGE), supervision.moves_taps)
         mu = select(is_adapting, step_size, 0)
         scaled = {(k, i): q.scaled_error(x * mu, f"scaled_{k}_{i}") for (k, i), x in turned.items()}
-    equaliser.adapt(scaled, is_adapting, time.stage, start)
+    equaliser.adapt(scaled, is_adapting, is_frozen, time.stage, start)
 
     is_lacking = all_of(supervision.is_following, lacks_cross(dp, modes, powers))
     # A fade can move a symbol's peak past the centre's reach, but not away from both of its neighbours.

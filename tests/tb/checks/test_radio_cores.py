@@ -1,0 +1,56 @@
+"""The radio cores against the model."""
+
+from itertools import product
+
+import pytest
+
+from phasefix import load_capture, load_design, simulate_capture
+from phasefix.tracking.scaling import prepare
+from phasefix_tb import cosim
+from support.presets import LONG_TESTS, RADIO_PRESETS, cases
+
+SIMULATORS = ["icarus", "verilator"]
+HURRIED = {"link.modulation": "qam16", "link.preamble_symbols": 1024, "link.pilot_spacing": 32}
+SMALL = {"tracker.taps": 5, "tracker.updated_taps": 2}
+
+
+def design_of(preset, changes=None):
+    return load_design(preset, (changes or {}) | ({} if LONG_TESTS else SMALL))
+
+
+@pytest.mark.parametrize(
+    ("preset", "simulator"),
+    cases([], product(RADIO_PRESETS, SIMULATORS), slow=[("radio-1x1", "icarus")]),
+    indirect=["simulator"],
+)
+def test_stalls_resets_and_extreme_input(preset, simulator):
+    result = cosim(design_of(preset), simulator, symbols=3000 if LONG_TESTS else 600)
+    assert (result.passed, result.mismatches) == (True, 0)
+    assert result.resets > 1
+
+
+@pytest.mark.parametrize(
+    ("preset", "simulator"),
+    cases([], product(RADIO_PRESETS, SIMULATORS), slow=[("radio-xpic", "verilator")]),
+    indirect=["simulator"],
+)
+def test_acquisition_and_an_interruption(preset, simulator):
+    event = {"link.event_symbol": 1200, "link.interruption_symbols": 200, "link.frequency_offset_hz": 1e5}
+    design = design_of(preset, HURRIED | event)
+    result = cosim(design, simulator, capture=simulate_capture(design, 2500, snr_db=30))
+    assert (result.passed, result.symbols) == (True, 2500)
+
+
+@pytest.mark.parametrize("symbols", cases([], [50_000]))
+def test_the_measured_capture(verilator, raw_capture, symbols):
+    keys = {
+        "link.modulation": "qam16",
+        "link.samples_per_symbol": 1,
+        "tracker.taps": 21,
+        "hardware.multipliers": 0,
+    }
+    design = load_design("radio-1x1", keys | {"tracker.image": True, "tracker.dc_offset": True})
+    result = cosim(
+        design, verilator, capture=prepare(design, load_capture(raw_capture), "auto", None).capture
+    )
+    assert (result.passed, result.symbols) == (True, symbols)
