@@ -36,7 +36,7 @@ def log2(value: Real, lowest: int, stages: int, name: str) -> Real:
 
 
 def exp2(octaves: Real, highest: int, stages: int, name: str) -> Real:
-    """Gives a power of two within 0.4%. It stops just under `2**highest`, and at `2**(highest - 2**stages)`."""
+    """Gives a power of two within 0.4%. It stops just under `2**highest`, and `2**stages` octaves lower."""
     dp, lowest = octaves.datapath, highest - 2**stages
     with dp.block(name):
         above = dp.structural(Format(False, stages + OCTAVE_BITS, OCTAVE_BITS, Rounding.FLOOR))(
@@ -50,7 +50,7 @@ def exp2(octaves: Real, highest: int, stages: int, name: str) -> Real:
 
 
 def clipped(octaves: Real, whole_bits: int) -> Real:
-    """Rounds a logarithm down to a step, and keeps it within `+-2**whole_bits`, as a table's address needs."""
+    """Rounds a logarithm down to a step, and keeps it within `+-2**whole_bits` to address a table."""
 
     return octaves.datapath.structural(
         Format(True, 1 + whole_bits + OCTAVE_BITS, OCTAVE_BITS, Rounding.FLOOR)

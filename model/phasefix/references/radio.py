@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from phasefix.base.signal_math import Flags, Reals, Samples
-from phasefix.references.radio_gains import Gains, Noise, loop_gains, tap_step
+from phasefix.references.radio_gains import Gains, Kind, Noise, loop_gains, tap_step
 
 GAIN_PERIOD, VERDICT_DELAY = 8, 8
 
@@ -77,7 +77,7 @@ class _Supervisor:
         self.setup, self.wait, self.near_pilots = setup, 0, 0
         self.confidences = [2] * VERDICT_DELAY  # the oldest is the one that is seen
 
-    def judge(self, errors: Samples, is_pilot: bool, is_training: bool, starts: bool) -> None:
+    def judge(self, errors: Samples, is_pilot: bool, is_training: bool, starts: bool, is_blind: bool) -> None:
         miss, seen = np.abs(errors.view(float)).max(), self.confidences.pop(0)
         is_good, is_checked = miss <= self.setup.tolerance, is_pilot and not self.wait
         self.wait = self.setup.check_interval - 1 if is_checked else max(self.wait - 1, 0)
@@ -89,8 +89,10 @@ class _Supervisor:
         self.is_searching = self.is_lost and is_checked
         self.moves_phases = is_training or (seen >= 2 and is_good)
         self.moves_frequencies = self.is_following or (is_near and self.near_pilots >= 16)
-        self.moves_taps = self.is_following or (is_near and self.near_pilots >= 64)
-        self.near_pilots = min(self.near_pilots + is_near, 64) if self.is_lost else 0
+        self.on_pilots = self.near_pilots >= 64 or (is_blind and seen >= 8 and not is_training)
+        self.moves_taps = is_near if self.on_pilots else self.is_following
+        change = is_near * (-1 if seen >= 8 else self.is_lost)
+        self.near_pilots = 0 if starts else min(max(self.near_pilots + change, 0), 96)
 
 
 class _FirstPass:
@@ -130,7 +132,8 @@ class _FirstPass:
         phasors = np.exp(1j * np.tensordot(self.phases, self.modes, 1))
         soft = (paths := filtered / phasors).sum(axis=1)
         errors = soft - (known if is_pilot else _nearest(soft, setup.levels))
-        judged.judge(errors, is_pilot, is_pilot and stage < 32, starts)
+        is_blind = self.error_powers.max() > 0.5 / setup.levels**2
+        judged.judge(errors, is_pilot, is_pilot and stage < 32, starts, is_blind)
         if self.beat % GAIN_PERIOD == 0:
             self.renew_gains(stage)
 
@@ -187,13 +190,15 @@ class _FirstPass:
         else:
             error = self.error_powers.mean()
             energy = np.sum(self.modes[mode] ** 2 * self.path_powers) + error
-        kind = "stream" if mode < streams else "cross" if self.is_cross[mode] else "antennas"
+        kind: Kind = "stream" if mode < streams else "cross" if self.is_cross[mode] else "antennas"
         search_interval = setup.check_interval if is_lost else None
         self.next_gains = self.gains.copy()
         self.next_gains[mode] = loop_gains(
             kind, energy, error, setup.noise, setup.loop_delay, stage, search_interval
         )
-        self.next_mu = tap_step(self.taps[0].size, self.input_power, setup.last_step, stage, is_lost)
+        self.next_mu = tap_step(
+            self.taps[0].size, self.input_power, setup.last_step, stage, self.supervisor.on_pilots
+        )
 
     def search(self, windows: Samples, turned: Samples, stage: int) -> Reals:
         """Gives each mode's step of the frequency-locked loop."""

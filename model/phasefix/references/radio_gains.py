@@ -1,9 +1,11 @@
-"""The radio receiver's gains in plain numpy, with the same steps of an eighth of an octave as its core has."""
+"""The radio receiver's gains in plain numpy, in the same steps of an eighth of an octave as its core."""
 
 import math
 from typing import Literal, NamedTuple
 
 import numpy as np
+
+Kind = Literal["stream", "antennas", "cross"]
 
 
 class Noise(NamedTuple):
@@ -23,7 +25,7 @@ class Gains(NamedTuple):
 
 
 def loop_gains(
-    kind: Literal["stream", "antennas", "cross"],
+    kind: Kind,
     energy: float,
     error: float,
     noise: Noise,
@@ -47,10 +49,10 @@ def loop_gains(
     return Gains(*(math.tau * _power(x, top) for x, top in zip(octaves, highest, strict=True)))
 
 
-def tap_step(taps: int, input_power: float, last_step: float, stage: int, is_lost: bool) -> float:
+def tap_step(taps: int, input_power: float, last_step: float, stage: int, on_pilots: bool) -> float:
     """Gives the step of least mean squares, for a stream that is fed by this many taps."""
     planned = 0.8 if stage < 24 else 0.4 if stage < 29 else 0.2 * min(32 / stage, 1) if stage < 255 else 0
-    relative = 0.4 if is_lost else max(planned, last_step)
+    relative = 0.4 if on_pilots else max(planned, last_step)
     return _power(_stepped(relative) - _stepped(max(taps, 30)) - _measured(input_power, -3, 5), -3)
 
 

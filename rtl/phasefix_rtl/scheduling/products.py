@@ -41,7 +41,8 @@ def signed_bits(node: Node) -> int:
 
 
 def factors(product: Node) -> Term:
-    return Term(False, *sorted(product.args, key=signed_bits, reverse=True))
+    wide, narrow = sorted(product.args, key=signed_bits, reverse=True)
+    return Term(False, wide, narrow)
 
 
 def row_bits(node: Node) -> list[int]:

@@ -31,7 +31,7 @@ def plot_learning(missed: Mapping[str, Reals], link: RadioLink) -> bytes:
 
 
 def plot_responses(taps: Samples, link: RadioLink) -> bytes:
-    """Plots the frequency response of the first stream's filters, given as `[receiver, tap]` at unit power."""
+    """Plots the frequency responses of the first stream's filters, which are `[receiver, tap]`."""
     axes, rate_mhz = new_axes("Filters into the first stream"), link.symbol_rate / 1e6
     mhz = np.fft.fftshift(np.fft.fftfreq(RESPONSE_POINTS)) * rate_mhz * link.samples_per_symbol
     for receiver, gains in enumerate(np.abs(np.fft.fftshift(np.fft.fft(taps, RESPONSE_POINTS), axes=1))):

@@ -80,7 +80,9 @@ def _equaliser(link: RadioLink, design: Design, snr_db: float, seed: int) -> lis
     capture = simulate_capture(design, symbols, snr_db=snr_db, seed=seed)
     results = {arith: run(design, capture, snr_db=snr_db, arith=arith) for arith in ARITHMETICS}
     sent, rx = (np.reshape(x, (-1, link.streams)) for x in (np.asarray(capture.sent), capture.rx))
-    missed = {arith: np.mean(np.abs(np.asarray(x.soft) - sent) ** 2, axis=1) for arith, x in results.items()}
+    missed = {
+        str(arith): np.mean(np.abs(np.asarray(x.soft) - sent) ** 2, axis=1) for arith, x in results.items()
+    }
     float_db, fixed_db = (-decibels(x[link.first_counted :].mean()) for x in missed.values())
     note = f"Once settled, the SNR at the slicers is {fixed_db:.2f} dB. In float it is {float_db:.2f} dB."
     before = plot_samples(rx[:: link.samples_per_symbol, 0][link.first_counted :])

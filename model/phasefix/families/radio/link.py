@@ -55,7 +55,7 @@ class RadioLink(SingleCarrierLink):
     echo_delay_s: float = Field(default=6.3e-9, gt=0)
     """the delay of a fade's second ray"""
     phase_noise: Spectrum = ((1e4, -67.0), (1e5, -96.0))
-    """pairs of offset in Hz and level in dBc/Hz, or an analyser's file; for a path's two oscillators together"""
+    """pairs of offset in Hz and level in dBc/Hz, or an analyser's file; each oscillator has half of it"""
     frequency_offset_hz: float = Field(default=0.0, ge=0)
     """each oscillator's frequency is off by a random amount within plus or minus this"""
     frequency_leak_hz: float = Field(default=0.0, ge=0)

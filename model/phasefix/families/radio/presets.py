@@ -49,6 +49,7 @@ _PORTS = {
     "training_pace": "32 over the preamble's length in symbols, and at most 1/32",
     "check_interval": "the fewest symbols from one checked pilot to the next; at least 32",
     "pilot_tolerance": "a symbol is bad if it misses by more than this on either axis of the grid",
+    "worst_mse": "above this `mse` only pilots move the taps; an eighth of the points' spacing squared",
     "log_phase_noise": "log2 of the variance of a path's phase step, in rad^2",
     "log_rate_noise": "log2 of the variance of its frequency step, in (rad/symbol)^2",
     "log_search_rate_gain": "log2 of 0.1 over the symbols between checked pilots",

@@ -26,7 +26,10 @@ def pulse(roll_off: float, delay: float = 0.0) -> Reals:
 
 
 def shaped(symbols: Waves, taps: Reals) -> Waves:
-    """Turns `[stream, symbol, frame]` into `[stream, even or odd, symbol, frame]`, less a span at each end."""
+    """Turns `[stream, symbol, frame]` into `[stream, even or odd, symbol, frame]`.
+
+    The result is shorter by a span at each end.
+    """
     streams, count, frames = symbols.shape
     samples = np.zeros((streams, 2, count - 2 * SPAN_SYMBOLS, frames), np.complex64)
     for stream, half in np.ndindex(streams, 2):

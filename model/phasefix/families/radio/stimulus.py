@@ -1,4 +1,4 @@
-"""Random frames of the radio link, made a stretch at a time so that memory does not grow with their length."""
+"""Random radio frames, made a stretch at a time so that memory does not grow with their length."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -128,7 +128,7 @@ def _amplitudes(link: RadioLink) -> Reals:
 
 def _draw(link: RadioLink, random: RandomStreams, start: int, stop: int) -> tuple[NDArray[np.uint8], Waves]:
     """Gives levels as `[axis, symbol, frame]`, each from one byte of a random word, and their symbols."""
-    words, shifts = random.words(stop - start).T, np.arange(0, 16 * link.streams, 8, np.uint64)
+    words, shifts = random.words(stop - start).T, np.arange(0, 16 * link.streams, 8, dtype=np.uint64)
     levels = (words >> shifts[:, None, None]).astype(np.uint8) & (link.qam.levels - 1)
     rows = (link.is_known(start, stop)[:, None] * link.qam.levels).astype(np.uint8)
     parts = _amplitudes(link).astype(np.float32).take(levels + rows)

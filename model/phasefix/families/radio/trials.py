@@ -64,7 +64,7 @@ def tap_states(graph: Graph) -> list[Node]:
 def taps_over_time(
     core: Core, seed: int, frames: Sequence[int], symbols: int, every: int
 ) -> Iterator[Samples]:
-    """Gives the taps as `[stream, receiver, tap, frame]`, in the stretch in which each `every` symbols end."""
+    """Gives the taps as `[stream, receiver, tap, frame]`, at about every multiple of `every` symbols."""
     link, inputs = core.link, stimulus.input_names(core.link)
     lanes = Lanes(core.graph, core.settings, tap_states(core.graph), len(frames), core.exact, inputs, False)
     lanes.expect(symbols)

@@ -1,7 +1,7 @@
 """The yardstick: the least-squares equaliser of a given length, with every phase known.
 
 It is worked out from each frame's channel, with no simulation. It takes the channel in the middle of the
-counted symbols, and has no I/Q imbalance or converter. What is left of other symbols counts as Gaussian noise.
+counted symbols, and has no I/Q imbalance or converter. What is left of other symbols counts as Gaussian.
 """
 
 import math

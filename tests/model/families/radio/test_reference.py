@@ -1,4 +1,4 @@
-"""The datapath's float reading against the receiver in plain numpy, and the gains against Riccati's equation."""
+"""The float reading against the receiver in plain numpy, and its gains against Riccati's equation."""
 
 import numpy as np
 import pytest

@@ -1,7 +1,7 @@
 """The adaptive filters: one for each path, or two if the receivers' images are cancelled too.
 
-Taps learn by least mean squares, `w -= mu e conj(y)`, some symbols late. Each filter has a few *lanes* that do
-that arithmetic, and its taps take turns on them in *groups*, from the centre outwards.
+Taps learn by least mean squares, `w -= mu e conj(y)`, some symbols late. Each filter has a few *lanes* that
+do that arithmetic, and its taps take turns on them in *groups*, from the centre outwards.
 """
 
 from collections.abc import Mapping, Sequence
@@ -73,7 +73,7 @@ class Equaliser:
         order = centre_first(self.options.taps)
         groups = [order[first : first + lanes] for first in range(0, len(order), lanes)]
         with dp.block("adaptation"):
-            # A group waits for a step, or else pilots could all fall to one. Frozen taps go round for software.
+            # A group waits for a step, or pilots might all fall to one. Frozen taps go round for software.
             has_step = dp.delay("was_adapting", is_adapting, late)
             turn, leaks = self._turn(len(groups), any_of(has_step, is_frozen), stage, start)
             leaks = all_of(leaks, has_step)

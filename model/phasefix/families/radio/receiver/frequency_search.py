@@ -1,8 +1,8 @@
 """A frequency-locked loop, which brings each frequency near enough for its phase loop.
 
 What a path's filter has not yet learnt stays in its stream's error. The error's product with that receiver's
-samples then has a tone, at the path's remaining offset. Only signs are multiplied, so that the search needs no
-multiplier, and works at any level.
+samples then has a tone, at the path's remaining offset. Only signs are multiplied, so that the search needs
+no multiplier, and works at any level.
 """
 
 from collections.abc import Mapping, Sequence

@@ -19,9 +19,9 @@ from phasefix.families.radio.receiver.training import least_gain_octaves, step_o
 
 PERIOD = 8
 IN_FLIGHT = 0.5  # of the errors within a loop's delay, which share a correction
-LOST_STEP = 0.4  # the taps' step while only pilots move them
+PILOT_STEP = 0.4  # the taps' step while only pilots move them
 OCTAVES = f"fxp-s{7 + OCTAVE_BITS}/{OCTAVE_BITS}"
-# Each gain's highest octave. A weak path's detector is small, so its gains are held with another binary point.
+# Each gain's highest octave. A weak path's detector is small, so its gains have another binary point.
 HIGHEST = {"phase_gain": 0, "search_gain": 0, "rate_gain": -7, "unit_gain": 0}
 WEAK_SHIFT = {"phase_gain": 7, "search_gain": 7, "rate_gain": 7, "unit_gain": 13}
 
@@ -46,7 +46,13 @@ class Gains:
 
 
 def slow_gains(
-    dp: Datapath, modes: Sequence[Mode], powers: Powers, stage: Real, is_lost: Real, loop_delay: int
+    dp: Datapath,
+    modes: Sequence[Mode],
+    powers: Powers,
+    stage: Real,
+    is_lost: Real,
+    on_pilots: Real,
+    loop_delay: int,
 ) -> tuple[dict[Mode, Gains], Real]:
     """Gives each mode's gains, and the taps' step."""
     q, names = dp.q, ("phase_noise", "rate_noise", "search_rate_gain", "step_scale", "last_step")
@@ -69,7 +75,7 @@ def slow_gains(
         energy, error = (
             log2(choice.real(x), -24, 5, name) for x, name in ((energies, "energy"), (errors, "error"))
         )
-        # Two receivers' half difference walks a quarter as much as a path does. Half of the error is in phase.
+        # Two receivers' half difference walks a quarter as much as a path. Half of the error is in phase.
         shares = choice.real([dp.real(-1 if mode.kind is Kind.ANTENNAS else 1) for mode in modes])
         phase, rate = _kalman(
             dp, energy - error + shares, octaves["phase_noise"], octaves["rate_noise"], loop_delay
@@ -85,7 +91,9 @@ def slow_gains(
             for mode, is_due in zip(modes, choice.flags, strict=True):
                 dp.store(held[mode][name], select(is_due, value, held[mode][name]))
 
-        relative = select(is_lost, in_octaves(LOST_STEP), larger(step_octaves(stage), octaves["last_step"]))
+        relative = select(
+            on_pilots, in_octaves(PILOT_STEP), larger(step_octaves(stage), octaves["last_step"])
+        )
         level = log2(powers.input, -3, 3, "input_power")
         dp.store(step, exp2(relative + octaves["step_scale"] - level, -3, 4, "step_size"))
 

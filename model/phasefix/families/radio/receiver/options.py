@@ -11,7 +11,7 @@ class Options(FilterLength):
     dc_offset: bool = False
     """true also learns a constant for each path, which cancels its receiver's DC offset"""
     step_size: float = Field(default=0.025, ge=0.001, le=0.8)
-    """the taps' last and smallest step, times their number and the input's power; it adds half as much noise"""
+    """the taps' last step, times their number and the input's power; the noise grows by half this share"""
     updated_taps: int = Field(default=4, ge=1, le=63)
     """how many taps of each filter are updated for each symbol; they take turns"""
     loop_delay: int = Field(default=5, ge=1, le=16)

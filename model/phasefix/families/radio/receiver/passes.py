@@ -20,7 +20,7 @@ from phasefix.families.radio.receiver.frequency_search import frequency_steps
 from phasefix.families.radio.receiver.gains import Gains, Powers, lacks_cross, slow_gains
 from phasefix.families.radio.receiver.modes import Kind, Mode, Path, modes_of, of_path, signed_sum
 from phasefix.families.radio.receiver.options import Options
-from phasefix.families.radio.receiver.supervisor import Supervision, supervise
+from phasefix.families.radio.receiver.supervisor import Supervision, supervise, tap_learning
 from phasefix.families.radio.receiver.training import FIRST_TAP_STAGE, timetable
 from phasefix.modulation.slicer import slicer
 from phasefix.receiver.smoother import look_ahead, smooth
@@ -69,12 +69,15 @@ def receiver(dp: Datapath, link: RadioLink, options: Options) -> None:
     supervision = supervise(dp, errors, pilot, time.is_training, start)
     centres = [equaliser.sample(i) for i in range(count)]
     powers = _measure(dp, centres, symbol.filtered, errors, supervision.is_following)
-    gains, step_size = slow_gains(dp, modes, powers, time.stage, supervision.is_lost, options.loop_delay)
+    moves_taps, on_pilots = tap_learning(dp, supervision, powers.errors, time.is_training)
+    gains, step_size = slow_gains(
+        dp, modes, powers, time.stage, supervision.is_lost, on_pilots, options.loop_delay
+    )
 
     with dp.block("gradients"):
         turned = {(k, i): q.error(errors[k] * x, f"turned_{k}_{i}") for (k, i), x in seen.phasors.items()}
         is_frozen = dp.setting("freeze_taps", flag)
-        is_adapting = unless(any_of(is_frozen, time.stage < FIRST_TAP_STAGE), supervision.moves_taps)
+        is_adapting = unless(any_of(is_frozen, time.stage < FIRST_TAP_STAGE), moves_taps)
         mu = select(is_adapting, step_size, 0)
         scaled = {(k, i): q.scaled_error(x * mu, f"scaled_{k}_{i}") for (k, i), x in turned.items()}
     equaliser.adapt(scaled, is_adapting, is_frozen, time.stage, start)
@@ -115,7 +118,7 @@ def _detect(dp: Datapath, symbol: Symbol, angles: Mapping[Path, Real]) -> Detect
 
 
 def _detector(dp: Datapath, mode: Mode, seen: Detection, errors: Vector) -> Real:
-    """Gives the mode's phase error times its energy: the sum of `Im(conj(z) e)` over its paths, with signs."""
+    """Gives the mode's phase error times its energy: the signed sum of `Im(conj(z) e)` over its paths."""
     terms = []
     for k, error in enumerate(errors):
         if signs := [(sign, seen.paths[path]) for path, sign in mode.signs.items() if path[0] == k]:

@@ -9,6 +9,7 @@ SHORTEST_CHECK_INTERVAL, SHORTEST_TIMETABLE = 32, 1024
 SEARCH_RATE_GAIN = 0.1  # from one checked pilot to the next
 FEWEST_TAPS = 30  # a step that suits fewer would make the late updates ring
 TOLERANCE_SPACINGS, WIDEST_TOLERANCE = 0.75, 0.49
+WORST_CELL_SHARE = 0.75  # of the mean square of errors that fill a decision cell evenly
 LEAST_VARIANCE = 2.0**-60
 
 
@@ -27,6 +28,7 @@ def settings(link: RadioLink, options: Options, _snr_db: float) -> dict[str, flo
         "pilot_tolerance": min(
             TOLERANCE_SPACINGS * link.constellation.least_distance * scale, WIDEST_TOLERANCE
         ),
+        "worst_mse": WORST_CELL_SHARE * (link.constellation.least_distance * scale) ** 2 / 6,
         "log_phase_noise": in_octaves(phase_noise),
         "log_rate_noise": in_octaves(rate_noise),
         "log_search_rate_gain": in_octaves(SEARCH_RATE_GAIN / interval),

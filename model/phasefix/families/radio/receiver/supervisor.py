@@ -1,5 +1,6 @@
 """Decides which symbols each loop may learn from. Pilots judge the receiver, and steer it when it is lost."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from phasefix.datapath.logic import all_of, any_of, unless
@@ -11,7 +12,7 @@ from phasefix.receiver.lock import check_is_due, outside, watch_pilots
 VERDICT_DELAY = 8
 NEAR = 0.375  # on the grid; noise alone seldom comes so close to a pilot, and silence never does
 # Near pilots without lock, after which the frequencies and then the taps are doubted as well as the phases.
-PILOTS_BEFORE_FREQUENCIES, PILOTS_BEFORE_TAPS = 16, 64
+PILOTS_BEFORE_FREQUENCIES, PILOTS_BEFORE_TAPS, MOST_PILOTS = 16, 64, 96
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,8 @@ class Supervision:
     is_searching: Real  # a pilot is to pull the phases hard
     moves_phases: Real
     moves_frequencies: Real
-    moves_taps: Real
+    is_near: Real  # a checked pilot shows that there is a signal
+    doubts_taps: Real
 
 
 def supervise(dp: Datapath, errors: Vector, pilot: Real, is_training: Real, start: Real) -> Supervision:
@@ -38,9 +40,10 @@ def supervise(dp: Datapath, errors: Vector, pilot: Real, is_training: Real, star
         lock = watch_pilots(dp, checked, is_bad, VERDICT_DELAY, restart=start)
         is_lost = unless(any_of(is_training, lock.locked))
 
-        tries = dp.state("near_pilots", dp.structural(f"fxp-u{PILOTS_BEFORE_TAPS.bit_length()}/0 wrap"))
-        spares_taps = tries < PILOTS_BEFORE_TAPS
-        dp.store(tries, select(is_lost, tries + all_of(is_near, spares_taps), 0))
+        tries = dp.state("near_pilots", dp.structural(f"fxp-u{MOST_PILOTS.bit_length()}/0 wrap"))
+        # It falls slowly, since a wrong gain lets the lock flag come and go.
+        change = select(lock.locked, select(tries > 0, -1, 0), all_of(is_lost, tries < MOST_PILOTS))
+        dp.store(tries, unless(start, tries + select(is_near, change, 0)))
         is_following = any_of(is_training, unless(is_bad, lock.locked))
         return Supervision(
             is_lost,
@@ -48,5 +51,21 @@ def supervise(dp: Datapath, errors: Vector, pilot: Real, is_training: Real, star
             all_of(is_lost, checked),
             any_of(is_training, unless(is_bad, lock.trusting)),
             any_of(is_following, unless(tries < PILOTS_BEFORE_FREQUENCIES, is_near)),
-            any_of(is_following, unless(spares_taps, is_near)),
+            is_near,
+            unless(tries < PILOTS_BEFORE_TAPS),
         )
+
+
+def tap_learning(
+    dp: Datapath, supervision: Supervision, error_powers: Sequence[Real], is_training: Real
+) -> tuple[Real, Real]:
+    """Gives a flag that is 1 if this symbol may move the taps, and one that is 1 while only pilots do.
+
+    Pilots can pass with a gain error at which most decisions are wrong. The errors then fill their cells.
+    """
+    with dp.block("supervisor"):
+        worst = dp.setting("worst_mse", dp.q.power)
+        is_blind = any_of(*(power > worst for power in error_powers))
+        is_blind = unless(any_of(is_training, supervision.is_lost), is_blind)
+        on_pilots = any_of(is_blind, supervision.doubts_taps)
+        return select(on_pilots, supervision.is_near, supervision.is_following), on_pilots
