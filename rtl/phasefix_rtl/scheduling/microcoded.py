@@ -14,7 +14,7 @@ from itertools import count
 from phasefix.datapath.graph import Graph, Node, Op
 from phasefix_rtl.scheduling.jobs import Job, find_jobs
 from phasefix_rtl.scheduling.products import DSP_BITS, Term, signed_bits
-from phasefix_rtl.scheduling.timing import GATE, Slot, first_gap, first_readable, most_urgent_first, place
+from phasefix_rtl.scheduling.timing import GATE, Slot, first_gap, first_readable, place_in_turn
 
 FIRST_CYCLE = 2  # the microcode takes this long to start
 ACCUMULATE_DELAY, QUANTISE_DELAY = 2, 3  # from the cycle in which a term is read
@@ -78,15 +78,10 @@ def microcoded(graph: Graph, nodes: Sequence[Node], multipliers: int, logic_dept
     units = [Unit() for _ in range(multipliers - len(own))]
     planner = _Planner(units, logic_depth)
     work = {node: (len(job.terms) + QUANTISE_DELAY, [*_inputs(job)]) for node, job in jobs.items()}
-    for node in most_urgent_first(nodes, work):
-        planner.slots[node] = (
-            planner.assign(jobs[node]) if node in jobs else place(node, planner.slots, logic_depth)
-        )
+    cycles = place_in_turn(nodes, work, lambda node: planner.assign(jobs[node]), planner.slots, logic_depth)
     slots = {node: planner.slots[node] for node in nodes}
-    # A unit moves on, so nothing may hang on one in the last cycle, where a stalled core waits.
-    cycles = max(slot.ready + (node in jobs) for node, slot in slots.items()) + 1
     used = [unit for unit in units if unit.jobs], [bus for bus in planner.buses if bus.shown]
-    return MicrocodedSchedule(slots, *used, max(cycles, 2))
+    return MicrocodedSchedule(slots, *used, cycles)
 
 
 def _own_products(nodes: Sequence[Node], most: int) -> set[Node]:

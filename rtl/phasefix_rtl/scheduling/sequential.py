@@ -9,7 +9,7 @@ from phasefix.datapath.graph import Graph, Node, Op
 from phasefix.designs.design import Hardware
 from phasefix_rtl.scheduling.microcoded import MicrocodedSchedule, microcoded
 from phasefix_rtl.scheduling.products import DSP_BITS, Sum, Term, signed_bits, sums_of_products
-from phasefix_rtl.scheduling.timing import GATE, Slot, first_gap, first_readable, most_urgent_first, place
+from phasefix_rtl.scheduling.timing import GATE, Slot, first_gap, first_readable, place_in_turn
 
 # From the cycle in which a shared multiplier reads a term to the one in which its accumulator adds it.
 ACCUMULATE_DELAY = 2
@@ -116,17 +116,14 @@ def folded(nodes: list[Node], sums: dict[Node, Sum], unit_count: int, logic_dept
         node: (len(terms) + ACCUMULATE_DELAY + 1, [x for term in terms for x in (term.wide, term.narrow)])
         for node, (terms, _) in sums.items()
     }
-    for node in most_urgent_first(nodes, jobs):
-        if node in sums:
-            slots[node] = _share(node, sums[node].terms, slots, units, logic_depth)
-        else:
-            slots[node] = place(node, slots, logic_depth)
-    # An accumulator moves on, so nothing may hang on one in the last cycle, where a stalled core waits.
-    cycles = max(slot.ready + (node in sums) for node, slot in slots.items()) + 1
-    # Two cycles at least, so that a finished symbol never waits for the one before it to be taken.
-    return Schedule(
-        {node: slots[node] for node in nodes}, [unit for unit in units if unit.jobs], max(cycles, 2)
+    cycles = place_in_turn(
+        nodes,
+        jobs,
+        lambda node: _share(node, sums[node].terms, slots, units, logic_depth),
+        slots,
+        logic_depth,
     )
+    return Schedule({node: slots[node] for node in nodes}, [unit for unit in units if unit.jobs], cycles)
 
 
 def _share(

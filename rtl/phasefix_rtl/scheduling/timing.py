@@ -1,6 +1,6 @@
 """How much logic fits in a clock. The unit is one adder's delay, routing included."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 from phasefix.datapath.format import Overflow, Rounding
@@ -55,11 +55,26 @@ def first_gap(busy: int, earliest: int, length: int) -> int:
     return earliest
 
 
-def most_urgent_first(nodes: Sequence[Node], jobs: Mapping[Node, tuple[int, Sequence[Node]]]) -> list[Node]:
-    """Sorts nodes by their longest path to a result, in half cycles. Operands stay before their users.
+def place_in_turn(
+    nodes: Sequence[Node],
+    jobs: Mapping[Node, tuple[int, Sequence[Node]]],
+    assign: Callable[[Node], Slot],
+    slots: dict[Node, Slot],
+    logic_depth: int,
+) -> int:
+    """Fills `slots` for logic that works on one symbol at a time, and gives the cycles that this takes.
 
-    `jobs` gives the cycles and the inputs of each node that a shared unit computes.
+    `jobs` gives the cycles and the inputs of each node that a shared unit computes, and `assign` places one.
     """
+    for node in _most_urgent_first(nodes, jobs):
+        slots[node] = assign(node) if node in jobs else place(node, slots, logic_depth)
+    # A unit moves on, so nothing may hang on one in the last cycle, where a stalled core waits.
+    cycles = max(slot.ready + (node in jobs) for node, slot in slots.items()) + 1
+    return max(cycles, 2)  # so that a finished symbol never waits for the one before it to be taken
+
+
+def _most_urgent_first(nodes: Sequence[Node], jobs: Mapping[Node, tuple[int, Sequence[Node]]]) -> list[Node]:
+    """Sorts nodes by their longest path to a result, in half cycles. Operands stay before their users."""
     to_go = dict.fromkeys(nodes, 0.0)
     for node in reversed(nodes):
         cycles, inputs = jobs.get(node, (levels(node) / 2, node.operands()))

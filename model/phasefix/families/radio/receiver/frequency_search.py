@@ -14,6 +14,7 @@ from phasefix.datapath.values import Complex, Real, select
 from phasefix.datapath.vectors import Matrix, complex_state, store
 from phasefix.families.radio.link import RadioLink
 from phasefix.families.radio.receiver.modes import Kind, Mode, Path
+from phasefix.families.radio.receiver.powers import Powers
 from phasefix.families.radio.receiver.training import FIRST_CROSS_STAGE, FIRST_TAP_STAGE, is_quick_search
 
 QUICK_SHIFTS, SLOW_SHIFTS = (3, 11), (6, 16)  # of the tone's average, and of the loop's gain in turns
@@ -27,12 +28,12 @@ def frequency_steps(
     samples: Matrix,
     errors: Mapping[Path, Complex],
     stage: Real,
-    lacks_cross: Real,
+    is_lacking: Real,
 ) -> dict[Mode, Real]:
     """Gives each mode's step in frequency, in turns for each symbol.
 
     The strong paths are searched when a preamble starts. The same correlators then serve the weak ones, for
-    as long as `lacks_cross` is 1. `samples` has one or two of each receiver's.
+    as long as `is_lacking` is 1. `samples` has one or two of each receiver's.
     """
     with dp.block("frequency_search"):
         is_strong, is_quick = stage < FIRST_TAP_STAGE, is_quick_search(stage)
@@ -50,13 +51,18 @@ def frequency_steps(
         steps = {}
         for mode in modes:
             if mode.kind is Kind.CROSS:
-                reading, is_on = mode.combined(weak), unless(stage < FIRST_CROSS_STAGE, lacks_cross)
+                reading, is_on = mode.combined(weak), unless(stage < FIRST_CROSS_STAGE, is_lacking)
                 steps[mode] = select(
                     is_on, select(is_quick, reading >> QUICK_SHIFTS[1], reading >> SLOW_SHIFTS[1]), 0
                 )
             else:
                 steps[mode] = select(is_strong, mode.combined(strong) >> QUICK_SHIFTS[1], 0)
         return steps
+
+
+def lacks_cross(dp: Datapath, modes: Sequence[Mode], powers: Powers) -> Real:
+    """Gives 1 while the paths between the polarisations take away less than the error that is left."""
+    return powers.of_mode(modes[-1]) < powers.mean_error() if modes[-1].kind is Kind.CROSS else dp.real(0)
 
 
 def _quadrants(sample: Complex, error: Complex) -> Real:

@@ -6,33 +6,24 @@ A slow block works those out in logarithms, for one mode at each step.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-from phasefix.datapath.algebra import tree_sum
 from phasefix.datapath.logic import Choice, larger
 from phasefix.datapath.octaves import OCTAVE_BITS, clipped, exp2, in_octaves, log2
 from phasefix.datapath.recorder import Datapath, Pure
 from phasefix.datapath.values import Real, select
-from phasefix.families.radio.receiver.modes import Kind, Mode, Path
+from phasefix.families.radio.receiver.modes import Kind, Mode
+from phasefix.families.radio.receiver.powers import Powers
 from phasefix.families.radio.receiver.training import least_gain_octaves, step_octaves
 
-PERIOD = 8
+PERIOD, LOWEST_POWER_OCTAVE = 8, -24
 IN_FLIGHT = 0.5  # of the errors within a loop's delay, which share a correction
 PILOT_STEP = 0.4  # the taps' step while only pilots move them
 OCTAVES = f"fxp-s{7 + OCTAVE_BITS}/{OCTAVE_BITS}"
 # Each gain's highest octave. A weak path's detector is small, so its gains have another binary point.
 HIGHEST = {"phase_gain": 0, "search_gain": 0, "rate_gain": -7, "unit_gain": 0}
 WEAK_SHIFT = {"phase_gain": 7, "search_gain": 7, "rate_gain": 7, "unit_gain": 13}
-
-
-@dataclass(frozen=True)
-class Powers:
-    """Holds the running means that the gains depend on."""
-
-    errors: Sequence[Real]  # of each stream
-    paths: Mapping[Path, Real]
-    input: Real  # the mean of the receivers'
 
 
 @dataclass(frozen=True)
@@ -63,18 +54,12 @@ def slow_gains(
 
     with dp.slow_block("gains", PERIOD, delay=PERIOD):
         dp.store(turn, select(turn < len(modes) - 1, turn + 1, 0))
-        choice, mean_error = (
-            Choice(turn, len(modes)),
-            tree_sum(powers.errors) >> len(powers.errors).bit_length() - 1,
-        )
+        choice, mean_error = Choice(turn, len(modes)), powers.mean_error()
         # While the taps grow, what a mode still lacks is in the error. The sum keeps its gain steady.
-        energies = [
-            symbol_energy if x.kind is Kind.STREAM else _energy(x, powers) + mean_error for x in modes
-        ]
+        energies = [symbol_energy if x.kind is Kind.STREAM else powers.of_mode(x) + mean_error for x in modes]
         errors = [*powers.errors, *[mean_error] * (len(modes) - len(powers.errors))]
-        energy, error = (
-            log2(choice.real(x), -24, 5, name) for x, name in ((energies, "energy"), (errors, "error"))
-        )
+        energy = log2(choice.real(energies), LOWEST_POWER_OCTAVE, 5, "energy")
+        error = log2(choice.real(errors), LOWEST_POWER_OCTAVE, 5, "error")
         # Two receivers' half difference walks a quarter as much as a path. Half of the error is in phase.
         shares = choice.real([dp.real(-1 if mode.kind is Kind.ANTENNAS else 1) for mode in modes])
         phase, rate = _kalman(
@@ -101,17 +86,6 @@ def slow_gains(
         return Gains(*(x << WEAK_SHIFT[name] * (mode.kind is Kind.CROSS) for name, x in held[mode].items()))
 
     return {mode: in_use(mode) for mode in modes}, step
-
-
-def lacks_cross(dp: Datapath, modes: Sequence[Mode], powers: Powers) -> Real:
-    """Gives 1 while the paths between the polarisations take away less than the error that is left."""
-    if modes[-1].kind is not Kind.CROSS:
-        return dp.real(0)
-    return _energy(modes[-1], powers) << len(powers.errors).bit_length() - 1 < tree_sum(powers.errors)
-
-
-def _energy(mode: Mode, powers: Powers) -> Real:
-    return tree_sum([powers.paths[path] for path in mode.signs])
 
 
 def _kalman(dp: Datapath, snr: Real, phase_noise: Real, rate_noise: Real, delay: int) -> tuple[Real, Real]:

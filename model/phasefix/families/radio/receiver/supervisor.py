@@ -30,10 +30,8 @@ class Supervision:
 
 def supervise(dp: Datapath, errors: Vector, pilot: Real, is_training: Real, start: Real) -> Supervision:
     with dp.block("supervisor"):
-        checked, tolerance = (
-            all_of(check_is_due(dp, pilot), pilot),
-            dp.setting("pilot_tolerance", dp.q.tolerance),
-        )
+        checked = all_of(check_is_due(dp, pilot), pilot)
+        tolerance = dp.setting("pilot_tolerance", dp.q.tolerance)
         # A data symbol can miss by this much only beyond the constellation, where a slip puts its corners.
         is_bad = any_of(*(outside(error, tolerance) for error in errors))
         is_near = unless(any_of(*(outside(error, dp.real(NEAR)) for error in errors)), checked)
