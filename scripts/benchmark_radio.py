@@ -77,7 +77,7 @@ def compare(preset: str, mask: str) -> None:
     ideal = yardstick_bers(link, TAPS, SNR_DB, 0, [0])[0] * bits
     print(
         f"{preset}, {mask}, errors in {bits:,} bits: yardstick {ideal:.0f}, phasefix {ours:,}, OptiCommPy "
-        f"{theirs:,}, or {told:,} if its equaliser is told every symbol. phasefix is {ratio:.1f} times as fast."
+        f"{theirs:,}, or {told:,} if told every symbol. phasefix is {ratio:.1f} times as fast."
     )
 
 

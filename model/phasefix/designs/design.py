@@ -24,6 +24,8 @@ class Hardware(DesignTable):
     """adders, comparators or quantisers in series within one clock; never changes a result"""
     multipliers: int = Field(default=0, ge=0, le=4096)
     """the most multipliers outside slow blocks; 0 gives each product its own; never changes a result"""
+    multipliers_if_possible: int = Field(default=0, ge=0, le=4096)
+    """a pipelined core shares this many if that adds no lag; 0 if a design gives only multipliers"""
     microcode: bool = False
     """true runs shared multipliers from microcode and RAM; false if a file gives only multipliers"""
     clocks_per_symbol: int = Field(default=0, ge=0, le=64)

@@ -139,8 +139,11 @@ def _changed_document(
     Changes of format are kept apart, as they build on the design's own.
     """
     document = _document(source)
-    if "multipliers" in document["hardware"]:  # a file from before this key counts on multiplexed ones
+    if "multipliers" in document["hardware"]:  # a file from before these keys gets what it got then
         document["hardware"].setdefault("microcode", False)
+        document["hardware"].setdefault("multipliers_if_possible", 0)
+    if "hardware.multipliers" in overrides:
+        document["hardware"]["multipliers_if_possible"] = 0
     new_formats: dict[str, Any] = {}
     for key, value in overrides.items():
         table, dot, name = key.partition(".")

@@ -64,8 +64,14 @@ def pipeline_schedule(graph: Graph, hardware: Hardware) -> PipelineSchedule:
             f"hardware.clocks_per_symbol is {hardware.clocks_per_symbol}. Raise that, or "
             f"hardware.logic_depth, or a pipelined tracker's {remedy}."
         )
-    if 0 < hardware.multipliers < sum(map(needs_multiplier, pipeline.slots)):
-        pipeline.share(hardware.multipliers)
+    budget = hardware.multipliers or hardware.multipliers_if_possible
+    if 0 < budget < sum(map(needs_multiplier, pipeline.slots)):
+        try:
+            pipeline.share(budget, may_add_lag=bool(hardware.multipliers))
+        except PhasefixError:
+            if hardware.multipliers:
+                raise
+            return pipeline_schedule(graph, hardware.model_copy(update={"multipliers_if_possible": 0}))
     return pipeline.finished()
 
 
@@ -127,7 +133,7 @@ class _Pipeline:
             elif step not in self.turns.replaced:
                 slots[step] = place(step, slots, self.logic_depth)
 
-    def share(self, multipliers: int) -> None:
+    def share(self, multipliers: int, may_add_lag: bool) -> None:
         """Shares the multipliers. If a loop has no time for that, some of its products keep their own."""
         products = {node for node in self.slots if needs_multiplier(node) and not node.slow}
         ways = [sums_of_products(self.graph, products, most_terms) for most_terms in MOST_TERMS]
@@ -140,7 +146,8 @@ class _Pipeline:
         same_lag = self.last() + -(self.last() + 1) % self.cycles
         ways = [sums for sums in ways if fewest_multipliers(sums, self.cycles) <= multipliers]
         ways = list({len(sums): sums for sums in ways}.values())
-        if any(self.try_sharing(sums, multipliers, last) for last in (same_lag, math.inf) for sums in ways):
+        limits = (same_lag, math.inf)[: 1 + may_add_lag]
+        if any(self.try_sharing(sums, multipliers, last) for last in limits for sums in ways):
             return
         raise PhasefixError(
             f"this design's loops have no time to share {multipliers} multipliers. Raise that number, "

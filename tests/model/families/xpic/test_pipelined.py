@@ -201,9 +201,11 @@ def test_hardware_that_cannot_be_built_says_why(changes, message):
         Core.of(load_design("xpic-pipelined-100", changes))
 
 
-def test_sharing_halves_the_multipliers_with_no_more_lag():
-    own, shared = (Core.of(load_design("xpic-pipelined", {"hardware.multipliers": n})) for n in (0, 20))
-    assert (
-        estimate_area(load_design("xpic-pipelined", {"hardware.multipliers": 20})).dsps,
-        shared.lag_symbols,
-    ) == (20, own.lag_symbols)
+def test_the_preset_shares_its_multipliers_where_that_adds_no_lag():
+    def built(changes):
+        design = load_design("xpic-pipelined", changes)
+        return estimate_area(design).dsps, Core.of(design).lag_symbols
+
+    assert (built({}), built({"hardware.multipliers": 0})) == ((20, 70), (40, 70))
+    one_clock = {"hardware.clocks_per_symbol": 1, "tracker.loop_delay": 12}
+    assert built(one_clock) == built(one_clock | {"hardware.multipliers": 0})

@@ -85,7 +85,7 @@ PIPELINED_PRESETS = (
     _preset(
         name="xpic-pipelined",
         summary="XPIC at 25 MBd: a delayed loop and a smoothing pass, at four clocks a symbol",
-        defaults={"hardware.clocks_per_symbol": 4},
+        defaults={"hardware.clocks_per_symbol": 4, "hardware.multipliers_if_possible": 20},
     ),
     _preset(
         name="xpic-pipelined-100",
