@@ -82,14 +82,18 @@ def recoveries(preset: str, runs: int) -> None:
 
 
 def drifts(preset: str, runs: int) -> None:
-    """Follows a gain ramp and moving notches for 60 ms, in which each gain sweeps its whole range."""
-    design = design_on(
-        preset, {"gain_ramp_db_per_s": 100, "notch_speed_hz_per_s": 1e8, "frequency_leak_hz": 100}
-    )
-    core = cast(trials.Core, design.tuned(yardstick_snr_db(design_on(preset, {}), 32) + 1))
-    seen = [x for x in trials.windows(core, 0, range(runs), 1_500_000) if x.stop > design.link.first_counted]
-    unlocked, ber = sum(np.sum(~x.is_locked) for x in seen), np.mean([x.ber for x in seen])
-    print(f"{preset}: {unlocked} of {len(seen) * runs} windows lost lock, BER {ber:.1e}")
+    """Follows a gain ramp and moving notches for 60 ms, and then the same frames standing still."""
+    moving = {"gain_ramp_db_per_s": 100, "notch_speed_hz_per_s": 1e8}
+    for keys, margin_db in ((moving, 1), ({}, 1), (moving, 3)):
+        design = design_on(preset, {"frequency_leak_hz": 100, **keys})
+        core = cast(trials.Core, design.tuned(yardstick_snr_db(design_on(preset, {}), 32) + margin_db))
+        seen = [
+            x for x in trials.windows(core, 0, range(runs), 1_500_000) if x.stop > design.link.first_counted
+        ]
+        locked, ber = np.array([x.is_locked for x in seen]), np.mean([x.ber for x in seen])
+        print(
+            f"{preset} {keys}, {margin_db} dB up: lost lock {np.sum(locked[:-1] > locked[1:])} times, BER {ber:.1e}"
+        )
 
 
 def wanderings(preset: str, runs: int) -> None:

@@ -172,7 +172,9 @@ class _FirstPass:
 
     def advance(self, is_pilot: bool, starts: bool) -> None:
         setup, stage = self.setup, int(self.progress)
-        taps = min(8 if stage < 12 else 12 if stage < 22 else setup.taps, setup.taps)
+        taps = min(
+            (8 if setup.taps > 8 else 4) if stage < 12 else 12 if stage < 22 else setup.taps, setup.taps
+        )
         moves, is_last = self.have_steps.pop(0), (self.group + 1) * setup.updated_taps >= taps
         self.group = 0 if starts or (moves and is_last) else self.group + moves
         pace = round(2**19 / max(setup.preamble_symbols, 1024)) / 2**14

@@ -207,7 +207,9 @@ class _Search:
         key = self.estimator.key(formats, hardware, code_digest(Path(__file__).parents[1]))
         if (cost := store.get(key)) is None:
             try:
-                cost = estimate_area(self.estimator.variant(formats)).cost
+                # Sharing takes too long to plan here. Candidates that are measured get their true cost.
+                unshared = self.design.hardware.model_copy(update={"multipliers_if_possible": 0})
+                cost = estimate_area(replace(self.estimator.variant(formats), hardware=unshared)).cost
             except PhasefixError:  # too wide for the model, or a loop too slow for the pipeline
                 cost = math.inf
             store.put({key: cost})

@@ -16,7 +16,7 @@ from phasefix.datapath.values import Complex, Real, select
 from phasefix.datapath.vectors import Matrix, Vector, choose, complex_state, store
 from phasefix.families.radio.receiver.modes import Path
 from phasefix.families.radio.receiver.options import Options
-from phasefix.families.radio.receiver.training import TAPS_BEFORE_STAGE
+from phasefix.families.radio.receiver.training import taps_before_stage
 
 LEAK_TURNS = 256  # in which a tap gets one LSB nearer to zero
 
@@ -118,7 +118,7 @@ class Equaliser:
     def _turn(self, groups: int, moves: Real, stage: Real, start: Real) -> tuple[Choice, Real]:
         """Chooses the group to update, and gives a flag that is 1 in the rounds in which the taps leak."""
         dp, last = self.dp, self.dp.real(groups - 1)
-        for limit, taps in sorted(TAPS_BEFORE_STAGE.items(), reverse=True):
+        for limit, taps in sorted(taps_before_stage(self.options.taps).items(), reverse=True):
             last = select(stage < limit, min(-(-taps // self.options.updated_taps), groups) - 1, last)
         turn = dp.state("tap_group", dp.structural(_counter(groups)))
         rounds = dp.state("tap_rounds", dp.structural(_counter(LEAK_TURNS)))

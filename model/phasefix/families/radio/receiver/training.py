@@ -15,8 +15,6 @@ PREAMBLE_STAGES, LAST_STAGE, PACE_BITS = 32, 255, 14
 FIRST_TAP_STAGE = 3  # before it, the strong paths' frequencies are searched for
 FIRST_CROSS_STAGE = 8  # by then the error is mostly the other polarisation's leak
 QUICK_SEARCHES = range(FIRST_TAP_STAGE), range(FIRST_CROSS_STAGE, 12), range(18, 21)
-# A short filter has no slow modes, and its solution is a good start for a longer one.
-TAPS_BEFORE_STAGE = {12: 8, 22: 12}
 
 
 @dataclass(frozen=True)
@@ -36,6 +34,11 @@ def timetable(dp: Datapath, start: Real, pilot: Real) -> Timetable:
         onward = select(stage < LAST_STAGE, progress + pace, progress)
         dp.store(progress, unless(start, select(unless(pilot, is_early), PREAMBLE_STAGES, onward)))
     return Timetable(stage, is_training)
+
+
+def taps_before_stage(taps: int) -> dict[int, int]:
+    """Gives how many taps learn until each stage. A short filter is a good start for a longer one."""
+    return {12: 8 if taps > 8 else 4, 22: 12}
 
 
 def is_quick_search(stage: Real) -> Real:
