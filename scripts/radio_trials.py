@@ -91,9 +91,7 @@ def drifts(preset: str, runs: int) -> None:
             x for x in trials.windows(core, 0, range(runs), 1_500_000) if x.stop > design.link.first_counted
         ]
         locked, ber = np.array([x.is_locked for x in seen]), np.mean([x.ber for x in seen])
-        print(
-            f"{preset} {keys}, {margin_db} dB up: lost lock {np.sum(locked[:-1] > locked[1:])} times, BER {ber:.1e}"
-        )
+        print(f"{preset} {keys}, {margin_db} dB up: {np.sum(locked[:-1] > locked[1:])} losses, BER {ber:.1e}")
 
 
 def wanderings(preset: str, runs: int) -> None:
