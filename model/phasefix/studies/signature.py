@@ -44,7 +44,10 @@ def _deepest_db(effort: Effort, ber_of: Callable[[Design], float], taps: int, of
 
 def _signature(effort: Effort) -> Findings:
     offsets_mhz = np.linspace(0, 16, 5 if effort.full else 2).tolist()
-    receivers = {"taps": partial(_receiver_ber, effort), "taps, yardstick": _yardstick_ber}
+    receivers: dict[str, Callable[[Design], float]] = {
+        "taps": partial(_receiver_ber, effort),
+        "taps, yardstick": _yardstick_ber,
+    }
     curves = {
         f"{taps} {label}": Curve(
             np.array([_deepest_db(effort, receivers[label], taps, x) for x in offsets_mhz])

@@ -129,7 +129,7 @@ def _amplitudes(link: RadioLink) -> Reals:
 def _draw(link: RadioLink, random: RandomStreams, start: int, stop: int) -> tuple[NDArray[np.uint8], Waves]:
     """Gives levels as `[axis, symbol, frame]`, each from one byte of a random word, and their symbols."""
     words, shifts = random.words(stop - start).T, np.arange(0, 16 * link.streams, 8, dtype=np.uint64)
-    levels = (words >> shifts[:, None, None]).astype(np.uint8) & (link.qam.levels - 1)
+    levels = (words >> shifts[:, None, None]).astype(np.uint8) & np.uint8(link.qam.levels - 1)
     rows = (link.is_known(start, stop)[:, None] * link.qam.levels).astype(np.uint8)
     parts = _amplitudes(link).astype(np.float32).take(levels + rows)
     symbols = np.empty(parts[::2].shape, np.complex64)
