@@ -31,6 +31,7 @@ def contents(design):
 def test_a_printed_design_reads_back_unchanged(preset):
     changes = {"link.snr_db": 31.5, "formats.rx": "floor"} | {
         "xpic": {"link.xpd_db": math.inf, "link.phase_noise": [[1e4, -70]]},
+        "radio": {"link.xpd_db": math.inf, "link.notch_offset_hz": 1e6, "tracker.step_size": 0.05},
         "ofdm": {"tracker.order": "derotate-first"},
         "si": {"link.cubic_db": -math.inf, "tracker.basis": [[1, 0], [3, 2]], "tracker.learn_drift": False},
     }.get(preset.split("-")[0], {"link.rician_k_db": math.inf, "link.phase_noise": [[1e4, -70]]})

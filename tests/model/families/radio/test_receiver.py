@@ -93,7 +93,7 @@ def test_software_can_freeze_load_and_read_a_tap():
     learnt = registers(design, 600, **place)
     assert learnt["chosen_tap_re"][-1] in np.floor(learnt["tap_1_0_0_re"][-4:] * 2**13) / 2**13
     assert learnt["chosen_tap_re"][-1] != 0
-    loaded = registers(design, 30, freeze_taps=1, load_tap=1, new_tap_re=0.5, new_tap_im=-0.25, **place)
+    loaded = registers(design, 600, freeze_taps=1, load_tap=1, new_tap_re=0.5, new_tap_im=-0.25, **place)
     changed = {name: x[-1] for name, x in loaded.items() if "tap" in name and x[-1]}
     assert changed == {
         "tap_1_0_0_re": 0.5,
@@ -113,7 +113,7 @@ def test_taps_that_nothing_drives_leak_away():
     silence = np.zeros((len(names), 2560, 1))
     silence[names.index("pilot")] = 1  # pilots of zero are met exactly, so the core stays locked
     lanes = Lanes(design.graph, design.settings(40), taps, 1, False, names)
-    lanes.run(np.concatenate([inputs, silence[:, :512]], axis=1))
+    lanes.run(np.concatenate([inputs, silence], axis=1))
     before, after = lanes.run_raw(silence)[:, [0, -1], 0].T
     large = np.abs(before) > 10
     assert large.any()
