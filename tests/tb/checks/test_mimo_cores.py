@@ -63,9 +63,9 @@ def test_other_shapes_with_extreme_input_and_resets(icarus, preset, bits, multip
 )
 def test_a_pipelined_core_with_stalls_and_resets(simulator, preset):
     """Icarus is slow, so outside a long run it gets one short frame and the start of another."""
-    design = load_design(preset, {"link.frame_symbols": 100})
+    design = load_design(preset, {"link.frame_symbols": 120})
     if simulator == "icarus" and not LONG_TESTS:
-        symbols, result = 120, cosim(design, simulator, capture=simulate_capture(design, 120))
+        symbols, result = 140, cosim(design, simulator, capture=simulate_capture(design, 140))
     else:
         symbols, result = 3500, cosim(design, simulator, symbols=3500)
     assert (result.passed, result.symbols, result.mismatches) == (True, symbols, 0), result
