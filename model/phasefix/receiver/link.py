@@ -3,10 +3,10 @@
 import math
 from abc import abstractmethod
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Annotated, ClassVar, TypeVar
+from typing import TYPE_CHECKING, Annotated, ClassVar, Self, TypeVar
 
 import numpy as np
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from phasefix.base.errors import unknown_name
 from phasefix.base.schema import DesignTable
@@ -121,6 +121,27 @@ class SingleCarrierLink(BerLink):
         """Counts how many of a frame's symbols, from index `first` on, are not pilots."""
         end, spacing = self.frame_symbols, self.pilot_spacing
         return end - first - (len(range(first + -first % spacing, end, spacing)) if spacing else 0)
+
+
+class PreambleLink(SingleCarrierLink):
+    """Describes a link whose frames start with a preamble, and are counted once the tracker has settled."""
+
+    if TYPE_CHECKING:  # each link declares these as keys, with its own defaults
+        preamble_symbols: int
+        settle_symbols: int
+
+    @model_validator(mode="after")
+    def _has_data(self) -> Self:
+        if self.bits_per_frame <= 0:
+            raise ValueError(
+                "a frame has no data symbols to count. Raise frame_symbols or pilot_spacing, or lower "
+                "settle_symbols and preamble_symbols."
+            )
+        return self
+
+    @property
+    def first_counted(self) -> int:
+        return max(self.settle_symbols, self.preamble_symbols)
 
 
 LinkT = TypeVar("LinkT", bound=Link)

@@ -57,6 +57,11 @@ def phase_signal(bits: int, about: str) -> Signal:
     return Signal(Format.parse(f"fxp-s{bits}/{bits} wrap"), f"{about}, in turns", modular=True)
 
 
+def floored_phase(bits: int, about: str) -> Signal:
+    """Does what `phase_signal` does, for a phase inside a loop, where rounding would take clocks."""
+    return Signal(Format.parse(f"fxp-s{bits}/{bits} floor wrap"), f"{about}, in turns", modular=True)
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Tracker(Generic[LinkT, OptionsT]):
     """Describes one algorithm for one family's link.

@@ -10,12 +10,12 @@ from phasefix.base.signal_math import Flags
 from phasefix.phase_noise.misfit import misfit_cautions
 from phasefix.phase_noise.oscillator import PhaseNoise
 from phasefix.phase_noise.spectrum import Spectrum
-from phasefix.receiver.link import FrameSymbols, PilotSpacing, SingleCarrierLink, SnrDb, SymbolRate, TargetBer
+from phasefix.receiver.link import FrameSymbols, PilotSpacing, PreambleLink, SnrDb, SymbolRate, TargetBer
 
 MOST_OFFSET = 0.03  # of the symbol rate; a path has two oscillators, and its frequency wraps at 1/16
 
 
-class RadioLink(SingleCarrierLink):
+class RadioLink(PreambleLink):
     """Describes the link. Streams and receivers are numbered by polarisation, and within that by antenna."""
 
     MODULATIONS = ("qpsk", "qam4", "qam16", "qam64", "qam256", "qam1024", "qam4096")
@@ -83,11 +83,6 @@ class RadioLink(SingleCarrierLink):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.bits_per_frame <= 0:
-            raise ValueError(
-                "a frame has no data symbols to count. Raise frame_symbols or pilot_spacing, or lower "
-                "settle_symbols and preamble_symbols."
-            )
         if self.frequency_offset_hz > MOST_OFFSET * self.symbol_rate:
             raise ValueError(f"frequency_offset_hz may be at most {MOST_OFFSET} of symbol_rate.")
         if self.notch_offset_hz is not None and self.notch_speed_hz_per_s:
@@ -112,10 +107,6 @@ class RadioLink(SingleCarrierLink):
     def survey_snrs_db(self) -> Sequence[float]:
         start_db = round(self.constellation.awgn_snr_db(self.target_ber))
         return [start_db + offset_db for offset_db in (-1, 0, 1, 2, 3, 4, 6, 8, 12)]
-
-    @property
-    def first_counted(self) -> int:
-        return max(self.settle_symbols, self.preamble_symbols)
 
     @property
     def bits_per_frame(self) -> int:

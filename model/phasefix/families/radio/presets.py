@@ -1,16 +1,10 @@
 """The radio presets: one datapath, with default formats and ports."""
 
-from phasefix.datapath.format import Format
 from phasefix.families.radio.family import FAMILY
 from phasefix.families.radio.receiver.options import Options
 from phasefix.families.radio.receiver.passes import receiver
 from phasefix.families.radio.receiver.settings import settings
-from phasefix.receiver.tracker import Signal, Tracker, phase_signal, signal
-
-
-def _floored_phase(bits: int, about: str) -> Signal:
-    return Signal(Format.parse(f"fxp-s{bits}/{bits} floor wrap"), f"{about}, in turns", modular=True)
-
+from phasefix.receiver.tracker import Tracker, floored_phase, phase_signal, signal
 
 # Inside the phase loops, rounding would take clocks. It is kept where a bias would add up.
 _SIGNALS = {
@@ -19,14 +13,14 @@ _SIGNALS = {
     "tap": signal("fxp-s24/21 floor", "a tap, as it is stored"),
     "short_tap": signal("fxp-s16/13 floor", "a tap, as a multiplier takes it"),
     "filtered": signal("fxp-s15/12", "a filter's output"),
-    "angle": _floored_phase(11, "input of the first pass's sine tables"),
+    "angle": floored_phase(11, "input of the first pass's sine tables"),
     "phasor": signal("fxp-s13/11", "cosine and sine"),
     "path": signal("fxp-s16/13 floor", "a filter's output, turned back by its path's phase"),
     "soft": signal("fxp-s16/13 floor", "slicer input"),
     "error": signal("fxp-s15/12 floor", "slicer input less the decision"),
     "tolerance": signal("fxp-u10/10", "how far a pilot may miss", judged_by_ber=False),
     "detector": signal("fxp-s18/15", "a mode's phase detector"),
-    "phase": _floored_phase(22, "a mode's phase"),
+    "phase": floored_phase(22, "a mode's phase"),
     "rate": signal("fxp-s25/28 floor", "a mode's frequency, in turns per symbol"),
     "scaled_error": signal("fxp-s18/20", "an error times the taps' step"),
     "tap_step": signal("fxp-s21/21 half-even", "correction of a tap"),

@@ -10,10 +10,10 @@ from phasefix.base.signal_math import Flags
 from phasefix.phase_noise.misfit import misfit_cautions
 from phasefix.phase_noise.oscillator import PhaseNoise
 from phasefix.phase_noise.spectrum import Spectrum
-from phasefix.receiver.link import FrameSymbols, PilotSpacing, SingleCarrierLink, SnrDb, SymbolRate, TargetBer
+from phasefix.receiver.link import FrameSymbols, PilotSpacing, PreambleLink, SnrDb, SymbolRate, TargetBer
 
 
-class XpicLink(SingleCarrierLink):
+class XpicLink(PreambleLink):
     MODULATIONS = ("qpsk", "qam4", "qam16", "qam64", "qam256", "qam1024", "qam4096")
     SNR_STEP_DB = 0.5
 
@@ -48,11 +48,6 @@ class XpicLink(SingleCarrierLink):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.bits_per_frame <= 0:
-            raise ValueError(
-                "a frame has no data symbols to count. Raise frame_symbols or pilot_spacing, or lower "
-                "settle_symbols and preamble_symbols."
-            )
         if abs(self.frequency_offset_hz) >= self.symbol_rate / 2:
             raise ValueError("frequency_offset_hz must be less than half of symbol_rate.")
         return self
@@ -81,10 +76,6 @@ class XpicLink(SingleCarrierLink):
             round(self.constellation.awgn_snr_db(self.target_ber) / self.SNR_STEP_DB) * self.SNR_STEP_DB
         )
         return [start_db + offset_db for offset_db in (-2, -1, 0, 1, 2, 3, 4, 6, 8, 10)]
-
-    @property
-    def first_counted(self) -> int:
-        return max(self.settle_symbols, self.preamble_symbols)
 
     @property
     def bits_per_frame(self) -> int:

@@ -1,23 +1,17 @@
 """The line-rate MIMO presets: default formats and ports."""
 
-from phasefix.datapath.format import Format
 from phasefix.families.mimo.pipelined.family import FAMILY
 from phasefix.families.mimo.pipelined.loop import pipelined
 from phasefix.families.mimo.pipelined.options import Options
 from phasefix.families.mimo.pipelined.settings import settings
-from phasefix.receiver.tracker import Signal, Tracker, signal
-
-
-def _phase(bits: int, about: str) -> Signal:
-    return Signal(Format.parse(f"fxp-s{bits}/{bits} floor wrap"), f"{about}, in turns", modular=True)
-
+from phasefix.receiver.tracker import Tracker, floored_phase, signal
 
 # Inside the loop, rounding would take clocks. Every factor of a product fits one DSP.
 _LOOP = {
     "rx": signal("fxp-s16/12", "received sample"),
     "training": signal("fxp-s18/15", "weight of a sample in the first channel estimate"),
     "estimate": signal("fxp-s18/15 floor", "the first channel estimate, and G as a multiplier takes it"),
-    "angle": _phase(11, "input of the sine tables"),
+    "angle": floored_phase(11, "input of the sine tables"),
     "phasor": signal("fxp-s14/12", "cosine and sine"),
     "derotated": signal("fxp-s18/13 floor", "sample turned back by its receiver's phase"),
     "mixed": signal("fxp-s17/14 floor", "the MMSE matrix times those samples"),
@@ -27,8 +21,8 @@ _LOOP = {
     "path": signal("fxp-s18/14 floor", "a path of G times that symbol"),
     "error": signal("fxp-s18/14 floor", "sample less its model"),
     "pull": signal("fxp-s16/13 floor", "one path's phase detector"),
-    "step": _phase(24, "correction of a phase"),
-    "phase": _phase(24, "an oscillator's phase"),
+    "step": floored_phase(24, "correction of a phase"),
+    "phase": floored_phase(24, "an oscillator's phase"),
     "rate_step": signal("fxp-s26/31 half-up wrap", "correction of a frequency, in turns per symbol"),
     "rate": signal("fxp-s26/31 floor wrap", "an oscillator's frequency, in turns per symbol"),
     "inverse_energy": signal("fxp-u10/7", "1 over the constellation's mean energy on the grid"),

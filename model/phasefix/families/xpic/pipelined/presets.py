@@ -7,27 +7,22 @@ from phasefix.families.xpic import ekf_signals, receiver
 from phasefix.families.xpic.family import FAMILY
 from phasefix.families.xpic.pipelined.passes import Options, pipelined
 from phasefix.families.xpic.pipelined.settings import narrowed_search, settings
-from phasefix.receiver.tracker import Signal, Tracker, signal
-
-
-def _phase(bits: int, about: str) -> Signal:
-    return Signal(Format.parse(f"fxp-s{bits}/{bits} floor wrap"), f"{about}, in turns", modular=True)
-
+from phasefix.receiver.tracker import Signal, Tracker, floored_phase, signal
 
 # Inside the loop, rounding would take clocks. Its quantisers floor, and are fine enough to bear that.
 _SIGNALS = {name: receiver.SIGNALS[name] for name in ("rx", "cross", "per_radian", "tolerance")} | {
-    "angle": _phase(11, "input of the first pass's sine tables"),
+    "angle": floored_phase(11, "input of the first pass's sine tables"),
     "phasor": signal("fxp-s14/12", "cosine and sine"),
     "leak": signal("fxp-s16/15 floor", "cross-polar signal as it falls on the slicer"),
     "soft": signal("fxp-s16/14 floor", "slicer input"),
     "residual": signal("fxp-s15/14 floor", "slicer input less the decision"),
     "error_theta": signal("fxp-s18/16 floor", "main phase detector"),
     "error_phi": signal("fxp-s18/19 floor", "cross phase detector"),
-    "step": _phase(24, "correction of a phase"),
+    "step": floored_phase(24, "correction of a phase"),
     "rate_step": signal("fxp-s26/32 floor wrap", "correction of a frequency, in turns per symbol"),
-    "theta": _phase(24, "main phase"),
+    "theta": floored_phase(24, "main phase"),
     "dtheta": signal("fxp-s26/32 floor wrap", "main frequency, in turns per symbol"),
-    "phi": _phase(24, "cross phase"),
+    "phi": floored_phase(24, "cross phase"),
     "dphi": signal("fxp-s26/32 floor wrap", "cross frequency, in turns per symbol"),
     "mean_energy": signal("fxp-s27/25 floor", "running mean of the cross-polar reference's energy"),
     "energy": signal("fxp-u17/17", "mean energy of either carrier"),
