@@ -5,10 +5,12 @@ import operator
 import random
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import chain
 
 import numpy as np
 
 from phasefix import Format, PhasefixError
+from phasefix.datapath.memories import Array, Line, dot
 from phasefix.datapath.recorder import Datapath, Quantiser
 from phasefix.datapath.values import select
 
@@ -46,8 +48,8 @@ class Case:
     seen: dict  # for each named quantiser, every value that reached it, in LSBs
 
 
-def random_case(seed, operations=45, slow_blocks=0):
-    return _Builder(seed).build(operations, slow_blocks)
+def random_case(seed, operations=45, slow_blocks=0, filters=0):
+    return _Builder(seed).build(operations, slow_blocks, filters)
 
 
 class _Builder:
@@ -58,8 +60,8 @@ class _Builder:
         self.reals, self.rules, self.seen, self.is_slow = [], [], {}, False
         self.longest = self.rng.choice([5, 12, 30, 52])
 
-    def build(self, operations, slow_blocks):
-        rng, dp, symbols = self.rng, self.dp, SYMBOLS * (5 if slow_blocks else 1)
+    def build(self, operations, slow_blocks, filters):
+        rng, dp, symbols = self.rng, self.dp, SYMBOLS * (5 if slow_blocks or filters else 1)
         ports = [dp.structural(self.format()) for _ in range(4)]
         samples = [[self.sample(port.format) for _ in range(symbols)] for port in ports]
         for index, port in enumerate(ports[:3]):
@@ -76,11 +78,13 @@ class _Builder:
             record_block(operations // 2)
         self.grow(operations)
         stored = [self.store(self.reals[4 + index]) for index in range(2)]
+        # A dot product takes over a symbol's time, so no loop through a state may hold one.
+        filtered = [index for number in range(filters) for index in self.filter(f"filter{number}")]
         # Leaving values out lets the lanes reuse their rows and fuse their products.
         shown = [
             index for index in range(operations) if rng.random() < 0.5 or self.reals[index].node.quantiser
         ]
-        shown = sorted({*shown, *range(6, 6 + 3 * slow_blocks)})
+        shown = sorted({*shown, *range(6, 6 + 3 * slow_blocks), *filtered})
         for index in shown:
             dp.output(f"out{index}", self.reals[index])
 
@@ -128,6 +132,62 @@ class _Builder:
             self.add(self.reals[first], step)
 
         return record_block
+
+    def narrowed(self, fmt):
+        """Adds some value in a format, and gives its index. It is scaled so that its top bits count."""
+        while True:
+            a = self.pick()
+            node = self.reals[a].node
+            shift = fmt.word_bits - fmt.frac_bits - (node.word_bits - node.frac_bits) + self.rng.randint(0, 3)
+            if node.low < node.high and abs(shift) < 90:
+                value = self.dp.structural(fmt)(self.reals[a] << shift)
+                self.add(value, lambda v, _, a=a, scale=Fraction(2) ** shift: fit(v[a] * scale, fmt))
+                return len(self.reals) - 1
+
+    def filter(self, name):
+        """Adds a tapped line, arrays and all that uses them. It gives the indices of their results."""
+        rng, first = self.rng, len(self.reals)
+        sample_format, tap_format = (
+            Format(rng.random() < 0.7, rng.choice([2, 9, 18, 25]), rng.randint(-3, 20), "floor", "wrap")
+            for _ in "ab"
+        )
+        newest = [self.narrowed(sample_format) for _ in range(rng.randint(1, 3))]
+        words, sizes = rng.randint(3, 12), [rng.choice([1, 2, 3, 4, 5, 9]) for _ in range(rng.randint(1, 4))]
+        line = Line(name, [self.reals[index] for index in newest], words)
+        arrays = [Array(f"{name}_{n}", self.dp.structural(tap_format), size) for n, size in enumerate(sizes)]
+        samples, taps = [0] * words, [[0] * size for size in sizes]
+
+        def index():
+            return self.narrowed(Format(False, rng.randint(1, 4), 0, "floor", "wrap"))
+
+        def filtered(values, _):
+            samples[:] = ([values[x] for x in newest] + samples)[:words]
+            return sum(tap * samples[at] for tap, at in zip(chain(*taps), places, strict=True))
+
+        for array, held in zip(arrays, taps, strict=True):
+            read = index()
+            self.add(array.read(self.reals[read]), lambda v, _, x=held, i=read: x[min(int(v[i]), len(x) - 1)])
+        writes = [(self.narrowed(tap_format), index(), index()) for _ in arrays]
+        places = [rng.randrange(words) for _ in range(sum(sizes))]
+        self.add(dot(line, arrays, places), filtered)
+        which, choices = index(), [rng.randrange(words) for _ in range(rng.randint(1, 6))]
+        self.add(
+            line.read(choices, self.reals[which]),
+            lambda v, _: samples[choices[min(int(v[which]), len(choices) - 1)]],
+        )
+        for array, held, (value, at, chance) in zip(arrays, taps, writes, strict=True):
+            clears = self.reals[chance] > 14 if rng.random() < 0.7 else self.dp.real(0)
+            array.write(self.reals[at], self.reals[value], clears)
+
+            def write(v, _, held=held, value=value, at=at, chance=chance, can_clear=bool(clears.node.high)):
+                if can_clear and v[chance] > 14:
+                    held[:] = [0] * len(held)
+                elif v[at] < len(held):
+                    held[int(v[at])] = v[value]
+                return v[value]
+
+            self.add(self.reals[value], write)
+        return range(first, len(self.reals))
 
     def add(self, real, rule):
         self.reals.append(real)

@@ -3,9 +3,10 @@
 import hashlib
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 from functools import cached_property
+from itertools import islice
 
 from phasefix.datapath.format import Format, covering, round_ratio
 
@@ -27,9 +28,16 @@ class Op(Enum):
     LOOKUP = auto()
     IDEAL = auto()  # args[0] approximates `function` of the other args
     SAMPLE = auto()  # a slow block's copy of a value from outside it
+    LINE = auto()  # a tapped delay line; args: its newest words, the latest first
+    ARRAY = auto()  # words that last from one symbol to the next
+    READ = auto()  # args: a line or an array, and an index into `table`, which names a word
+    WRITE = auto()  # args: an array, a value, its index, and a flag that clears the array instead
+    DOT = auto()  # args: a line, and arrays, each of whose words meets the line's word that `table` names
 
 
 SOURCES = (Op.INPUT, Op.SETTING, Op.STATE)
+MEMORIES = (Op.LINE, Op.ARRAY)  # their range and binary point are those of each of their words
+MEMORY_OPS = (*MEMORIES, Op.READ, Op.WRITE, Op.DOT)
 
 
 class Function(Enum):
@@ -75,7 +83,8 @@ class Node:
     lossless: bool = (
         False  # a quantiser or state that only bounds a modular sum, so the float reading skips it
     )
-    table: tuple[int, ...] = ()  # indexed by the low bits of the address
+    table: tuple[int, ...] = ()  # a look-up indexes it by the low bits of its address
+    words: int = 1  # of a line or an array
     function: Function | None = None
     slow: SlowBlock | None = None
 
@@ -116,6 +125,12 @@ class Node:
     def can_overflow(self) -> bool:
         low, high = self.rounded_span
         return low < self.declared.min_raw or high > self.declared.max_raw
+
+    @property
+    def places_by_array(self) -> list[tuple["Node", tuple[int, ...]]]:
+        """Gives each array of a dot product, with the words of the line that its own words meet."""
+        places = iter(self.table)
+        return [(array, tuple(islice(places, array.words))) for array in self.args[1:]]
 
     def span_in(self, fmt: Format) -> tuple[int, int]:
         shift = fmt.frac_bits - self.frac_bits
@@ -162,11 +177,26 @@ class Graph:
 
     def needed(self, results: Iterable[Node], exact: bool = False) -> list[Node]:
         """Gives the nodes that `results` and the next state depend on, in order."""
-        live = {*results, *self.next_state, *self.next_state.values()}
+        live = {*results, *self.next_state, *self.next_state.values(), *self.writes.values()}
         for node in reversed(self.nodes):
             if node in live:
                 live.update(node.operands(exact))
         return [node for node in self.nodes if node in live]
+
+    @cached_property
+    def writes(self) -> dict[Node, Node]:
+        """Gives the node that writes each array. It comes after every node that reads that array."""
+        return {node.args[0]: node for node in self.nodes if node.op is Op.WRITE}
+
+    def with_words(self, arrays: Iterable[Node]) -> tuple["Graph", dict[Node, list[Node]]]:
+        """Gives a graph that also reads every word of these arrays, and the nodes that do so."""
+        zero = Node(Op.CONSTANT, (), 0, 0, 0)
+        reads = {
+            x: [Node(Op.READ, (x, zero), x.frac_bits, x.low, x.high, table=(n,)) for n in range(x.words)]
+            for x in arrays
+        }
+        nodes = (each for node in self.nodes for each in (node, *reads.get(node, ())))
+        return replace(self, nodes=(zero, *nodes)), reads
 
     @cached_property
     def slow_results(self) -> list[Node]:

@@ -11,7 +11,7 @@ from typing import Any, overload
 
 from phasefix.base.errors import PhasefixError, unknown_name
 from phasefix.datapath.format import Format, Overflow, covering
-from phasefix.datapath.graph import MAX_NODE_BITS, SOURCES, Function, Graph, Node, Op, SlowBlock
+from phasefix.datapath.graph import MAX_NODE_BITS, MEMORY_OPS, SOURCES, Function, Graph, Node, Op, SlowBlock
 from phasefix.datapath.values import Complex, Real, select
 
 MAX_TABLE_ENTRIES = 1 << 16
@@ -417,6 +417,8 @@ class Datapath:
         check_width(low, high, args)
         if self._slow and op in SOURCES:
             raise PhasefixError(f"declare {more['name']!r} before slow block {self._slow.name!r}, not in it.")
+        if self._slow and op in MEMORY_OPS:
+            raise PhasefixError(f"slow block {self._slow.name!r} cannot use a delay line or an array.")
         args = tuple(map(self._sampled if self._slow else self._outer, args))
         node = Node(op, args, frac_bits, low, high, block=self._block, slow=self._slow, **more)
         self._nodes.append(node)
@@ -436,6 +438,9 @@ class Datapath:
             self._outside,
             tuple(self._baseline_guards),
         )
+        for node in self._nodes:
+            if node.op is Op.ARRAY and node not in graph.writes:
+                raise PhasefixError(f"array {node.name!r} is never written.")
         rates: dict[str, SlowBlock | None] = {}
         for node in filter(graph.is_counted, self._nodes if graph.slow_results else ()):
             if rates.setdefault(node.quantiser, node.slow) != node.slow:

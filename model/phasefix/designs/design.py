@@ -23,7 +23,7 @@ class Hardware(DesignTable):
     logic_depth: int = Field(default=2, ge=1, le=64)
     """adders, comparators or quantisers in series within one clock; never changes a result"""
     multipliers: int = Field(default=0, ge=0, le=4096)
-    """the most multipliers outside slow blocks; 0 gives each product its own; never changes a result"""
+    """the most multipliers outside slow blocks and filters; 0 shares none; never changes a result"""
     multipliers_if_possible: int = Field(default=0, ge=0, le=4096)
     """a pipelined core shares this many if that adds no lag; 0 if a design gives only multipliers"""
     microcode: bool = False

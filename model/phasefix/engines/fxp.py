@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from fxpmath import Fxp
 
 from phasefix.datapath.format import Format, Rounding, exact_value
-from phasefix.datapath.graph import Graph, Node, Op
+from phasefix.datapath.graph import MEMORIES, MEMORY_OPS, Graph, Node, Op
 
 _ROUNDING = {
     Rounding.FLOOR: "floor",
@@ -20,11 +20,15 @@ _FLOAT_BITS = 52
 def evaluate(
     graph: Graph, settings: Mapping[str, float], inputs: Iterable[Iterable[float]]
 ) -> Iterator[dict[Node, Fxp]]:
-    """Yields the value of every node, for each symbol of `inputs[symbol][input]`."""
+    """Yields the value of every node, for each symbol of `inputs[symbol][input]`.
+
+    The value of a line or an array is its word 0.
+    """
     nodes = graph.needed(graph.outputs.values())
     stored = {node: deque([quantise(node.value, node.declared)] * node.delay) for node in graph.next_state}
     held = {node: quantise(settings[name], node.declared) for name, node in graph.named(Op.SETTING).items()}
     held |= {node: word(node, node.low) for node in nodes if node.op is Op.CONSTANT}
+    memories = {node: [word(node, 0)] * node.words for node in nodes if node.op in MEMORIES}
     ports = graph.named(Op.INPUT).values()
     values: dict[Node, Fxp] = {}
     for symbol, samples in enumerate(inputs):
@@ -33,7 +37,9 @@ def evaluate(
         values |= {state: words.popleft() for state, words in stored.items()}
         for node in nodes:
             if node not in values:
-                values[node] = _apply(node, *(values[arg] for arg in node.operands()))
+                args = [values[arg] for arg in node.operands()]
+                is_access = node.op in MEMORY_OPS
+                values[node] = _access(node, memories, *args) if is_access else _apply(node, *args)
         yield values
         for state, value in graph.next_state.items():
             stored[state].append(values[value])
@@ -63,6 +69,28 @@ def quantise(value: Fxp | float, fmt: Format) -> Fxp:
         modes = {"rounding": _ROUNDING[fmt.rounding], "overflow": str(fmt.overflow)}
         raw = int(Fxp(real, fmt.signed, fmt.word_bits, fmt.frac_bits, **modes).val)
     return Fxp(raw, True, fmt.word_bits + (not fmt.signed), fmt.frac_bits, raw=True)
+
+
+def _access(node: Node, memories: dict[Node, list[Fxp]], *args: Fxp) -> Fxp:
+    words, raw = memories[node if node.op in MEMORIES else node.args[0]], 0
+    match node.op:
+        case Op.LINE:
+            words[:] = [*args, *words][: node.words]
+            raw = words[0].val
+        case Op.ARRAY:
+            raw = words[0].val
+        case Op.READ:
+            raw = words[node.table[min(int(args[1].val), len(node.table) - 1)]].val
+        case Op.DOT:
+            taps = (tap for array in node.args[1:] for tap in memories[array])
+            raw = sum(int((tap * words[place]).val) for tap, place in zip(taps, node.table, strict=True))
+        case Op.WRITE:
+            _, value, index, clears = args
+            if clears.val:
+                words[:] = [word(node.args[0], 0)] * len(words)
+            elif index.val < len(words):
+                words[int(index.val)] = value
+    return word(node, int(raw))
 
 
 def _apply(node: Node, *args: Fxp) -> Fxp:

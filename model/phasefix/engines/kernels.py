@@ -8,6 +8,7 @@ import math
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from phasefix.base.jit import compiled
 from phasefix.base.signal_math import Integers, Reals
@@ -16,9 +17,10 @@ from phasefix.base.sine import sine_of_turns
 # An instruction is (opcode, target row, rows a, b and c, parameters p and r).
 LOAD, EMIT, COPY, ADD, SUBTRACT, MULTIPLY, LESS, SELECT, LOOKUP, QUANTISE, READ_RING, WRITE_RING = range(12)
 SKIP = 12  # goes on at instruction r, unless the symbol's number is a multiple of p
-SCALE, SINE, RECIPROCAL, ANGLE = range(13, 17)  # float only
+PUSH, READ_WORD, WRITE_WORD, DOT = range(13, 17)  # on lines and arrays; `_access` gives their fields
+SCALE, SINE, RECIPROCAL, ANGLE = range(17, 21)  # float only
 # Fixed only: common cases, made faster. The products are of 32-bit words, which AVX2 multiplies directly.
-MULTIPLY_32, ADD_PRODUCT, SUBTRACT_PRODUCT, LOAD_32, BIT_FIELD = range(17, 22)
+MULTIPLY_32, ADD_PRODUCT, SUBTRACT_PRODUCT, LOAD_32, BIT_FIELD = range(21, 26)
 FLOOR, TOWARD_ZERO, HALF_UP, HALF_EVEN = range(4)
 
 # Columns of `quantisers`, which has a line for each port or quantiser in the table.
@@ -60,6 +62,35 @@ def _copied_rows(opcode: int, to: np.uint64, a: np.uint64, symbol: int, ring_row
         return to, a
     slot = np.uint64(symbol % ring_rows)
     return (to, a + slot) if opcode == READ_RING else (to + slot, a)
+
+
+@compiled
+def _access(instruction: Integers, rows: NDArray[Any], tables: NDArray[Any], symbol: int) -> None:
+    """Runs an instruction on a line or an array, which is a ring of rows.
+
+    `tables` has, from p on: the ring's first row, its rows, and how many it moves by for each symbol. Then
+    come r entries, each a word's row in the ring at symbol 0. For a `DOT`, its tap's row follows each.
+    """
+    opcode, p, r, lanes = instruction[0], instruction[5], instruction[6], rows.shape[1]
+    to, a = np.uint64(instruction[1]), np.uint64(instruction[2])
+    b, c = np.uint64(instruction[3]), np.uint64(instruction[4])
+    first, size, moved = int(tables[p]), int(tables[p + 1]), int(tables[p + 2]) * symbol
+    for entry in range(r):
+        at = p + 3 + entry * (2 if opcode == DOT else 1)
+        word = np.uint64(first + (moved + int(tables[at])) % size)
+        if opcode == DOT:
+            tap = np.uint64(tables[at + 1])
+            for n in range(lanes):
+                rows[to, n] = (rows[to, n] if entry else 0) + rows[tap, n] * rows[word, n]
+        elif opcode == READ_WORD:  # a is the index
+            for n in range(lanes):
+                rows[to, n] = rows[word, n] if rows[a, n] >= entry else rows[to, n]
+        elif opcode == WRITE_WORD:  # a is the value, b the index, and c clears
+            for n in range(lanes):
+                rows[word, n] = 0 if rows[c, n] else rows[a, n] if rows[b, n] == entry else rows[word, n]
+        else:
+            for n in range(lanes):
+                rows[word, n] = rows[a, n]
 
 
 @compiled
@@ -160,6 +191,8 @@ def walk_fixed(
             elif opcode == EMIT:
                 for n in range(lanes):
                     outputs[to, symbol, n] = rows[a, n]
+            elif PUSH <= opcode <= DOT:
+                _access(code[step], rows, tables, first_symbol + symbol)
             elif opcode == SKIP and (first_symbol + symbol) % p:
                 step = r - 1
 
@@ -228,6 +261,8 @@ def walk_float(
             elif opcode == LOAD:
                 for n in range(lanes):
                     rows[to, n] = inputs[a, symbol, n]
+            elif PUSH <= opcode <= DOT:
+                _access(code[step], rows, tables, first_symbol + symbol)
             elif opcode == EMIT:
                 for n in range(lanes):
                     outputs[to, symbol, n] = rows[a, n]

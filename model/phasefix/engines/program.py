@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from itertools import groupby
 
 from phasefix.datapath.format import Format, Overflow, Rounding
-from phasefix.datapath.graph import MAX_NODE_BITS, Function, Graph, Node, Op
+from phasefix.datapath.graph import MAX_NODE_BITS, MEMORIES, MEMORY_OPS, Function, Graph, Node, Op
 from phasefix.engines import kernels
 
 _ROUNDING = {
@@ -42,6 +42,7 @@ class Program:
     quantised: list[Node] = field(default_factory=list)  # one for each line of the kernel's `quantisers`
     resident: dict[Node, int] = field(default_factory=dict)  # rows that outlive a symbol
     rings: dict[Node, int] = field(default_factory=dict)  # the first row of each delay line
+    memories: dict[Node, int] = field(default_factory=dict)  # the first row of each tapped line and array
     held: dict[Node, int] = field(default_factory=dict)  # rows of slow nodes that are read between steps
     row_count: int = 0
 
@@ -71,6 +72,16 @@ def input_limit(fmt: Format) -> float:
     return kernels.LARGE if fmt.word_bits <= 20 and fmt.overflow is Overflow.SATURATE else kernels.HUGE
 
 
+def ring_words(memory: Node) -> int:
+    """Gives the words that the kernels keep for a line or an array. A line's wrap round with a mask."""
+    return 1 << (memory.words - 1).bit_length() if memory.op is Op.LINE else memory.words
+
+
+def ring_place(memory: Node, word: int) -> int:
+    """Gives where a word lies in its ring at symbol 0. A line's move on by `len(memory.args)` a symbol."""
+    return -word % ring_words(memory) if memory.op is Op.LINE else word
+
+
 def _is_short_product(node: Node) -> bool:
     return node.op is Op.MULTIPLY and all(arg.word_bits + (not arg.signed) <= 32 for arg in node.args)
 
@@ -92,6 +103,9 @@ class _Assembler:
             if node.delay > 1:
                 self.program.rings[node] = self.program.row_count
                 self.program.row_count += node.delay
+            elif node.op in MEMORIES:
+                self.rows[node] = self.program.memories[node] = self.program.row_count
+                self.program.row_count += ring_words(node)
             elif node.op in _RESIDENT:
                 self.rows[node] = self.program.resident[node] = self.new_row()
         read_later = set(map(self.owner, [*watched, *graph.slow_results]))
@@ -153,6 +167,8 @@ class _Assembler:
             self.load(node, to)
         elif node.op is Op.STATE:
             self.emit(kernels.READ_RING, to, self.program.rings[node], p=node.delay)
+        elif node.op in MEMORY_OPS:
+            self.access(node, to, sources)
         elif node.op is Op.SAMPLE:
             self.emit(kernels.COPY, to, *sources)
         elif node.op is Op.MULTIPLY:
@@ -178,6 +194,27 @@ class _Assembler:
             assert node.function
             opcode, offset = _EXACT[node.function]
             self.emit(opcode, to, *sources, factor=offset)
+
+    def access(self, node: Node, to: int, sources: list[int]) -> None:
+        memory = node if node.op in MEMORIES else node.args[0]
+
+        def emit(opcode: int, fields: list[int], words: Sequence[int], taps: Sequence[int] = ()) -> None:
+            self.emit(opcode, to, *fields, p=len(self.program.tables), r=len(words))
+            self.program.tables += [self.rows[memory], ring_words(memory), len(memory.args)]
+            for entry, word in enumerate(words):
+                self.program.tables += [ring_place(memory, word), *taps[entry : entry + 1]]
+
+        if node.op is Op.LINE:
+            for word, source in enumerate(sources):
+                emit(kernels.PUSH, [source], [word])
+        elif node.op is Op.READ:
+            emit(kernels.READ_WORD, sources[1:], node.table)
+        elif node.op is Op.WRITE:
+            emit(kernels.WRITE_WORD, sources[1:], range(memory.words))
+        elif node.op is Op.DOT:
+            emit(
+                kernels.DOT, [], node.table, [self.rows[x] + n for x in node.args[1:] for n in range(x.words)]
+            )
 
     def load(self, node: Node, to: int) -> None:
         index = self.program.inputs.index(node.name)

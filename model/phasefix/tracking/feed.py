@@ -37,7 +37,7 @@ def feed(
 def _refuse_rate(design: Design, capture: Recording, wanted: int) -> None:
     for name in sorted(capture.arrays.keys() & SYMBOL_ARRAYS):
         remedy = "Give one per symbol."
-        if hasattr(design.link, "samples_per_symbol"):
+        if "samples_per_symbol" in type(design.link).model_fields:
             remedy = f"link.samples_per_symbol is {wanted}. Set it to {capture.samples_per_symbol}."
         raise PhasefixError(
             f"`{name}` has {len(capture)} samples but `rx` has {len(capture.arrays['rx'])}. {remedy}"

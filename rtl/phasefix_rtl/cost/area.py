@@ -11,10 +11,11 @@ from operator import or_
 
 from phasefix import Design
 from phasefix.datapath.format import Overflow, Rounding
-from phasefix.datapath.graph import Node, Op
+from phasefix.datapath.graph import MEMORIES, Node, Op
 from phasefix_rtl.flows.synthesis import TARGETS
 from phasefix_rtl.hdl.core import Core
 from phasefix_rtl.hdl.delay_line import is_ram, ram_address_bits
+from phasefix_rtl.scheduling.filters import lanes_of
 from phasefix_rtl.scheduling.microcoded import MicrocodedSchedule, port_addresses, result_addresses
 from phasefix_rtl.scheduling.pipelined import PipelineSchedule
 from phasefix_rtl.scheduling.products import DSP_BITS, WIRING, Term, row_bits, row_factor, signed_bits, source
@@ -91,6 +92,8 @@ def count_parts(core: Core) -> Counter[str]:
             for terms in unit.lanes():
                 _count_shared_multiplier(terms, parts)
             parts["carry"] += (len(unit.lanes()) - 1) * max(node.word_bits for node in unit.jobs)
+        for dot in (node for node in nodes if node.op is Op.DOT):
+            _count_dot_product(dot, plan.cycles, parts)
         _count_delay_lines(core, plan, parts)
     else:
         nodes = _count_shared(plan, parts)
@@ -120,6 +123,10 @@ def _count_operation(node: Node, parts: Counter[str]) -> None:
         case Op.LOOKUP:
             varying = reduce(or_, (word ^ node.table[0] for word in node.table)) % (1 << node.word_bits)
             _count_memory("rom", len(node.table), varying.bit_count(), parts)
+        case Op.READ if node.args[0].op is Op.ARRAY:
+            _count_array_port(node.args[0], parts)
+        case Op.READ if len(node.table) > 1:
+            parts["operands"] += len(node.table) * node.word_bits
         case Op.MULTIPLY if (index := row_factor(node)) is not None:
             parts["rows"] += max(len(row_bits(node.args[index])) - 1, 0) * node.args[1 - index].word_bits
         case Op.MULTIPLY:
@@ -152,6 +159,20 @@ def _count_shared_multiplier(terms: tuple[Term, ...], parts: Counter[str]) -> No
     _count_multiplier(*factor_bits(terms), parts)
     for side in ({source(term.wide) for term in terms}, {source(term.narrow) for term in terms}):
         parts["operands"] += sum(node.word_bits for node in side)
+
+
+def _count_array_port(array: Node, parts: Counter[str]) -> None:
+    """Counts a read port, which has its own copy of the RAM. That is read at once, so it is made of LUTs."""
+    parts["lut_ram"] += -(-array.words // 16) * 16 * array.word_bits
+
+
+def _count_dot_product(dot: Node, cycles: int, parts: Counter[str]) -> None:
+    line = dot.args[0]
+    for lane in lanes_of(dot, cycles):
+        _count_multiplier(signed_bits(lane.array), signed_bits(line), parts)
+        _count_array_port(lane.array, parts)
+        parts["operands"] += len(lane.places) * line.word_bits * (cycles > 1)
+        parts["carry"] += dot.word_bits
 
 
 def _count_microcoded(plan: MicrocodedSchedule, parts: Counter[str]) -> list[Node]:
@@ -203,7 +224,7 @@ def _count_delay_lines(core: Core, plan: PipelineSchedule, parts: Counter[str]) 
     taps: defaultdict[Node, set[int]] = defaultdict(lambda: {1})
     for value, cycle in reads:
         node = source(value)
-        if node.op not in (Op.CONSTANT, Op.SETTING) and not node.slow:
+        if node.op not in (Op.CONSTANT, Op.SETTING, *MEMORIES) and not node.slow:
             taps[node].add(-((plan.slots[node].ready - cycle) // plan.cycles))
     for node, stages in taps.items():
         for near, far in pairwise(sorted(stages)):

@@ -188,6 +188,12 @@ def _slowed_to_fit(design: Design) -> Design:
     return replace(design, hardware=hardware.model_copy(update={"clocks_per_symbol": clocks}))
 
 
+def _unshared(design: Design) -> Design:
+    """Gives a pipelined design a multiplier for each product."""
+    limits = ("multipliers", "multipliers_if_possible") if design.hardware.clocks_per_symbol else ()
+    return replace(design, hardware=design.hardware.model_copy(update=dict.fromkeys(limits, 0)))
+
+
 class _Search:
     def __init__(self, judge: Judge, keep: set[str], seed: int, lengths_only: bool) -> None:
         corners = judge.corners
@@ -208,8 +214,7 @@ class _Search:
         if (cost := store.get(key)) is None:
             try:
                 # Sharing takes too long to plan here. Candidates that are measured get their true cost.
-                unshared = self.design.hardware.model_copy(update={"multipliers_if_possible": 0})
-                cost = estimate_area(replace(self.estimator.variant(formats), hardware=unshared)).cost
+                cost = estimate_area(_unshared(self.estimator.variant(formats))).cost
             except PhasefixError:  # too wide for the model, or a loop too slow for the pipeline
                 cost = math.inf
             store.put({key: cost})
@@ -227,7 +232,11 @@ class _Search:
         return None
 
     def _note(self, design: Design, losses: tuple[CornerLoss, ...], bits: int | None = None) -> Candidate:
-        candidate = Candidate(design, estimate_area(design), losses, self.seed, bits)
+        try:
+            area = estimate_area(design)
+        except PhasefixError:  # with other hardware it is only a comparison, and is never chosen
+            area = estimate_area(design := _unshared(design))
+        candidate = Candidate(design, area, losses, self.seed, bits)
         return self.measured.setdefault(self.estimator.key(design.formats, bits), candidate)
 
     def generous(self, formats: Formats) -> Step:

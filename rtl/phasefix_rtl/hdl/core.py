@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from amaranth.hdl import ClockDomain, Module, Signal
 
 from phasefix import Design, PhasefixError
-from phasefix.datapath.graph import Graph
+from phasefix.datapath.graph import MEMORIES, Graph
 from phasefix.designs.design import Hardware
 from phasefix_rtl.buses.layout import Interface, port_table
 from phasefix_rtl.buses.register_map import register_map
@@ -31,8 +31,9 @@ class Core:
     """
 
     def __init__(self, graph: Graph, hardware: Hardware, defaults: Mapping[str, float]) -> None:
-        if (graph.look_ahead or graph.slow_results) and not hardware.clocks_per_symbol:
-            kind = "looks ahead" if graph.look_ahead else "has a slow block"
+        has_filter = any(node.op in MEMORIES for node in graph.nodes)
+        if (graph.look_ahead or graph.slow_results or has_filter) and not hardware.clocks_per_symbol:
+            kind = "looks ahead" if graph.look_ahead else "has a filter" if has_filter else "has a slow block"
             raise PhasefixError(
                 f"a tracker that {kind} needs a pipelined core. Set hardware.clocks_per_symbol."
             )

@@ -9,9 +9,10 @@ from collections.abc import Callable
 from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib.memory import Memory
 
-from phasefix.datapath.graph import SOURCES, Graph, Node, Op, SlowBlock
+from phasefix.datapath.graph import MEMORIES, MEMORY_OPS, SOURCES, Graph, Node, Op, SlowBlock
 from phasefix_rtl.buses.layout import Interface
 from phasefix_rtl.hdl.delay_line import Beat, DelayLine
+from phasefix_rtl.hdl.filters import Filters
 from phasefix_rtl.hdl.logic import Logic
 from phasefix_rtl.hdl.operations import loaded, own_net, shape
 from phasefix_rtl.hdl.parallel_unit import SumOfProducts
@@ -102,13 +103,15 @@ class _MovingLogic(Logic):
         self.lines: list[DelayLine] = []
         self.line_of: dict[tuple[Node, bool], DelayLine] = {}
         for node in self.slots:
-            if node.op not in WIRING:
+            if node.op not in (*WIRING, *MEMORIES, Op.WRITE):
                 self.declare(node)
         for fold, cycle in plan.folds.items():
             self.folded[fold.block] = FoldedBlock(self, beat, fold, cycle)
         for node, signal in self.signals.items():
-            if node.op not in SOURCES and node not in self.shared and node not in plan.shared_quantisers:
+            is_shared = node in self.shared or node in plan.shared_quantisers
+            if node.op not in (*SOURCES, *MEMORY_OPS) and not is_shared:
                 self.drive(node, signal, self.module(node.block))
+        Filters(self, plan, beat).build()
         units = {x: SumOfProducts(self.module((f"unit_{n}",)), x, beat) for n, x in enumerate(plan.units)}
         for unit, built in units.items():
             built.build(self.slots, self.read, plan.logic_depth)

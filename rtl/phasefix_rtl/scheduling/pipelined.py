@@ -11,8 +11,9 @@ from functools import cached_property
 from itertools import count
 
 from phasefix import PhasefixError
-from phasefix.datapath.graph import Graph, Node, Op
+from phasefix.datapath.graph import MEMORIES, Graph, Node, Op
 from phasefix.designs.design import Hardware
+from phasefix_rtl.scheduling.filters import first_cycle_for, lanes_of, place_dot
 from phasefix_rtl.scheduling.products import WIRING, Sum, sums_of_products
 from phasefix_rtl.scheduling.sharing import (
     ParallelUnit,
@@ -24,6 +25,7 @@ from phasefix_rtl.scheduling.sharing import (
 from phasefix_rtl.scheduling.slow import Fold, fold_slow_blocks
 from phasefix_rtl.scheduling.timing import Slot, place
 
+MOST_CLOCKS = 64
 MOST_TERMS = (math.inf, 2, 1)  # of the sums that share a unit; short ones leave fewer turns unused
 
 
@@ -48,6 +50,7 @@ class PipelineSchedule:
     def multipliers(self) -> int:
         own = sum(node.op is Op.MULTIPLY and node not in self.unit_of for node in self.slots)
         shared = sum(len(unit.lanes()) for unit in self.units)
+        shared += sum(len(lanes_of(node, self.cycles)) for node in self.slots if node.op is Op.DOT)
         return own + shared + sum(fold.plan.multipliers for fold in self.folds)
 
     def store_cycle(self, state: Node) -> int:
@@ -56,9 +59,10 @@ class PipelineSchedule:
 
 
 def pipeline_schedule(graph: Graph, hardware: Hardware) -> PipelineSchedule:
-    """Schedules a pipelined core, with at most `hardware.multipliers` outside its slow blocks."""
+    """Schedules a pipelined core, with at most `hardware.multipliers` outside its slow blocks and filters."""
     if not (pipeline := _settled(graph, hardware)):
-        remedy = "tracker.loop_delay" + " or tracker.update_symbols" * bool(graph.slow_results)
+        other = "tap_delay" if graph.writes else "update_symbols" if graph.slow_results else ""
+        remedy = "tracker.loop_delay" + f" or tracker.{other}" * bool(other)
         raise PhasefixError(
             f"this design's loops need {fewest_clocks(graph, hardware)} clocks a symbol, and "
             f"hardware.clocks_per_symbol is {hardware.clocks_per_symbol}. Raise that, or "
@@ -71,12 +75,17 @@ def pipeline_schedule(graph: Graph, hardware: Hardware) -> PipelineSchedule:
         except PhasefixError:
             if hardware.multipliers:
                 raise
-            return pipeline_schedule(graph, hardware.model_copy(update={"multipliers_if_possible": 0}))
+            pipeline.closes({}, 0)
     return pipeline.finished()
 
 
 def fewest_clocks(graph: Graph, hardware: Hardware) -> int:
     """Finds the fewest clocks a symbol that the graph's loops allow, from the hardware's own number up."""
+    if graph.writes and not _settled(graph, hardware.model_copy(update={"clocks_per_symbol": MOST_CLOCKS})):
+        raise PhasefixError(
+            "a filter takes longer than a symbol, so no number of clocks can close this design's loop "
+            "through one. Lengthen that loop's delay, which for a radio is tracker.tap_delay."
+        )
     slower = (hardware.model_copy(update={"clocks_per_symbol": n}) for n in count(hardware.clocks_per_symbol))
     return next(x.clocks_per_symbol for x in slower if _settled(graph, x))
 
@@ -94,22 +103,28 @@ class _Pipeline:
         self.graph, self.cycles, self.logic_depth = graph, hardware.clocks_per_symbol, hardware.logic_depth
         self.folds = fold_slow_blocks(graph, hardware, delay_share)
         nodes = graph.needed(graph.outputs.values())
-        self.steps = list(dict.fromkeys(self.folds[node.slow] if node.slow else node for node in nodes))
+        self.steps = {self.folds[node.slow] if node.slow else node: node.operands() for node in nodes}
         self.handovers = [(n, self.folds[a.slow]) for n in nodes if not n.slow for a in n.args if a.slow]
+        self.array_uses = [(n, a) for n in nodes for a in n.args if a.op is Op.ARRAY]
+        self.stores = {**graph.next_state, **graph.writes}
         self.turns = Turns({}, 0, self.cycles, self.logic_depth)
         self.slots: dict[Node, Slot] = {}
-        self.starts: dict[Node | Fold, int] = {}  # of the states and the slow blocks
+        self.starts: dict[Node | Fold, int] = {}  # of the states, the arrays and the slow blocks
         # A path that is still growing after this many has gone round a loop.
-        self.most_sweeps = 3 * (len(graph.next_state) + len(self.folds)) + self.cycles
+        self.most_sweeps = 3 * (len(self.stores) + len(self.folds)) + self.cycles
 
     def settle(self) -> bool:
         """Pushes each state back until its stored value is there in time. It fails if a loop is too slow."""
-        self.starts = dict.fromkeys([*self.graph.next_state, *self.folds.values()], 0)
+        self.starts = dict.fromkeys([*self.stores, *self.folds.values()], 0)
         for sweep in range(self.most_sweeps):
             before = dict(self.starts)
             self.place_all()
             for state, value in self.graph.next_state.items():
                 self.starts[state] = max(self.slots[value].ready + 1 - state.delay * self.cycles, 0)
+            starts = dict.fromkeys(self.graph.writes, 0)
+            for node, array in self.array_uses:
+                starts[array] = max(starts[array], first_cycle_for(node, self.slots[node], self.cycles))
+            self.starts |= starts.items()
             for node, fold in self.handovers:  # the next step must not start before its results are taken
                 self.starts[fold] = max(self.starts[fold], self.slots[node].start - fold.lasts(self.cycles))
             if self.starts == before:
@@ -118,20 +133,34 @@ class _Pipeline:
                 return True
         return False
 
+    def closes(self, sums: dict[Node, Sum], multipliers: int) -> bool:
+        """Settles afresh, with these sums sharing that many multipliers."""
+        self.turns, self.slots = Turns(sums, multipliers, self.cycles, self.logic_depth), {}
+        return self.settle()
+
     def place_all(self, given_turns: Container[Node] = ()) -> None:
         """Places every step as early as it can be, and gives some more sums their turns on the way."""
-        slots = self.slots = {}
-        for step in self.steps:
+        slots, moved = self.slots, set[Node]()
+        for step, operands in self.steps.items():
             if isinstance(step, Fold):
                 start = max([self.starts[step], *(slots[node.args[0]].ready for node in step.samples)])
                 self.starts[step], ready = start, step.ready(start, self.cycles)
                 slots |= dict.fromkeys(step.results, Slot(ready, ready, 0))
-            elif step in self.starts:
-                slots[step] = Slot(self.starts[step], self.starts[step], 0)
+                moved.update(step.results)
+                continue
+            if step in self.starts:
+                slot = Slot(self.starts[step], self.starts[step], 0)
             elif step in self.turns.terms:
-                slots[step] = self.turns.place(step, slots, step in given_turns)
-            elif step not in self.turns.replaced:
-                slots[step] = place(step, slots, self.logic_depth)
+                slot = self.turns.place(step, slots, step in given_turns)
+            elif step in self.turns.replaced or (step in slots and moved.isdisjoint(operands)):
+                continue
+            elif step.op is Op.DOT:
+                slot = place_dot(step, slots, self.cycles, self.logic_depth)
+            else:
+                slot = place(step, slots, self.logic_depth)
+            if slots.get(step) != slot:
+                slots[step] = slot
+                moved.add(step)
 
     def share(self, multipliers: int, may_add_lag: bool) -> None:
         """Shares the multipliers. If a loop has no time for that, some of its products keep their own."""
@@ -163,8 +192,7 @@ class _Pipeline:
             return shared, multipliers - sum(len(sums[node].terms) for node in own)
 
         def closes(own: Collection[Node]) -> bool:
-            self.turns = Turns(*split(own), self.cycles, self.logic_depth)
-            return self.settle() and self.last() <= last
+            return self.closes(*split(own)) and self.last() <= last
 
         def works(own: Collection[Node]) -> bool:
             shared, left = split(own)
@@ -205,7 +233,7 @@ class _Pipeline:
         """Gives the cycles by which each node could be late, before it delays a state or passes `last`."""
         slots = self.slots
         slack = {node: last - slot.registered for node, slot in slots.items()}
-        for state, value in self.graph.next_state.items():
+        for state, value in self.stores.items():
             slack[value] = min(slack[value], self.store_cycle(state) - slots[value].ready)
         for node, slot in reversed(slots.items()):
             for arg in () if node.slow else self.turns.operands(node):
@@ -219,6 +247,8 @@ class _Pipeline:
         return max(slot.registered for node, slot in self.slots.items() if not node.slow)
 
     def finished(self) -> PipelineSchedule:
+        for array, write in self.graph.writes.items():
+            self.slots[write] = Slot(self.store_cycle(array), self.store_cycle(array), 0)
         self.postpone(last := self.last())
         slots = {node: slot for node, slot in self.slots.items() if not node.slow}
         starts = {fold: self.starts[fold] for fold in self.folds.values()}
@@ -229,7 +259,7 @@ class _Pipeline:
         slots, first_use = self.slots, dict.fromkeys(self.slots, last)
         for state, value in self.graph.next_state.items():
             first_use[value] = min(first_use[value], self.store_cycle(state))
-        handing_over = dict(self.handovers)
+        bound = dict(self.handovers) | dict(self.array_uses)  # to a slow block's step, or an array's round
         for node in (step for step in reversed(self.steps) if step not in self.turns.replaced):
             if isinstance(node, Fold):
                 slack = min(first_use[result] - slots[result].ready for result in node.results)
@@ -240,9 +270,9 @@ class _Pipeline:
             slot, operands = slots[node], self.turns.operands(node)
             slack = first_use[node] - slot.registered
             slack -= slack % self.cycles * (node in self.turns.terms)  # it must keep its phase
-            held_bits = sum(x.word_bits for x in operands if x.op not in (Op.CONSTANT, Op.SETTING))
-            is_free = node.op not in (Op.INPUT, Op.SETTING, *WIRING) and node not in handing_over
-            if slack > 0 and is_free and held_bits <= node.word_bits:
+            held_bits = sum(x.word_bits for x in operands if x.op not in (Op.CONSTANT, Op.SETTING, Op.LINE))
+            is_fixed = node.op in (Op.INPUT, Op.SETTING, *WIRING, *MEMORIES) or node in bound
+            if slack > 0 and not is_fixed and held_bits <= node.word_bits:
                 slots[node] = slot = replace(slot, start=slot.start + slack, ready=slot.ready + slack)
             for arg in operands:
                 first_use[arg] = min(first_use[arg], first_use[node] if node.op in WIRING else slot.start)

@@ -37,6 +37,8 @@ def place(node: Node, slots: dict[Node, Slot], logic_depth: int) -> Slot:
     own = min(levels(node), logic_depth)
     if depth + own > logic_depth:
         cycle, depth = cycle + 1, 0
+    if node.op is Op.LINE:
+        return Slot(cycle, cycle + 1, 0)
     if node.op is Op.LOOKUP:
         small = len(node.table) <= SMALL_TABLE_ENTRIES
         return Slot(cycle, cycle + 1, GATE if small else min(BLOCK_RAM_OUTPUT, logic_depth))
@@ -93,6 +95,8 @@ def levels(node: Node) -> float:
             return 0 if is_sign_test(node) else 1 if bit is None else GATE
         case Op.SELECT | Op.LOOKUP:
             return GATE
+        case Op.READ:  # its index has to reach every bit of the word
+            return 2 * GATE * (len(node.table) > 1 or node.args[0].op is Op.ARRAY)
         case Op.QUANTISE:
             rounds = node.dropped_bits > 0 and node.declared.rounding is not Rounding.FLOOR
             return rounds + GATE * (node.declared.overflow is Overflow.SATURATE and node.can_overflow)

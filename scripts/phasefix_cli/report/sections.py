@@ -10,7 +10,7 @@ from phasefix import Design, Range, Sensitivity, __version__, design_toml, run, 
 from phasefix.base.signal_math import decibels
 from phasefix.designs.design import Arith
 from phasefix.families.radio.link import RadioLink
-from phasefix.families.radio.trials import Core, tap_states, taps_over_time
+from phasefix.families.radio.trials import Core, taps_over_time
 from phasefix.families.self_interference.link import SelfInterferenceLink
 from phasefix.receiver.link import BerLink, Link
 from phasefix.receiver.loop_family import LoopFamily
@@ -88,7 +88,7 @@ def _equaliser(link: RadioLink, design: Design, snr_db: float, seed: int) -> lis
     before = plot_samples(rx[:: link.samples_per_symbol, 0][link.first_counted :])
     after = plot_constellation(results["fixed"], snr_db, link.first_counted / symbols)
     images = {"Learning curve": plot_learning(missed, link)}
-    if tap_states(design.graph):  # a user's own tracker may keep none
+    if design.graph.writes:  # a user's own tracker may keep none
         (taps,) = taps_over_time(cast(Core, design.tuned(snr_db)), seed, [0], symbols, every=symbols)
         images["Frequency responses"] = plot_responses(taps[0, :, :, 0] / link.constellation.grid_scale, link)
     return [

@@ -41,7 +41,8 @@ def run_in_two_parts(compile_after, lanes, inputs, walked=5):
 @pytest.mark.parametrize("seeds", [range(first, first + 25) for first in range(1000, 1200, 25)], ids=str)
 def test_random_graphs_give_the_exact_results_ranges_and_saturations(compile_after, seeds):
     for seed in seeds:
-        case, records_ranges = random_case(seed, slow_blocks=2 * (seed % 5 == 0)), seed % 4 > 0
+        case = random_case(seed, slow_blocks=2 * (seed % 5 == 0), filters=seed % 10 == 1)
+        records_ranges = seed % 4 > 0
         outputs = list(case.graph.outputs.values())
         lanes = Lanes(case.graph, case.settings, outputs, LANES, records_ranges=records_ranges)
         found = run_in_two_parts(
@@ -66,7 +67,7 @@ def test_random_graphs_give_the_exact_results_ranges_and_saturations(compile_aft
 
 def test_the_float_reading_of_random_graphs_keeps_its_bits(compile_after):
     for seed in range(60):
-        case = random_case(seed)
+        case = random_case(seed, filters=seed % 6 == 0)
         inputs = np.stack([np.roll(case.inputs, lane, axis=1) for lane in range(LANES)], axis=2)
         walked, generated = (
             Lanes(case.graph, case.settings, [*case.graph.outputs.values()], LANES, True) for _ in "ab"

@@ -41,8 +41,18 @@ def test_slow_blocks_and_shared_pipelines_give_the_exact_result(seed):
     assert on_amaranth(*arguments, **hardware) == case.expected
 
 
+@pytest.mark.parametrize("seed", cases(SEEDS[:8], SEEDS))
+def test_filters_give_the_exact_result(seed):
+    case = random_case(seed, operations=20, filters=1 + seed % 2)
+    arguments = case.graph, case.settings, case.inputs
+    assert on_lanes(*arguments) == case.expected
+    assert on_fxpmath(*arguments) == case.expected
+    hardware = sharing_pipeline(case.graph, (1, 2, 3, 64)[seed % 4], 1 + seed % 5, microcode=False)
+    assert on_amaranth(*arguments, **hardware) == case.expected
+
+
 def test_the_seeds_reach_every_operation_and_mode():
-    graphs = [random_case(seed).graph for seed in SEEDS] + [random_case(0, slow_blocks=1).graph]
+    graphs = [random_case(seed).graph for seed in SEEDS] + [random_case(0, slow_blocks=1, filters=1).graph]
     nodes = [node for graph in graphs for node in graph.needed(graph.outputs.values())]
     assert {node.op for node in nodes} == set(Op) - {Op.IDEAL}  # the blocks' tests have that one
     lossy = {
@@ -60,7 +70,7 @@ def test_the_seeds_reach_every_operation_and_mode():
 def test_full_vectors_of_lanes_give_the_exact_result_and_ranges():
     lanes_count = 37  # several vector loops, and a scalar remainder
     for seed in range(1000, 1300):
-        case = random_case(seed, slow_blocks=seed % 10 == 0)
+        case = random_case(seed, slow_blocks=seed % 10 == 0, filters=seed % 30 == 1)
         lanes = Lanes(case.graph, case.settings, list(case.graph.outputs.values()), lanes_count)
         inputs = np.repeat(case.inputs[:, :, None], lanes_count, axis=2)
         outputs = np.concatenate([lanes.run_raw(part) for part in np.split(inputs, [5], axis=1)], axis=1)

@@ -25,6 +25,10 @@ def test_the_verilog_is_readable_and_remade_by_its_design_file():
     assert f"| Clocks a symbol | {written.cycles_per_symbol} |" in written.datasheet.read_text()
 
 
+def test_the_verilog_names_no_folder():
+    assert not re.search(r"\w/\w+/\w", verilog_text(Core.of(load_design("xpic-pll")), "top"))
+
+
 def test_the_datasheet_gives_the_words_to_drive():
     page = export(load_design("xpic-2state", {"link.snr_db": 36}), ".").datasheet.read_text()
     on_grid_noise = 10**-3.6 / 2 * 682 / 1024

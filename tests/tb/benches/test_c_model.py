@@ -52,7 +52,7 @@ def test_every_preset_matches_its_vectors(preset):
 
 @pytest.mark.parametrize("seed", range(30))
 def test_random_graphs_give_the_exact_result(seed):
-    case = random_case(seed, operations=120, slow_blocks=seed % 3)
+    case = random_case(seed, operations=120, slow_blocks=seed % 3, filters=seed % 2)
     vectors = model_vectors(case.graph, [Segment(case.settings, case.inputs)])
     assert [
         [f.read(beat.output) for f in vectors.interface.outputs] for beat in vectors.beats

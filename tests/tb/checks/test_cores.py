@@ -89,10 +89,10 @@ def test_random_graphs_survive_the_trip_to_verilog(simulator, seed, hardware):
     cases([], product(range(1, 9), SIMULATORS), slow=[*product(range(1, 9), ["icarus"]), (3, "verilator")]),
     indirect=["simulator"],
 )
-def test_slow_blocks_and_shared_multipliers_survive_stalls_and_resets(simulator, clocks):
+def test_slow_blocks_filters_and_shared_multipliers_survive_stalls_and_resets(simulator, clocks):
     """The seed is the first whose graph can take a symbol that often. The bench reads every counter too."""
     for seed in count(100 * clocks):
-        case = random_case(seed, operations=80, slow_blocks=2)
+        case = random_case(seed, operations=80, slow_blocks=2, filters=clocks % 2)
         with (
             suppress(PhasefixError),
             patch("phasefix_rtl.scheduling.pipelined.fewest_clocks"),

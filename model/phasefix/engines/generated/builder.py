@@ -62,6 +62,21 @@ class Builder:
         yield
         self.begin(f"after_{label}")
 
+    def fold(self, count: int, first: Vector, step: Callable[[str, Vector], Vector]) -> Vector:
+        """Writes a loop in which `step` takes the number of the pass and the last pass's result."""
+        before, label = self._label, f"loop{len(self.lines)}"
+        self.begin(label)
+        head, number, carried = len(self.lines), f"%{label}_pass", Vector(f"%{label}_carried", first.kind)
+        result, following = step(number, carried), self.emit(f"add i64 {number}, 1")
+        self.lines[head:head] = [
+            f"{number} = phi i64 [0, %{before}], [{following}, %{self._label}]",
+            f"{carried.text} = phi {self.type_of(first.kind)} [{first.text}, %{before}], "
+            f"[{result.text}, %{self._label}]",
+        ]
+        again = self.emit(f"icmp ult i64 {following}, {count}")
+        self.begin(f"after_{label}", f"br i1 {again}, label %{label}, label %after_{label}")
+        return result
+
     def rarely(self, flag: Vector, instead: Callable[[], Vector], usual: Vector) -> Vector:
         """Gives `usual`, unless the flag of the only lane is set. Only then is the code of `instead` run."""
         self.declarations['!0 = !{!"branch_weights", i32 1, i32 2000}'] = None
@@ -159,13 +174,17 @@ class Builder:
             text = self.emit(f"insertelement {self.type_of(kind)} {text}, {kind} {element}, i32 {n}")
         return Vector(text, kind)
 
-    def look_up(self, table: list[str], kind: str, index: Vector) -> Vector:
-        """Reads a constant table at each lane's 32-bit index. Equal tables are stored once."""
-        contents = f"[{len(table)} x {kind}] [{', '.join(f'{kind} {entry}' for entry in table)}]"
+    def table(self, entries: list[str], kind: str) -> str:
+        """Declares a constant table, and gives its name. Equal tables are stored once."""
+        contents = f"[{len(entries)} x {kind}] [{', '.join(f'{kind} {entry}' for entry in entries)}]"
         known = (line.partition(" ")[0] for line in self.declarations if line.endswith(contents))
         name = next(known, f"@table{len(self.declarations)}")
         self.declarations[f"{name} = private constant {contents}"] = None
-        found = self.elements(index)
+        return name
+
+    def look_up(self, table: list[str], kind: str, index: Vector) -> Vector:
+        """Reads a constant table at each lane's 32-bit index."""
+        name, found = self.table(table, kind), self.elements(index)
         if kind != "i32":
             found = [found[narrow_order(self.width).index(lane)] for lane in range(self.width)]
         places = [self.address(name, kind, self.emit(f"zext i32 {n} to i64")) for n in found]

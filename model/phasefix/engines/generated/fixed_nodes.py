@@ -22,7 +22,7 @@ def compute(b: Builder, node: Node, operands: list[Vector]) -> Vector:
     """Writes the instructions of one node that is no quantiser or table, given those of its operands."""
     kind = kind_for(node.low, node.high)
     if node.op is Op.MULTIPLY:
-        return _product(b, node, operands)
+        return product(b, kind, node.args, operands)
     if node.op is Op.LESS:  # which needs its operands whole
         ends = [end << n for x, n in zip(node.args, node.alignment, strict=True) for end in (x.low, x.high)]
         kind = kind_for(min(ends), max(ends))
@@ -75,11 +75,10 @@ def fitted(b: Builder, fmt: Format, raw: Vector, span: tuple[int, int]) -> Vecto
     return b.call("smin", raw, fmt.max_raw) if high > fmt.max_raw else raw
 
 
-def _product(b: Builder, node: Node, operands: list[Vector]) -> Vector:
+def product(b: Builder, kind: str, factors: tuple[Node, ...], operands: list[Vector]) -> Vector:
     """Multiplies in as few products of 32-bit words as it can, since AVX2 has none of 64-bit ones."""
-    kind = kind_for(node.low, node.high)
     (x_bits, x), (y_bits, y) = sorted(
-        zip((arg.word_bits + (not arg.signed) for arg in node.args), operands, strict=True), key=itemgetter(0)
+        zip((arg.word_bits + (not arg.signed) for arg in factors), operands, strict=True), key=itemgetter(0)
     )
     if kind == "i32" or b.width == 1 or x_bits > 32:
         return b.binary("mul", b.convert(x, kind), b.convert(y, kind))

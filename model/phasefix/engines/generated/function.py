@@ -9,13 +9,14 @@ from dataclasses import dataclass
 from itertools import groupby
 from typing import NamedTuple
 
-from phasefix.datapath.graph import Node, Op, SlowBlock
+from phasefix.datapath.graph import MEMORIES, MEMORY_OPS, Node, Op, SlowBlock
 from phasefix.engines.generated import fixed_nodes, float_nodes
 from phasefix.engines.generated.builder import Builder, Vector
 from phasefix.engines.generated.fixed_nodes import kind_for
+from phasefix.engines.generated.memories import Memories
 from phasefix.engines.generated.tables import Tables
 from phasefix.engines.generated.watch import Watch
-from phasefix.engines.program import Program, input_limit
+from phasefix.engines.program import Program, input_limit, ring_words
 
 POINTERS = "state", "inputs", "outputs", "seen_i32", "seen_i64"
 COUNTS = "port_words", "symbol_words", "lanes", "symbols", "first_symbol"  # the first two are strides
@@ -24,7 +25,8 @@ COUNTS = "port_words", "symbol_words", "lanes", "symbols", "first_symbol"  # the
 class Bank(NamedTuple):
     """Names the settings, states and held values of one type and delay, which lie together in memory.
 
-    A bank is a ring of `[entry, group of lanes, member, lane]`. The banks follow one another.
+    A bank is a ring of `[entry, group of lanes, member, lane]`. The banks follow one another. A tapped
+    line or an array is listed as a member once for each of its words.
     """
 
     kind: str
@@ -58,6 +60,8 @@ class _Writer:
         for node in sorted(program.nodes, key=lambda node: self.kind(node) == "i32"):  # for alignment
             if node.op in (Op.SETTING, Op.STATE) or node in program.held:
                 self.banks[Bank(self.kind(node), node.delay)].append(node)
+            elif node.op in MEMORIES:
+                self.banks[Bank(self.kind(node), 1)] += [node] * ring_words(node)
 
     def function(self) -> Function:
         b = self.b
@@ -94,12 +98,14 @@ class _Writer:
         b, places = self.b, dict[Node, str]()
         for bank, members in self.banks.items():
             group = b.address(entries[bank], bank.kind, b.emit(f"mul i64 %lane, {len(members)}"))
-            places |= {node: b.address(group, bank.kind, n * b.width) for n, node in enumerate(members)}
+            for n, node in enumerate(members):
+                if node not in places:
+                    places[node] = b.address(group, bank.kind, n * b.width)
         return places
 
     def step(self, places: dict[Node, str], port_offset: str) -> None:
         """Writes the body of the inner loop."""
-        b, program = self.b, self.program
+        b, program, memories = self.b, self.program, Memories(self.b, places, self.kind)
 
         def port(base: str, index: int) -> str:
             return b.address(
@@ -111,7 +117,10 @@ class _Writer:
                 self.slow_step(slow, list(nodes), places)
                 continue
             for node in nodes:
-                if node in places:
+                if node.op in MEMORY_OPS:
+                    scalars = [arg for arg in node.args if arg.op not in MEMORIES]
+                    self.values[node] = memories.access(node, self.operands(scalars))
+                elif node in places:
                     self.values[node] = b.load(places[node], self.kind(node))
                 elif node.op is Op.INPUT:
                     sample = b.load(port("%inputs", program.inputs.index(node.name)), "double")

@@ -1,6 +1,7 @@
 """Calling a generated kernel in place of the table-walking one."""
 
 import ctypes
+import itertools
 from typing import Any
 
 import numpy as np
@@ -40,8 +41,11 @@ class Kernel:
         """Rearranges the table-walking kernel's `[row, lane]`, for a whole number of groups of lanes."""
         grouped, parts = rows.reshape(len(rows), -1, self._width), [np.zeros(0, np.uint8)]
         first_rows = self._program.rings | self._program.resident | self._program.held
+        next_rows = {
+            node: itertools.count(row) for node, row in (first_rows | self._program.memories).items()
+        }
         for bank, members in self._banks.items():
-            values = np.stack([grouped[first_rows[node] :][: bank.delay] for node in members], axis=2)
+            values = np.stack([grouped[next(next_rows[node]) :][: bank.delay] for node in members], axis=2)
             values = values[..., narrow_order(self._width)] if bank.kind == "i32" else values
             parts.append(values.astype(_DTYPES[bank.kind]).ravel().view(np.uint8))
         return np.concatenate(parts, out=aligned_empty((sum(map(len, parts)),), np.uint8))

@@ -23,7 +23,7 @@ _SIGNALS = {
     "phase": floored_phase(22, "a mode's phase"),
     "rate": signal("fxp-s25/28 floor", "a mode's frequency, in turns per symbol"),
     "scaled_error": signal("fxp-s18/20", "an error times the taps' step"),
-    "tap_step": signal("fxp-s21/21 half-even", "correction of a tap"),
+    "tap_step": signal("fxp-s24/21 half-even", "correction of a tap"),
     "power": signal("fxp-u30/26 floor", "mean power of an error or of a path"),
     "input_power": signal("fxp-u20/13 floor", "mean power of the samples"),
     "phase_gain": signal("fxp-u16/16 floor", "loop gain of a phase"),
@@ -81,10 +81,10 @@ def _preset(name: str, summary: str, multipliers: int, **keys: object) -> Tracke
 
 
 PRESETS = (
-    _preset("radio-xpic", "both polarisations from both receivers", 112),
-    _preset("radio-2x2", "line-of-sight MIMO", 112, polarisations=1, antennas=2),
+    _preset("radio-xpic", "both polarisations from both receivers", 52),
+    _preset("radio-2x2", "line-of-sight MIMO", 52, polarisations=1, antennas=2),
     _preset(
-        "radio-4x4", "line-of-sight MIMO on both polarisations", 360, antennas=2, modulation="qam256", taps=11
+        "radio-4x4", "line-of-sight MIMO on both polarisations", 184, antennas=2, modulation="qam256", taps=11
     ),
-    _preset("radio-1x1", "one carrier", 36, polarisations=1),
+    _preset("radio-1x1", "one carrier", 21, polarisations=1),
 )

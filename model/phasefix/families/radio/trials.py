@@ -1,21 +1,21 @@
 """Runs that watch a radio receiver over time, for its lock, its recovery and its taps."""
 
-import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from phasefix.base.schema import DesignTable
 from phasefix.base.signal_math import Flags, Integers, Reals, Samples
 from phasefix.datapath.graph import Graph, Node, Op
 from phasefix.engines.lanes import Lanes
 from phasefix.engines.runner import port_names
 from phasefix.families.radio import stimulus
 from phasefix.families.radio.link import RadioLink
+from phasefix.families.radio.receiver.equaliser import taps_by_lane
+from phasefix.families.radio.receiver.options import Options
 from phasefix.receiver.family import TunedCore
 
-Core = TunedCore[RadioLink, DesignTable]
+Core = TunedCore[RadioLink, Options]
 WINDOW_SYMBOLS = 256
 WORST_BER = 0.01  # of a window in which the receiver counts as working
 
@@ -54,11 +54,16 @@ def working_from(core: Core, seed: int, frames: Sequence[int], symbols: int) -> 
     return first
 
 
-def tap_states(graph: Graph) -> list[Node]:
-    """Lists the real and imaginary parts of the taps, by stream, receiver and tap, without any image's."""
-    return [
-        node for name, node in graph.named(Op.STATE).items() if re.fullmatch(r"tap(_\d+){3}_(re|im)", name)
-    ]
+def watched_taps(graph: Graph, options: Options) -> tuple[Graph, list[Node]]:
+    """Gives a graph that reads every tap but the images', and its nodes by stream, receiver, tap and part."""
+    arrays = {name: node for name, node in graph.named(Op.ARRAY).items() if name.startswith("taps_")}
+    (graph, words), taps = graph.with_words(arrays.values()), {}
+    lanes = taps_by_lane(options.taps, options.updated_taps)
+    for name, array in arrays.items():
+        _, stream, receiver, lane, part = name.split("_")
+        for tap, word in zip(lanes[int(lane)], words[array], strict=True):
+            taps[stream, receiver, tap, part == "im"] = word
+    return graph, [taps[key] for key in sorted(taps)]
 
 
 def taps_over_time(
@@ -66,7 +71,8 @@ def taps_over_time(
 ) -> Iterator[Samples]:
     """Gives the taps as `[stream, receiver, tap, frame]`, at about every multiple of `every` symbols."""
     link, inputs = core.link, stimulus.input_names(core.link)
-    lanes = Lanes(core.graph, core.settings, tap_states(core.graph), len(frames), core.exact, inputs, False)
+    graph, taps = watched_taps(core.graph, core.options)
+    lanes = Lanes(graph, core.settings, taps, len(frames), core.exact, inputs, records_ranges=False)
     lanes.expect(symbols)
     for stretch in stimulus.stretches(link, seed, frames, symbols, 4 * WINDOW_SYMBOLS):
         raws = lanes.run_raw(stretch.inputs(core.snr_db))

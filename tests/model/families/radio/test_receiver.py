@@ -1,6 +1,7 @@
 """The radio receivers in fixed point: their BER, their lock, their recovery and their registers."""
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pytest
@@ -62,9 +63,14 @@ def test_pilots_also_mend_the_taps_after_a_step_in_gain():
 
 def registers(design, symbols, snr_db=38, **settings):
     """Gives each status register and tap over time, on one frame."""
-    nodes = {node.name: node for node in trials.tap_states(design.graph)} | dict(design.graph.status)
+    graph, taps = trials.watched_taps(design.graph, design.options)
+    paths = range(design.link.streams)
+    keys = product(paths, paths, range(design.options.taps), ("re", "im"))
+    nodes = {"tap_{}_{}_{}_{}".format(*key): tap for key, tap in zip(keys, taps, strict=True)} | dict(
+        graph.status
+    )
     names = stimulus.input_names(design.link)
-    lanes = Lanes(design.graph, design.settings(snr_db) | settings, list(nodes.values()), 1, False, names)
+    lanes = Lanes(graph, design.settings(snr_db) | settings, list(nodes.values()), 1, False, names)
     parts = [lanes.run(x.inputs(snr_db)) for x in stimulus.stretches(design.link, 0, [0], symbols)]
     return dict(zip(nodes, np.concatenate(parts, axis=1)[..., 0], strict=True))
 
@@ -108,11 +114,14 @@ def test_taps_that_nothing_drives_leak_away():
     design = load_design(
         "radio-1x1", {"tracker.taps": 3, "formats.tap": "fxp-s9/6", "link.preamble_symbols": 1024}
     )
-    taps, names = trials.tap_states(design.graph), stimulus.input_names(design.link)
+    (graph, taps), names = (
+        trials.watched_taps(design.graph, design.options),
+        stimulus.input_names(design.link),
+    )
     inputs = next(stimulus.stretches(design.link, 0, [0], 1024)).inputs(40)
     silence = np.zeros((len(names), 2560, 1))
     silence[names.index("pilot")] = 1  # pilots of zero are met exactly, so the core stays locked
-    lanes = Lanes(design.graph, design.settings(40), taps, 1, False, names)
+    lanes = Lanes(graph, design.settings(40), taps, 1, False, names)
     lanes.run(np.concatenate([inputs, silence], axis=1))
     before, after = lanes.run_raw(silence)[:, [0, -1], 0].T
     large = np.abs(before) > 10

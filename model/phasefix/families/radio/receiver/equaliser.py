@@ -9,11 +9,12 @@ from dataclasses import dataclass
 from itertools import product
 
 from phasefix.datapath.algebra import tree_sum
+from phasefix.datapath.filters import ComplexArray, ComplexLine, Filter
 from phasefix.datapath.format import Format, Overflow
 from phasefix.datapath.logic import Choice, all_of, any_of, unless
 from phasefix.datapath.recorder import Datapath
 from phasefix.datapath.values import Complex, Real, select
-from phasefix.datapath.vectors import Matrix, Vector, choose, complex_state, store
+from phasefix.datapath.vectors import Matrix, choose, complex_state, store
 from phasefix.families.radio.receiver.modes import Path
 from phasefix.families.radio.receiver.options import Options
 from phasefix.families.radio.receiver.training import taps_before_stage
@@ -22,10 +23,12 @@ LEAK_TURNS = 256  # in which a tap gets one LSB nearer to zero
 
 
 @dataclass(frozen=True)
-class Filter:
+class _Adaptive:
+    name: str
     path: Path
     is_image: bool
-    taps: Vector  # the first meets the newest sample
+    taps: Sequence[ComplexArray]  # of each lane, with all their bits
+    fir: Filter  # which has short copies of them
 
 
 def lag_symbols(taps: int, samples_per_symbol: int) -> int:
@@ -33,9 +36,10 @@ def lag_symbols(taps: int, samples_per_symbol: int) -> int:
     return (taps - 1) // 2 // samples_per_symbol
 
 
-def centre_first(taps: int) -> list[int]:
-    """Lists the taps in the order in which they are grouped. Tap 0 meets the newest sample."""
-    return sorted(range(taps), key=lambda tap: abs(tap - (taps - 1) // 2))
+def taps_by_lane(taps: int, updated_taps: int) -> list[list[int]]:
+    """Lists each lane's taps, by their groups. Tap 0 meets the newest sample."""
+    order = sorted(range(taps), key=lambda tap: abs(tap - (taps - 1) // 2))
+    return [order[lane::updated_taps] for lane in range(min(updated_taps, taps))]
 
 
 class Equaliser:
@@ -46,76 +50,68 @@ class Equaliser:
 
     def __init__(self, dp: Datapath, beats: Matrix, options: Options) -> None:
         self.dp, self.options, self._stride = dp, options, len(beats[0])
-        q, receivers = dp.q, range(len(beats))
-        self._windows = [self._window(f"rx_{i}", samples) for i, samples in enumerate(beats)]
-        self._filters = [
-            Filter(
-                (k, i),
-                is_image,
-                [complex_state(dp, f"{name}_{k}_{i}_{n}", q.tap) for n in range(options.taps)],
-            )
-            for k, i in product(receivers, receivers)
-            for is_image, name in ((False, "tap"), (True, "image_tap"))[: 1 + options.image]
-        ]
-        paths = list(product(receivers, receivers))
-        self._offsets = {x: complex_state(dp, f"dc_{x[0]}_{x[1]}", q.tap) for x in paths if options.dc_offset}
+        paths, stride = list(product(range(len(beats)), range(len(beats)))), self._stride
+        # The centre tap's place in a line, and those of each lane's taps.
+        self._centre = stride * (lag_symbols(options.taps, stride) + 1) - 1
+        first = self._centre - (options.taps - 1) // 2
+        self._lanes = [[first + n for n in lane] for lane in taps_by_lane(options.taps, options.updated_taps)]
+        with dp.block("samples"):
+            words = first + options.taps + stride * (options.tap_delay - 1)  # as far as a late step looks
+            self._lines = [ComplexLine(f"rx_{i}", x[::-1], words) for i, x in enumerate(beats)]
+        kinds = (False, True)[: 1 + options.image]
+        self._filters = [self._adaptive(path, is_image) for path in paths for is_image in kinds]
+        self._offsets = {
+            x: complex_state(dp, f"dc_{x[0]}_{x[1]}", dp.q.tap) for x in paths if options.dc_offset
+        }
         self.outputs = {path: self._filtered(path) for path in paths}
 
     def sample(self, receiver: int, place: int = 0) -> Complex:
         """Gives the sample that is `place` taps from the centre."""
-        return self._windows[receiver][(self.options.taps - 1) // 2 + place]
+        return self._lines[receiver].read([self._centre + place])
 
     def adapt(
         self, errors: Mapping[Path, Complex], is_adapting: Real, is_frozen: Real, stage: Real, start: Real
     ) -> None:
         """Takes one late step. `errors` are each path's `mu e`, turned to its own phase."""
-        dp, lanes, late = self.dp, self.options.updated_taps, self.options.tap_delay - 1
-        order = centre_first(self.options.taps)
-        groups = [order[first : first + lanes] for first in range(0, len(order), lanes)]
+        dp, groups, late = self.dp, len(self._lanes[0]), self.options.tap_delay - 1
         with dp.block("adaptation"):
             # A group waits for a step, or pilots might all fall to one. Frozen taps go round for software.
             has_step = dp.delay("was_adapting", is_adapting, late)
-            turn, leaks = self._turn(len(groups), any_of(has_step, is_frozen), stage, start)
+            group, leaks = self._turn(groups, any_of(has_step, is_frozen), stage, start)
             leaks = all_of(leaks, has_step)
             errors = {(k, i): dp.delay(f"old_error_{k}_{i}", x, late) for (k, i), x in errors.items()}
-            access = _Access(dp, turn, len(self._filters), len(groups[0]), len(groups))
-            for lane in range(len(groups[0])):
-                members = [group[lane] for group in groups if lane < len(group)]
-                samples = [turn.complex([y[n + self._stride * late] for n in members]) for y in self._windows]
-                for number, fir in enumerate(self._filters):
-                    error, y, taps = errors[fir.path], samples[fir.path[1]], [fir.taps[n] for n in members]
-                    old = turn.complex(taps)
-                    step = dp.q.tap_step(error * y if fir.is_image else error.times_conjugate(y))
+            access = _Access(dp, group, len(self._filters), len(self._lanes), groups)
+            for lane, places in enumerate(self._lanes):
+                samples = [y.read([n + self._stride * late for n in places], group) for y in self._lines]
+                for number, each in enumerate(self._filters):
+                    error, y, old = errors[each.path], samples[each.path[1]], each.taps[lane].read(group)
+                    step = dp.q.tap_step(error * y if each.is_image else error.times_conjugate(y))
                     step = Complex(_leaking(step.re, old.re, leaks), _leaking(step.im, old.im, leaks))
                     new = access.visited(number, lane, old, dp.q.tap(old - step))
-                    for tap, is_due in zip(taps, turn.flags, strict=False):
-                        store(tap, choose(start, 0, choose(is_due, new, tap)))
+                    each.taps[lane].write(group, new, start)
+                    each.fir.write(lane, group, new, start)
+                    dp.delay(f"newest_{each.name}_{lane}", new, 1)  # only so that `debug_state` shows it
             access.finish()
             for path, offset in self._offsets.items():
                 store(offset, choose(start, 0, dp.q.tap(offset - errors[path])))
 
-    def _window(self, name: str, samples: Vector) -> Vector:
-        """Gives a receiver's samples from the one that tap 0 meets, as far back as a late step needs."""
-        options, stride, line = self.options, self._stride, list(reversed(samples))
-        unused = stride * (lag_symbols(options.taps, stride) + 1) - 1 - (options.taps - 1) // 2
-        with self.dp.block("windows"):
-            while len(line) < unused + options.taps + stride * (options.tap_delay - 1):
-                line.append(self.dp.delay(f"{name}_ago_{len(line)}", line[-stride], 1))
-        return line[unused:]
+    def _adaptive(self, path: Path, is_image: bool) -> _Adaptive:
+        q, name = self.dp.q, f"{'image_' * is_image}taps_{path[0]}_{path[1]}"
+        with self.dp.block("adaptation"):
+            taps = [ComplexArray(f"{name}_{n}", q.tap, len(lane)) for n, lane in enumerate(self._lanes)]
+        with self.dp.block("filters"):
+            return _Adaptive(
+                name, path, is_image, taps, Filter(f"short_{name}", q.short_tap, self._lanes, is_image)
+            )
 
     def _filtered(self, path: Path) -> Complex:
-        q, (k, i) = self.dp.q, path
+        k, i = path
         with self.dp.block("filters"):
-            terms = [
-                q.short_tap(tap).times_conjugate(y) if fir.is_image else q.short_tap(tap) * y
-                for fir in self._filters
-                if fir.path == path
-                for tap, y in zip(fir.taps, self._windows[i], strict=False)
-            ]
+            terms = [each.fir.output(self._lines[i]) for each in self._filters if each.path == path]
             total = tree_sum(terms) + self._offsets[path] if self._offsets else tree_sum(terms)
-            return q.filtered(total, f"filtered_{k}_{i}")
+            return self.dp.q.filtered(total, f"filtered_{k}_{i}")
 
-    def _turn(self, groups: int, moves: Real, stage: Real, start: Real) -> tuple[Choice, Real]:
+    def _turn(self, groups: int, moves: Real, stage: Real, start: Real) -> tuple[Real, Real]:
         """Chooses the group to update, and gives a flag that is 1 in the rounds in which the taps leak."""
         dp, last = self.dp, self.dp.real(groups - 1)
         for limit, taps in sorted(taps_before_stage(self.options.taps).items(), reverse=True):
@@ -125,18 +121,18 @@ class Equaliser:
         ends_round = any_of(start, unless(turn < last, moves))
         dp.store(turn, unless(ends_round, turn + moves))
         dp.store(rounds, rounds + ends_round)
-        return Choice(turn, groups), rounds < 1
+        return turn, rounds < 1
 
 
 class _Access:
     """Lets software read or load one tap, when that tap's turn comes."""
 
-    def __init__(self, dp: Datapath, turn: Choice, filters: int, lanes: int, groups: int) -> None:
+    def __init__(self, dp: Datapath, group: Real, filters: int, lanes: int, groups: int) -> None:
         def chosen(name: str, count: int) -> Choice:
             return Choice(dp.setting(name, dp.structural(_counter(count))), count)
 
         self.dp, self._filter, self._lane = dp, chosen("chosen_filter", filters), chosen("chosen_lane", lanes)
-        self._is_due = turn.real(chosen("chosen_group", groups).flags)
+        self._is_due = Choice(group, groups).real(chosen("chosen_group", groups).flags)
         self._loads = all_of(self._is_due, dp.setting("load_tap", dp.structural("fxp-u1/0")))
         self._value = Complex(*(dp.setting(f"new_tap_{part}", dp.q.short_tap) for part in ("re", "im")))
         self._seen: list[list[Complex]] = [[] for _ in range(filters)]
