@@ -87,6 +87,7 @@ class _Supervisor:
         is_near, self.is_lost = is_checked and miss <= 0.375, not is_training and seen < 8
         self.is_following = is_training or (seen >= 8 and is_good)
         self.is_searching = self.is_lost and is_checked
+        self.is_slipping = is_near and not is_good and seen >= 8 and not is_training
         self.moves_phases = is_training or (seen >= 2 and is_good)
         self.moves_frequencies = self.is_following or (is_near and self.near_pilots >= 16)
         self.on_pilots = self.near_pilots >= 64 or (is_blind and seen >= 8 and not is_training)
@@ -143,6 +144,8 @@ class _FirstPass:
         )
         measured = self.phases + judged.is_following * gains.unit * detectors
         phase_gain = gains.search if judged.is_searching else judged.moves_phases * gains.phase
+        if judged.is_slipping:
+            phase_gain = np.where(np.arange(len(self.modes)) < len(known), gains.unit, phase_gain)
         rate_step = _fitted(judged.moves_frequencies * gains.rate * detectors / math.tau, 17, 28) * math.tau
         self.corrections.append(np.array([phase_gain * detectors, rate_step]))
         turned = errors[:, None] * phasors

@@ -61,6 +61,16 @@ def test_pilots_also_mend_the_taps_after_a_step_in_gain():
     assert np.mean(np.abs(result.soft[22_000:-100, 0] - capture.sent[22_000:-100]) ** 2) < 10**-3.4
 
 
+def test_a_small_slip_is_mended_by_the_next_pilot_and_costs_no_lock():
+    """At 6 degrees the outer points of 1024-QAM are three cells away, so decisions cannot bring them back."""
+    design = load_design("radio-1x1")
+    capture = simulate_capture(design, 9000, snr_db=40)
+    turned = capture.rx * np.exp(1j * np.radians(6) * (np.arange(18_000) >= 16_000))
+    result = run(design, replace(capture, rx=turned))
+    assert result.locked[7000:-100].all()
+    assert np.mean(np.abs(result.soft[8100:-100, 0] - capture.sent[8100:-100]) ** 2) < 10**-3.6
+
+
 def registers(design, symbols, snr_db=38, **settings):
     """Gives each status register and tap over time, on one frame."""
     graph, taps = trials.watched_taps(design.graph, design.options)

@@ -11,6 +11,7 @@ from support.presets import cases
 
 OFFSETS = {"link.frequency_offset_hz": 1e5, "link.gain_error_db": 3}
 SHORT = {"link.preamble_symbols": 2048, "link.modulation": "qam64", "link.event_symbol": 2600}
+SLIP = {"link.event_symbol": 4300, "link.phase_step_deg": 12}
 LINKS = {
     "a weak leak and an interruption": (
         "radio-xpic",
@@ -28,7 +29,10 @@ LINKS = {
         | {"tracker.image": True, "tracker.dc_offset": True, "tracker.taps": 10, "tracker.updated_taps": 3},
     ),
     "four streams and a phase step": ("radio-4x4", SHORT | OFFSETS | {"link.phase_step_deg": 180}),
-    "line of sight": ("radio-2x2", OFFSETS | {"tracker.loop_delay": 1, "tracker.tap_delay": 1}),
+    "line of sight and a slip": (
+        "radio-2x2",
+        OFFSETS | SLIP | {"tracker.loop_delay": 1, "tracker.tap_delay": 1},
+    ),
 }
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from phasefix.datapath.recorder import Datapath
 from phasefix.datapath.values import Real, select
 from phasefix.families.radio.receiver.gains import Gains
-from phasefix.families.radio.receiver.modes import Mode, Path, of_path
+from phasefix.families.radio.receiver.modes import Kind, Mode, Path, of_path
 from phasefix.families.radio.receiver.supervisor import Supervision
 
 # A weak path's detector reads wildly while a strong path is lost. This range limits what that can do.
@@ -19,6 +19,8 @@ def corrections(
     with dp.block(f"{mode.name}_loop"):
         phase_gain = select(judged.moves_phases, gains.phase_gain, 0)
         phase_gain = select(judged.is_searching, gains.search_gain, phase_gain)
+        if mode.kind is Kind.STREAM:
+            phase_gain = select(judged.is_slipping, gains.unit_gain, phase_gain)
         rate_gain = select(judged.moves_frequencies, gains.rate_gain, 0)
         step = dp.q.phase(phase_gain * detector, "step")
         rate_step = dp.structural(_RATE_STEP)(rate_gain * detector, "rate_step")

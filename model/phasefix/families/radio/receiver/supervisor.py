@@ -22,6 +22,7 @@ class Supervision:
     is_lost: Real  # neither training nor locked
     is_following: Real  # the error can be believed
     is_searching: Real  # a pilot is to pull the phases hard
+    is_slipping: Real  # in lock, a pilot is bad but near, and is to set the streams' phases right
     moves_phases: Real
     moves_frequencies: Real
     is_near: Real  # a checked pilot shows that there is a signal
@@ -47,6 +48,7 @@ def supervise(dp: Datapath, errors: Vector, pilot: Real, is_training: Real, star
             is_lost,
             is_following,
             all_of(is_lost, checked),
+            select(unless(is_training, lock.locked), all_of(is_bad, is_near), 0),
             any_of(is_training, unless(is_bad, lock.trusting)),
             any_of(is_following, unless(tries < PILOTS_BEFORE_FREQUENCIES, is_near)),
             is_near,
