@@ -1,5 +1,6 @@
 import json
 import os
+import shutil
 from pathlib import Path
 from types import SimpleNamespace
 from unittest.mock import patch
@@ -40,6 +41,13 @@ def icarus():
 @pytest.fixture
 def verilator():
     return available("verilator")
+
+
+@pytest.fixture
+def ghdl():
+    if not shutil.which("ghdl"):
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("install GHDL: sudo apt-get install ghdl")
+    return "ghdl"
 
 
 @pytest.fixture

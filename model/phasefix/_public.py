@@ -11,6 +11,7 @@ from phasefix.designs.writing import design_toml
 from phasefix.engines.ranges import Range
 from phasefix.metrics.ber_curve import BerPoint, ber_curve
 from phasefix.metrics.results import Baseline, Loss
+from phasefix.modulation.catalogue import LabelledPoints, constellation
 from phasefix.storage.writing import overwriting
 from phasefix.studies.findings import Claim, Curve, Figure
 from phasefix.studies.study import Study, study

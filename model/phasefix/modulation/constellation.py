@@ -20,7 +20,7 @@ class Constellation(ABC):
     @property
     @abstractmethod
     def points(self) -> Samples:
-        """Gives every point. Unless `wrong_bits` is replaced, a point's index is its bit label."""
+        """Gives every point. Unless `labels` is replaced, a point's index is its bit label."""
 
     @abstractmethod
     def awgn_ber(self, snr_db: float) -> float:
@@ -50,9 +50,13 @@ class Constellation(ABC):
         """Gives the point that is nearest to each sample."""
         return self.points[self._nearest_index(samples)]
 
+    def labels(self, samples: Samples) -> Integers:
+        """Gives the bit label of the point that is nearest to each sample."""
+        return self._nearest_index(samples).astype(np.int64)
+
     def wrong_bits(self, sent: Samples, decided: Samples) -> Integers:
         """Counts, for each symbol, the bits in which the labels of the two nearest points differ."""
-        return np.bitwise_count(self._nearest_index(sent) ^ self._nearest_index(decided)).astype(np.int64)
+        return np.bitwise_count(self.labels(sent) ^ self.labels(decided)).astype(np.int64)
 
     def awgn_snr_db(self, ber: float) -> float:
         """Gives the Es/N0 at which `awgn_ber` is `ber`."""

@@ -1,9 +1,13 @@
-"""Rectangular Gray-coded QAM."""
+"""QAM on a square grid, and the rectangular Gray-coded kind of it."""
 
 import math
+from abc import abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import ndtr
 
 from phasefix.base.jit import compiled
@@ -12,26 +16,27 @@ from phasefix.modulation.constellation import Constellation
 
 
 @dataclass(frozen=True)
-class Qam(Constellation):
-    """Describes a rectangular QAM constellation.
+class GridQam(Constellation):
+    """Describes a constellation whose points are in some of the cells of a square.
 
-    Each axis is Gray coded by itself. On the grid, its levels are odd multiples of 1 / `levels`.
+    On the grid that square fills -1 to 1, and each axis's levels are the odd multiples of 1 / `levels`.
     """
 
     bits_per_axis: int
-    narrow: bool = False  # the quadrature axis has one bit fewer, as in BPSK and 8-QAM
 
     @property
-    def bits_per_symbol(self) -> int:
-        return 2 * self.bits_per_axis - self.narrow
+    @abstractmethod
+    def corner(self) -> float:
+        """Gives each part, on the grid, of the outermost point on the diagonal."""
+
+    @property
+    @abstractmethod
+    def cell_labels(self) -> Integers:
+        """Gives the label of the point that is nearest to each cell's centre, by the cell's two levels."""
 
     @property
     def levels(self) -> int:
         return 1 << self.bits_per_axis
-
-    @property
-    def grid_scale(self) -> float:
-        return math.sqrt((self.levels**2 + (self.levels >> self.narrow) ** 2 - 2) / 3) / self.levels
 
     @property
     def least_distance(self) -> float:
@@ -39,8 +44,36 @@ class Qam(Constellation):
 
     @property
     def amplitudes(self) -> Reals:
-        """Gives the levels of the in-phase axis at unit symbol power, lowest first."""
+        """Gives the levels of an axis at unit symbol power, lowest first."""
         return (2 * np.arange(self.levels) + 1 - self.levels) / (self.levels * self.grid_scale)
+
+    def labels(self, samples: Samples) -> Integers:
+        parts = _parts(self.nearest(samples)) * self.grid_scale
+        re, im = ((parts + 1) * (self.levels / 2)).astype(np.intp).reshape(-1, 2).T
+        return self.cell_labels[re, im].reshape(np.shape(samples))
+
+    def level_bytes(self, words: NDArray[np.uint64]) -> NDArray[np.uint64]:
+        """Changes random words so that the low bits of each two bytes are a random point's levels."""
+        return words
+
+
+@dataclass(frozen=True)
+class Qam(GridQam):
+    """Describes a rectangular QAM constellation. Each axis is Gray coded, and their bits alternate."""
+
+    narrow: bool = False  # the quadrature axis has one bit fewer, as in BPSK and 8-QAM
+
+    @property
+    def bits_per_symbol(self) -> int:
+        return 2 * self.bits_per_axis - self.narrow
+
+    @property
+    def grid_scale(self) -> float:
+        return math.sqrt((self.levels**2 + (self.levels >> self.narrow) ** 2 - 2) / 3) / self.levels
+
+    @property
+    def corner(self) -> float:
+        return ((self.levels >> self.narrow) - 1) / self.levels
 
     @property
     def quadrature_amplitudes(self) -> Reals:
@@ -50,6 +83,14 @@ class Qam(Constellation):
     @property
     def points(self) -> Samples:
         return (self.amplitudes[:, None] + 1j * self.quadrature_amplitudes).ravel()
+
+    @cached_property
+    def cell_labels(self) -> Integers:
+        on_grid = self.amplitudes * self.grid_scale
+        re, im = (
+            folded_bits(part, self.bits_per_axis) for part in np.meshgrid(on_grid, on_grid, indexing="ij")
+        )
+        return packed([bit for pair in zip(re, im, strict=True) for bit in pair][: self.bits_per_symbol])
 
     def nearest(self, samples: Samples) -> Samples:
         lowest_im, highest_im = self.quadrature_amplitudes[[0, -1]]
@@ -69,16 +110,33 @@ class Qam(Constellation):
 
     def awgn_ber(self, snr_db: float) -> float:
         """Gives the exact BER with known phase, from each wrong cell's probability and its wrong bits."""
-        sigma = math.sqrt(10 ** (-snr_db / 10) / 2)
-        half_cell = self.least_distance / 2
-        errors = 0.0
+        sigma, errors = math.sqrt(10 ** (-snr_db / 10) / 2), 0.0
         for axis in (self.amplitudes, self.quadrature_amplitudes):
-            distance = np.abs(axis[:, None] - axis)
-            beyond = ndtr(-(distance + half_cell) / sigma)
-            beyond[:, [0, -1]] = 0  # the outer cells have no far edge
-            probability = ndtr(-(distance - half_cell) / sigma) - beyond
+            probability = cell_probabilities(axis, self.least_distance / 2, sigma)
             errors += (probability * self.bit_distances[: len(axis), : len(axis)]).sum() / len(axis)
         return float(errors / self.bits_per_symbol)
+
+
+def folded_bits(part: Reals, count: int) -> list[Integers]:
+    """Gives the Gray code of a level on the grid: its sign, and then its side of each fold in turn."""
+    bits = []
+    for fold in range(1, count + 1):
+        bits.append((part < 0).astype(np.int64))
+        part = 2.0**-fold - np.abs(part)
+    return bits
+
+
+def packed(bits: Sequence[Integers]) -> Integers:
+    """Joins bits into a label. The first is the top one."""
+    return np.sum([bit << place for place, bit in enumerate(reversed(bits))], axis=0)
+
+
+def cell_probabilities(axis: Reals, half_cell: float, sigma: float) -> Reals:
+    """Gives the probability that noise takes each level of an axis into each level's cell."""
+    distance = np.abs(axis[:, None] - axis)
+    beyond = ndtr(-(distance + half_cell) / sigma)
+    beyond[:, [0, -1]] = 0  # the outer cells have no far edge
+    return np.asarray(ndtr(-(distance - half_cell) / sigma) - beyond)
 
 
 @compiled

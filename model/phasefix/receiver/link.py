@@ -8,12 +8,11 @@ from typing import TYPE_CHECKING, Annotated, ClassVar, Self, TypeVar
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from phasefix.base.errors import unknown_name
 from phasefix.base.schema import DesignTable
 from phasefix.base.signal_math import Flags
-from phasefix.modulation.catalogue import CONSTELLATIONS
+from phasefix.modulation.catalogue import CONSTELLATIONS, unsupported
 from phasefix.modulation.constellation import Constellation
-from phasefix.modulation.qam import Qam
+from phasefix.modulation.qam import GridQam
 
 MIN_SNR_DB, MAX_SNR_DB = -20, 100
 
@@ -72,7 +71,7 @@ class BerLink(Link):
     @classmethod
     def _known_modulation(cls, name: str) -> str:
         if name.lower() not in cls.MODULATIONS:
-            raise ValueError(unknown_name("modulation", name, cls.MODULATIONS))
+            raise ValueError(unsupported(name, cls.MODULATIONS))
         return name.lower()
 
     @property
@@ -80,9 +79,9 @@ class BerLink(Link):
         return CONSTELLATIONS[self.modulation]
 
     @property
-    def qam(self) -> Qam:
-        """Gives the same constellation, for code that needs the levels of a rectangular one."""
-        assert isinstance(self.constellation, Qam)
+    def qam(self) -> GridQam:
+        """Gives the same constellation, for code that needs the levels of its grid."""
+        assert isinstance(self.constellation, GridQam)
         return self.constellation
 
     @property

@@ -65,5 +65,5 @@ def _errors(design: Design, stretch: MimoStimulus, receiver: str, snr_db: float)
         )
         known = stretch.sent if receiver == TRUE else stretch.known
         axes = lanes.run(port_values(link, snr_db, stretch.rx(snr_db), known, stretch.own))
-    edges = np.resize([qam.amplitudes[-1], qam.quadrature_amplitudes[-1]], (len(axes), 1, 1)) * qam.grid_scale
+    edges = np.resize([qam.points.real.max(), qam.points.imag.max()], (len(axes), 1, 1)) * qam.grid_scale
     return stretch.bit_errors(np.ascontiguousarray(np.clip(axes, -edges, edges)), 1.0)

@@ -36,6 +36,10 @@ class Register:
     def frac_bits(self) -> int:
         return self.node.frac_bits - self.first_bit if self.node else 0
 
+    @property
+    def dtype(self) -> str:
+        return f"fxp-{'s' if self.signed else 'u'}{self.bits}/{self.frac_bits}"
+
     def word(self, raw: int) -> int:
         """Gives the part of a stored integer that this register holds."""
         return (raw >> self.first_bit) % (1 << self.bits)

@@ -6,8 +6,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from phasefix import Design
 from phasefix.datapath.graph import Op
 from phasefix.receiver.link import BerLink
-from phasefix_rtl.buses.layout import Layout, port_table
+from phasefix_rtl.buses.layout import Layout
 from phasefix_rtl.export.cautions import cautions, line_rate_mhz, settings_to_rewrite
+from phasefix_rtl.export.notes import field_note, register_note
 from phasefix_rtl.hdl.core import Core
 
 _PORT_NOTES = {
@@ -17,13 +18,6 @@ _PORT_NOTES = {
     "m_axis_tdata": "AXI4-Stream: its result",
     "m_axis_tlast": "the symbol's `s_axis_tlast`",
     "debug_state": "for benches; leave it open, and synthesis removes what feeds it",
-}
-_STATUS_NOTES = {
-    "signature": "a checksum of this table, to match against the C header",
-    "phase": "main phase, in turns",
-    "frequency": "main frequency, in turns per symbol",
-    "cross_phase": "cross phase, in turns",
-    "cross_frequency": "cross frequency, in turns per symbol",
 }
 
 
@@ -37,8 +31,15 @@ def datasheet(design: Design, core: Core, top: str) -> str:
     warnings = "".join(f"**Warning:** {_plain(caution)}\n\n" for caution in cautions(design, core))
     ports = [
         (f"`{name}`", way, bits, _PORT_NOTES.get(name, "AXI4-Lite" if "axil" in name else "AXI4-Stream"))
-        for name, (way, bits) in sorted(port_table(interface).items())
+        for name, (way, bits) in sorted(core.ports.items())
     ]
+    debug_section = f"""
+## `debug_state`
+
+What each state and delay line was given by the step that made the beat on `m_axis_tdata`.
+
+{_fields(interface.states, state_notes)}
+"""
     return f"""# {top}
 
 {_plain(design.tracker.summary)}.
@@ -79,20 +80,13 @@ Each field starts on a byte. Bits between fields are ignored.
 Each field is extended to whole bytes, with its sign if it has one.
 
 {_fields(interface.outputs, notes)}
-
-## `debug_state`
-
-What each state and delay line was given by the step that made the beat on `m_axis_tdata`.
-
-{_fields(interface.states, state_notes)}
-"""
+{debug_section * design.hardware.debug_state}"""
 
 
 def _registers(design: Design, core: Core) -> Iterable[Sequence[object]]:
-    values, notes, rewrites = design.reset_settings(), design.port_notes, settings_to_rewrite(design, core)
+    values, rewrites = design.reset_settings(), settings_to_rewrite(design, core)
     for register in core.registers:
         name, node, after_reset = register.name, register.node, ""
-        dtype = f"fxp-{'s' if register.signed else 'u'}{register.bits}/{register.frac_bits}"
         if register.kind == "setting" and node:
             value = values[node.name]
             fits = node.declared.quantise(value) == node.declared.round(value)
@@ -102,17 +96,8 @@ def _registers(design: Design, core: Core) -> Iterable[Sequence[object]]:
         elif register.kind == "signature":
             after_reset = f"{register.reset:#010x}"
         access = {"setting": "read, write", "counter": "read, clear"}.get(register.kind, "read")
-        about = _STATUS_NOTES.get(name) or _note(name, notes)
-        if register.kind == "counter":
-            about = _plain(design.tracker.signals[name.removeprefix("saturations_")].about)
-        elif register.kind == "setting" and register.first_bit:
-            about = "the upper bits of the register before"
-        yield f"{register.address:#05x}", f"`{name}`", access, dtype, after_reset, about
-
-
-def _note(name: str, notes: Mapping[str, str]) -> str:
-    stem = re.sub(r"(_re|_im|_theta|_phi)$", "", re.sub(r"_\d+", "", name))
-    return _plain(notes.get(name) or notes.get(stem, "internal"))
+        about = _plain(register_note(design, register))
+        yield f"{register.address:#05x}", f"`{name}`", access, register.dtype, after_reset, about
 
 
 def _plain(text: str) -> str:
@@ -123,7 +108,12 @@ def _plain(text: str) -> str:
 
 def _fields(layout: Layout, notes: Mapping[str, str]) -> str:
     rows = [
-        (f"{f.offset + f.word_bits - 1}:{f.offset}", f"`{f.name}`", f.dtype, _note(f.name, notes))
+        (
+            f"{f.offset + f.word_bits - 1}:{f.offset}",
+            f"`{f.name}`",
+            f.dtype,
+            _plain(field_note(f.name, notes)),
+        )
         for f in layout
     ]
     return _table(("Bits", "Field", "Format", "Meaning"), rows)

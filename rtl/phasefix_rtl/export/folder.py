@@ -10,7 +10,10 @@ from phasefix.storage.writing import is_input, write_text, writing_together
 from phasefix_rtl.export.cautions import cautions, line_rate_mhz
 from phasefix_rtl.export.companions import c_header, clock_constraint, lint_waivers
 from phasefix_rtl.export.datasheet import datasheet
+from phasefix_rtl.export.driver import driver_text
+from phasefix_rtl.export.systemrdl import systemrdl_text
 from phasefix_rtl.export.verilog import top_name, verilog_text
+from phasefix_rtl.export.wrapper import vhdl_text, wrapper_text
 from phasefix_rtl.hdl.core import Core
 
 
@@ -25,10 +28,14 @@ class Export:
     design: Path
     cycles_per_symbol: int
     latency_clocks: int
+    wrapper: Path
+    vhdl_component: Path
+    systemrdl: Path
+    driver: Path
 
 
 def export(design: Design, folder: str | PathLike[str]) -> Export:
-    """Writes the Verilog, its C header, clock constraint, lint waivers, datasheet and design file."""
+    """Writes the Verilog, its datasheet and design file, and what other tools and software need to use it."""
     folder, top = Path(folder), top_name(design)
     files, design_file = export_files(design, folder), folder / f"{top}.toml"
     with writing_together(files):
@@ -45,6 +52,10 @@ def export(design: Design, folder: str | PathLike[str]) -> Export:
             write_text(design_file, design_toml(design)) if design_file in files else design_file,
             core.schedule.cycles,
             core.latency_clocks,
+            write_text(folder / f"{top}_axi.v", wrapper_text(core, top)),
+            write_text(folder / f"{top}_pkg.vhd", vhdl_text(core, top)),
+            write_text(folder / f"{top}.rdl", systemrdl_text(design, core, top)),
+            write_text(folder / f"{top}_driver.h", driver_text(design, core, top)),
         )
 
 
@@ -56,5 +67,6 @@ def export_files(design: Design, folder: Path) -> list[Path]:
     top = top_name(design)
     design_file = folder / f"{top}.toml"
     is_source = is_input(design_file) and design_toml(load_design(design_file)) == design_toml(design)
-    files = [folder / f"{top}{ending}" for ending in (".v", ".h", ".sdc", ".vlt", "_datasheet.md")]
+    endings = ".v", ".h", ".sdc", ".vlt", "_datasheet.md", "_axi.v", "_pkg.vhd", ".rdl", "_driver.h"
+    files = [folder / f"{top}{ending}" for ending in endings]
     return files if is_source else [*files, design_file]

@@ -23,6 +23,7 @@ from phasefix.base.jobs import Progress, no_progress, worker_count
 from phasefix.storage.partial_files import locked
 from phasefix.storage.writing import make_folder
 from phasefix_rtl.export.verilog import top_name, verilog_text
+from phasefix_rtl.flows.dsp_registers import WITHOUT_RESETS, pack_dsp_registers
 from phasefix_rtl.flows.tools import complaints, run_tool, scratch_folder
 from phasefix_rtl.hdl.core import Core
 
@@ -154,15 +155,8 @@ def synth(
     with scratch_folder() as folder:
         progress("Synthesising", 0, 1 + len(seeds))
         (folder / "core.v").write_text(verilog_text(core, top))
-        script = (
-            f"read_verilog -noautowire core.v; hierarchy -top {top}; delete -port {top}/debug_state; "
-            f"{chip.command} -top {top}; "
-            "tee -q -o cells.json stat -json; blackbox =A:whitebox; write_json netlist.json; "
-            "opt_clean -purge; splitnets; write_verilog -noattr netlist.v"
-        )
         _compile_once("yosys", folder)
-        _run("yosys", ["-q", "-p", script], folder, "yosys")
-        area = _area(chip, json.loads((folder / "cells.json").read_text())["design"]["num_cells_by_type"])
+        area = _map(folder, top, chip, packs_dsps=design.hardware.dsp_registers and target == "ecp5")
         ran_out = tuple(
             f"it needs {area[name]:,} {_RESOURCES[name]}, and the {chip.device} has {most:,}"
             for name, most in chip.capacity.items()
@@ -178,6 +172,26 @@ def synth(
             return result
         limit_s = math.inf if route_minutes is None else 60 * route_minutes
         return _with_timing(result, _route_all(folder, seeds, workers, progress, limit_s))
+
+
+def _map(folder: Path, top: str, chip: Target, packs_dsps: bool) -> dict[str, int]:
+    """Turns `core.v` into `netlist.json` and `netlist.v`, and gives the area."""
+    steps = [f"{chip.command} -top {top}"]
+    if packs_dsps:
+        steps = [f"synth_ecp5 -top {top} -run :map_ffs", WITHOUT_RESETS, "synth_ecp5 -run map_ffs:check"]
+    script = (
+        f"read_verilog -noautowire core.v; hierarchy -top {top}; delete -port {top}/debug_state; "
+        f"{'; '.join(steps)}; tee -q -o cells.json stat -json; blackbox =A:whitebox; write_json netlist.json"
+    )
+    to_verilog = "opt_clean -purge; splitnets; write_verilog -noattr netlist.v"
+    _run("yosys", ["-q", "-p", script if packs_dsps else f"{script}; {to_verilog}"], folder, "yosys")
+    area = _area(chip, json.loads((folder / "cells.json").read_text())["design"]["num_cells_by_type"])
+    if packs_dsps:
+        netlist = json.loads((folder / "netlist.json").read_text())
+        area["ffs"] -= pack_dsp_registers(netlist["modules"][top])
+        (folder / "netlist.json").write_text(json.dumps(netlist))
+        _run("yosys", ["-q", "-p", f"read_json netlist.json; {to_verilog}"], folder, "yosys")
+    return area
 
 
 def _area(chip: Target, cells: Mapping[str, int]) -> dict[str, int]:

@@ -38,6 +38,7 @@ class Core:
                 f"a tracker that {kind} needs a pipelined core. Set hardware.clocks_per_symbol."
             )
         self.graph, self.interface, self.registers = graph, Interface.of(graph), register_map(graph, defaults)
+        self.ports = port_table(self.interface, hardware.debug_state)
         self.schedule: Schedule | MicrocodedSchedule | PipelineSchedule = (
             pipeline_schedule(graph, hardware) if hardware.clocks_per_symbol else schedule(graph, hardware)
         )
@@ -64,7 +65,7 @@ class Core:
     def elaborate(self) -> tuple[Module, Ports]:
         m, plan = Module(), self.schedule
         m.domains.sync = domain = ClockDomain("sync", reset_less=True)
-        ports = {name: Signal(bits, name=name) for name, (_, bits) in port_table(self.interface).items()}
+        ports = {name: Signal(bits, name=name) for name, (_, bits) in self.ports.items()}
         ports["clk"] = domain.clk
         bank = RegisterBank(self.registers, ports)
         if isinstance(plan, PipelineSchedule):

@@ -22,7 +22,9 @@ class Filters:
     def __init__(self, logic: Logic, plan: PipelineSchedule, beat: Beat) -> None:
         self._logic, self._plan, self._beat = logic, plan, beat
         self._lines: dict[Node, Signal] = {}
-        self._rams: dict[Node, tuple[Memory, Signal]] = {}  # each with a flag for each word that is not zero
+        self._rams: dict[
+            Node, tuple[Memory, Signal]
+        ] = {}  # a RAM cannot be cleared at once, but its flags can
 
     def build(self) -> None:
         logic, plan = self._logic, self._plan
@@ -61,20 +63,21 @@ class Filters:
         ram = m.submodules[name] = Memory(shape=shape(array), depth=1 << _address_bits(array), init=[])
         self._rams[array] = ram, Signal(array.words, name=f"{name}_written")
 
-    def _word(self, array: Node, m: Module, address: Value, name: str) -> Value:
-        """Reads a word through a port of its own. A RAM cannot be cleared at once, so flags do that."""
+    def _word(self, array: Node, m: Module, address: Value, name: str) -> tuple[Value, Value]:
+        """Reads a word through a port of its own. It counts as zero unless its flag is 1."""
         (ram, written), wire = self._rams[array], Signal(_address_bits(array), name=f"{name}_address")
-        port = ram.read_port(domain="comb")
+        port, is_written = ram.read_port(domain="comb"), Signal(name=f"{name}_is_written")
         m.d.comb += [wire.eq(own_net(address, len(wire))), port.addr.eq(wire)]
-        word = Mux(low_bits(written, ram.depth).bit_select(wire, 1), port.data.as_unsigned(), 0)
-        return word.as_signed() if array.signed else word
+        m.d.comb += is_written.eq(low_bits(written, ram.depth).bit_select(wire, 1))
+        return port.data, is_written
 
     def _read(self, node: Node, m: Module, name: str) -> None:
         (memory, index), cycle, last = node.args, self._plan.slots[node].start, len(node.table) - 1
         number = self._logic.read(index, cycle)
         number = Mux(number > last, last, number) if index.high > last else number
         if memory.op is Op.ARRAY:
-            word = self._word(memory, m, number, name)
+            word, is_written = self._word(memory, m, number, name)
+            word = Mux(is_written, word.as_unsigned(), 0)
         else:
             word = chosen(number, {n: self._sample(memory, x, cycle) for n, x in enumerate(node.table)})
         m.d.comb += self._logic.signals[node].eq(own_net(word, node.word_bits))
@@ -106,13 +109,15 @@ class Filters:
         m.d.sync += clock.eq(loaded(clock, tree.running, Mux(is_last, 0, clock + 1)))
         for number, (array, first_word, places) in enumerate(lanes_of(dot, cycles)):
             addresses = {n: Const(first_word + n, _address_bits(array)) for n in range(len(places))}
-            tap = low_bits(
-                self._word(array, m, chosen(clock, addresses), f"tap_{number}"), signed_bits(array)
+            tap, counts = self._word(array, m, chosen(clock, addresses), f"tap_{number}")
+            samples = {n: self._sample(line, place, slot.start + n) for n, place in enumerate(places)}
+            sample = low_bits(chosen(clock, samples), signed_bits(line))
+            if len(places) < cycles:
+                counts &= clock < len(places)
+            # The sample's multiplexer has room for the mask, so the RAM can feed the multiplier directly.
+            terms.append(
+                (False, low_bits(tap, signed_bits(array)).as_signed(), Mux(counts, sample, 0).as_signed())
             )
-            samples = [self._sample(line, place, slot.start + n) for n, place in enumerate(places)]
-            samples += [Const(0)] * (cycles - len(places))  # a short lane multiplies by zero
-            sample = chosen(clock, {n: low_bits(x, signed_bits(line)) for n, x in enumerate(samples)})
-            terms.append((False, tap.as_signed(), sample.as_signed()))
         part = tree.total(terms, self._plan.logic_depth)
         if slot.ready - slot.start > PRODUCT_CYCLES + cycles:
             part = tree.register("part", part)

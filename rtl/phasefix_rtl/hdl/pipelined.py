@@ -6,7 +6,7 @@ reset it is full of leftovers: each state holds its initial value until the firs
 
 from collections.abc import Callable
 
-from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
+from amaranth.hdl import Cat, Module, Mux, Signal, Value
 from amaranth.lib.memory import Memory
 
 from phasefix.datapath.graph import MEMORIES, MEMORY_OPS, SOURCES, Graph, Node, Op, SlowBlock
@@ -30,7 +30,7 @@ def pipeline(
     rst = ports["rst"]
     interface = Interface.of(graph)
     accept = Signal(name="accept")
-    idle = Signal(name="idle")
+    idle = Signal(name="idle", init=1)
     beat = Beat(m, rst, accept, plan.cycles)
     logic = _MovingLogic(m, graph, plan, beat)
 
@@ -51,17 +51,21 @@ def pipeline(
 
     # Results come out `look_ahead` symbols late, and those before the first are dropped.
     done = plan.last + graph.look_ahead * plan.cycles
-    stored_values = (graph.next_state[state] for state in graph.named(Op.STATE).values())
     results = {
         "m_axis_tdata": bus(
             m, interface.outputs, (logic.read(n, plan.last) for n in graph.outputs.values()), "out"
         ),
         "m_axis_tlast": logic.line((), "tlast", tlast, 0, held=True).at(done),
-        "debug_state": bus(m, interface.states, (logic.traced(n, plan.last) for n in stored_values), "debug"),
     }
+    if "debug_state" in ports:
+        stored_values = (logic.traced(graph.next_state[x], plan.last) for x in graph.named(Op.STATE).values())
+        results["debug_state"] = bus(m, interface.states, stored_values, "debug")
     room = _queue(m, ports, beat.enable(done) & beat.reached(done), results)
+    if plan.cycles > 1:  # a register of its own, since the ticks are spread over the whole core
+        m.d.sync += idle.eq(rst | ~Cat(accept, *beat.ticks[:-2]).any())
+    else:
+        m.d.comb += idle.eq(1)
     m.d.comb += [
-        idle.eq(~Cat(Const(0), *beat.ticks[:-1]).any()),
         ports["s_axis_tready"].eq(~rst & room & idle),
         accept.eq(ports["s_axis_tvalid"] & ports["s_axis_tready"]),
     ]

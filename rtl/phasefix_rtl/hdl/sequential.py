@@ -53,7 +53,8 @@ def sequential(
 
     outputs = bus(m, interface.outputs, (logic.read(node, last) for node in graph.outputs.values()), "out")
     m.d.sync += _load(ports["m_axis_tdata"], finish, outputs)
-    m.d.comb += ports["debug_state"].eq(bus(m, interface.states, newest, "debug"))
+    if "debug_state" in ports:
+        m.d.comb += ports["debug_state"].eq(bus(m, interface.states, newest, "debug"))
     finished = Signal()
     m.d.sync += finished.eq(~rst & finish)
     return Monitor(logic.signals, logic.overflow_pulses(finished, rst))

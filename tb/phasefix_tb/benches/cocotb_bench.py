@@ -70,7 +70,7 @@ class Bench:
             last = beats[-1]
 
     def check_ports(self) -> None:
-        for name, (_, bits) in port_table(self.interface).items():
+        for name, (_, bits) in port_table(self.interface, self.job.has_debug_state).items():
             found = f"{len(getattr(self.dut, name))} bits" if hasattr(self.dut, name) else "no such port"
             if found != f"{bits} bits":
                 raise Breach(name, f"{bits} bits", found)
@@ -194,10 +194,13 @@ class Bench:
 
     def differs(self, beat: Beat, last: bool) -> bool:
         dut, interface = self.dut, self.interface
-        tlast = str(dut.m_axis_tlast.value)
+        tlast, state = (
+            str(dut.m_axis_tlast.value),
+            str(dut.debug_state.value) if self.job.has_debug_state else None,
+        )
         difference = (
             first_difference(interface.outputs, beat.output, str(dut.m_axis_tdata.value), "output")
-            or first_difference(interface.states, beat.state, str(dut.debug_state.value), "state")
+            or (state and first_difference(interface.states, beat.state, state, "state"))
             or (None if tlast == str(int(last)) else ("m_axis_tlast", int(last), tlast))
         )
         if difference:

@@ -32,6 +32,9 @@ def bench_text(core: Core, top: str) -> str:
     ]
     return _Template((files("phasefix_tb") / "bench.v.in").read_text()).substitute(
         top=top,
+        defines=""
+        if "debug_state" in core.ports
+        else "`ifndef NO_DEBUG_STATE\n`define NO_DEBUG_STATE\n`endif\n",
         settings_bits=width(interface.settings),
         in_bits=width(interface.inputs),
         out_bits=width(interface.outputs),

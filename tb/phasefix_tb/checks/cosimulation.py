@@ -189,6 +189,7 @@ def make_job(simulator: str, core: Core, top: str, vectors: Vectors, stalls: Sta
         reset_clocks=plan_resets(core, vectors, seed),
         stalls=stalls,
         seed=seed,
+        has_debug_state="debug_state" in core.ports,
     )
 
 

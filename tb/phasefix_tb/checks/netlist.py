@@ -1,7 +1,7 @@
 """Running the golden vectors on a synthesised ECP5 netlist.
 
 Yosys has simulation models of the logic cells, but none of the multiplier or the block RAM. These two cover
-the unregistered modes, which are the only ones that it uses.
+only the modes that `synth` uses.
 """
 
 import re
@@ -38,12 +38,18 @@ def _pins(name: str, count: int) -> str:
 
 
 def _multiplier() -> str:
+    parameters = (f"REG_{x}_{pin}" for x in ("INPUTA", "INPUTB", "OUTPUT") for pin in ("CLK", "CE", "RST"))
     return f"""
 module MULT18X18D(input {_pins("A", 18)}, {_pins("B", 18)}, {_pins("C", 18)},
-                  SIGNEDA, SIGNEDB, SOURCEA, SOURCEB,
+                  SIGNEDA, SIGNEDB, SOURCEA, SOURCEB, CLK0, CE0, RST0,
                   output {_pins("P", 36)});
+  parameter {", ".join(f'{name} = "NONE"' for name in parameters)};
   wire signed [18:0] a = {{SIGNEDA & A17, {_pins("A", 18)}}}, b = {{SIGNEDB & B17, {_pins("B", 18)}}};
-  assign {{{_pins("P", 36)}}} = a * b;
+  reg signed [18:0] held_a = 0, held_b = 0;
+  reg [35:0] held_product = 0;
+  wire [35:0] product = (REG_INPUTA_CLK == "CLK0" ? held_a : a) * (REG_INPUTB_CLK == "CLK0" ? held_b : b);
+  always @(posedge CLK0) if (CE0) {{held_a, held_b, held_product}} <= {{a, b, product}};
+  assign {{{_pins("P", 36)}}} = REG_OUTPUT_CLK == "CLK0" ? held_product : product;
 endmodule
 """
 

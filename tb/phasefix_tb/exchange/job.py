@@ -65,6 +65,7 @@ class Job(BaseModel):
     reset_clocks: list[int]  # for each reset but the first: from taking the symbol that it cuts short
     stalls: Stalls
     seed: int
+    has_debug_state: bool = True
     waves: bool = False
     stop_at_first: bool = False  # mismatch
     bench: str = "phasefix_tb.benches.cocotb_bench"

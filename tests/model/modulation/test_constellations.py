@@ -7,6 +7,7 @@ import pytest
 from scipy.spatial import KDTree
 
 from phasefix.modulation.catalogue import CONSTELLATIONS
+from phasefix.modulation.cross_qam import CrossQam
 from support.toy_family.link import Diamond
 
 EVERY = CONSTELLATIONS | {"diamond": Diamond()}
@@ -24,7 +25,9 @@ def test_its_geometry(constellation):
     distances, _ = KDTree(plane(points)).query(plane(points), k=2)
     assert constellation.least_distance == pytest.approx(distances[:, 1].min())
     edge = np.abs(plane(points)).max() + distances[:, 1].min() / 2
-    assert constellation.grid_scale * edge == pytest.approx(1)
+    assert constellation.grid_scale * edge == pytest.approx(
+        0.75 if isinstance(constellation, CrossQam) else 1
+    )
 
 
 def test_decisions_and_their_errors_in_white_noise(constellation):

@@ -3,13 +3,17 @@
 import os
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
+import pyslang
 import pytest
+from systemrdl import RDLCompiler
 
 from phasefix import load_design
+from phasefix_rtl.export.systemrdl import systemrdl_text
 from phasefix_rtl.hdl.core import Core
-from phasefix_tb import export_project
+from phasefix_tb import cosim, export_project
 from phasefix_tb.benches.simulators import tool_environment
 from support.faults import with_fault
 
@@ -72,6 +76,69 @@ def test_lint_passes_with_the_waivers(verilator, preset):
     assert result.returncode == 0, result.stderr[:2000]
 
 
+def test_the_wrapper_passes_two_front_ends(verilator, project):
+    lint = "verilator", "--lint-only", "-Wall", project.waivers, project.verilog, project.wrapper
+    result = shell(*lint, "--top-module", f"{project.top}_axi", env=tool_environment(verilator, Path.cwd()))
+    assert result.returncode == 0, result.stderr[:2000]
+    compilation = pyslang.ast.Compilation()
+    for path in (project.verilog, project.wrapper):
+        compilation.addSyntaxTree(pyslang.syntax.SyntaxTree.fromFile(str(path)))
+    assert [top.name for top in compilation.getRoot().topInstances] == [f"{project.top}_axi"]
+    assert not [found.code for found in compilation.getAllDiagnostics() if found.isError()]
+
+
+def test_the_vhdl_component_has_the_wrappers_ports(ghdl, design, project):
+    ports = {"aclk": 1, "aresetn": 1} | {x: n for x, (_, n) in Core.of(design).ports.items() if "_axi" in x}
+    kinds = {x: "std_logic" + f"_vector({n - 1} downto 0)" * (n > 1) for x, n in ports.items()}
+    Path(
+        "user.vhd"
+    ).write_text(f"""library ieee; use ieee.std_logic_1164.all; use work.{project.top}_axi_pkg.all;
+entity user is end;
+architecture rtl of user is
+  {" ".join(f"signal {name} : {kind};" for name, kind in kinds.items())}
+begin
+  tracker : {project.top}_axi port map ({", ".join(f"{name} => {name}" for name in ports)});
+end;""")
+    result = shell(ghdl, "-a", "--std=93", project.vhdl_component, "user.vhd")
+    assert result.returncode == 0, result.stderr
+
+
+def compiled_registers(path):
+    compiler = RDLCompiler()
+    compiler.compile_file(str(path))
+    return compiler.elaborate().top
+
+
+def test_the_systemrdl_compiles_to_the_register_map(design, project):
+    registers = Core.of(design).registers
+    for found, register in zip(compiled_registers(project.systemrdl).registers(), registers, strict=True):
+        (field,) = found.fields()
+        assert (found.inst_name, found.absolute_address, field.width) == (
+            register.name,
+            register.address,
+            register.bits,
+        )
+        assert field.get_property("reset") == (None if register.kind == "status" else register.reset)
+        assert field.is_sw_writable == (register.kind in ("setting", "counter"))
+
+
+def test_a_trackers_own_words_stay_text_in_the_systemrdl(design):
+    odd = replace(design, tracker=replace(design.tracker, summary='a "b" \\ <% die %> `c` /* d'))
+    Path("odd.rdl").write_text(systemrdl_text(odd, Core.of(odd), "odd"))
+    assert compiled_registers("odd.rdl").get_property("desc") == 'a "b" \\ < % die %> c /* d'
+
+
+@pytest.mark.parametrize("clocks", [0, 30])
+def test_a_core_with_no_debug_state_is_still_checked(icarus, clocks):
+    design = load_design("xpic-pll", {"hardware.debug_state": False, "hardware.clocks_per_symbol": clocks})
+    faulty = with_fault(design, "out_soft_im", "{} + (age == 20)")
+    assert "debug_state" not in Path(faulty).read_text()
+    assert cosim(design, icarus, symbols=60).passed
+    assert (
+        cosim(design, icarus, symbols=60, verilog=faulty, soak=True).first_mismatch.signal == "output soft_im"
+    )
+
+
 def test_two_cores_share_a_project(icarus, design, project):
     other = export_project(load_design("xpic-2state"), ".")
     assert shell("iverilog", "-g2005", "-o", "both", project.verilog, other.verilog).returncode == 0
@@ -114,4 +181,4 @@ def test_the_bytes_do_not_depend_on_the_process_or_the_place():
         {path.name: path.read_bytes() for path in Path(f).iterdir()} for f in ("a", "some/other place")
     )
     assert first == second
-    assert len(first) == 13  # with the record of checksums
+    assert len(first) == 17  # with the record of checksums

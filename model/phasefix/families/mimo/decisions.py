@@ -4,7 +4,8 @@ from phasefix.datapath.format import Format
 from phasefix.datapath.recorder import Datapath
 from phasefix.datapath.values import Complex, Real
 from phasefix.datapath.vectors import choose
-from phasefix.modulation.slicer import MAX_BITS_PER_AXIS, slicer
+from phasefix.modulation.qam import GridQam
+from phasefix.modulation.slicer import MAX_BITS_PER_AXIS, needs_qam_slicer, qam_slicer, slicer
 
 
 def order_setting(dp: Datapath, most_bits: int) -> Real:
@@ -12,8 +13,12 @@ def order_setting(dp: Datapath, most_bits: int) -> Real:
     return dp.setting("bits_per_symbol", dp.structural(Format(False, max(most_bits, 6).bit_length(), 0)))
 
 
-def decide(soft: Complex, known: Complex, pilot: Real, bits_per_symbol: Real, name: str) -> Complex:
+def decide(
+    soft: Complex, known: Complex, pilot: Real, bits_per_symbol: Real, qam: GridQam, name: str
+) -> Complex:
     """Gives the known symbol at a pilot, and otherwise the nearest point."""
+    if needs_qam_slicer(qam):
+        return choose(pilot, known, qam_slicer(soft, bits_per_symbol, qam.bits_per_axis, name))
     most_bits = min(bits_per_symbol.node.high // 2, MAX_BITS_PER_AXIS) * 2
 
     def axis_bits(order: int) -> tuple[int, int]:

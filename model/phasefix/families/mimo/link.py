@@ -12,6 +12,7 @@ from scipy.linalg import block_diag, hadamard
 
 from phasefix.base.errors import PhasefixError
 from phasefix.base.signal_math import Flags, Reals, Samples
+from phasefix.modulation.catalogue import SQUARE_AND_CROSS
 from phasefix.phase_noise.misfit import misfit_cautions
 from phasefix.phase_noise.oscillator import PhaseNoise
 from phasefix.phase_noise.spectrum import Spectrum
@@ -21,11 +22,11 @@ MAX_ANTENNAS, MAX_FIXED_POINT_ANTENNAS, MAX_TRAINING_SYMBOLS = 8, 4, 512
 
 
 class MimoLink(SingleCarrierLink):
-    MODULATIONS = ("bpsk", "qpsk", "qam4", "qam8", "qam16", "qam64", "qam256", "qam1024", "qam4096")
+    MODULATIONS = ("bpsk", *SQUARE_AND_CROSS[:2], "qam8", *SQUARE_AND_CROSS[2:])
     SWEEP_FRAMES = 8192  # a few bad channels make most of the errors
 
     modulation: str = "qpsk"
-    """the constellation, Gray coded: bpsk, qpsk, qam8 (4 by 2), qam16, qam64, qam256, qam1024 or qam4096"""
+    """the constellation: bpsk, qpsk, qam8 (4 by 2), or qam16 and each power of two up to qam16384"""
     symbol_rate: SymbolRate = 1e6
     frame_symbols: FrameSymbols = 1000
     pilot_spacing: PilotSpacing = 10

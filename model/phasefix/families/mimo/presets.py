@@ -2,6 +2,7 @@
 
 from functools import partial
 
+from phasefix.families.mimo import c_formulas
 from phasefix.families.mimo.ekf import mimo_ekf
 from phasefix.families.mimo.family import FAMILY
 from phasefix.families.mimo.link import MimoLink
@@ -45,7 +46,7 @@ _BY_OSCILLATOR = {
     "path_sum": signal("fxp-s17/12", "all paths to one receiver"),
 }
 _PORTS = {
-    "bits_per_symbol": "1 for BPSK, 2 for QPSK, 3, 4 or 6 for 8-, 16- or 64-QAM; up to 12 in a 4-bit word",
+    "bits_per_symbol": "1 for BPSK, 2 for QPSK, 3, 4 or 6 for 8-, 16- or 64-QAM; more in a 4-bit word",
     "inverse_snr": "variance of the complex noise at unit symbol power, for MMSE detection",
     "noise_variance": "variance of the complex noise on the grid",
     "phase_variance": "variance of one oscillator's phase step, in rad^2",
@@ -91,6 +92,7 @@ def _preset(
         ports=_PORTS,
         datapath=partial(mimo_ekf, reduced=reduced),
         settings=_settings,
+        c_formulas=c_formulas.EKF,
         defaults=link | {f"hardware.{key}": value for key, value in hardware.items()},
     )
 

@@ -18,10 +18,12 @@ from phasefix.datapath.vectors import (
 )
 from phasefix.families.mimo.decisions import decide, order_setting
 from phasefix.families.mimo.link import MimoLink
+from phasefix.modulation.qam import GridQam
+from phasefix.modulation.slicer import level_format
 from phasefix.receiver.lock import watch_pilots
 
 LOWEST_PIVOT_OCTAVE = -15  # a noise variance 45 dB down
-_SYMBOL, _FLAG = "fxp-s7/6", "fxp-u1/0"
+_FLAG = "fxp-u1/0"
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,7 @@ class Beat:
     pilots: Sequence[Real]
     load: Real
     bits_per_symbol: Real
+    qam: GridQam  # the link's, which sets the slicer's size
     columns: Matrix  # of the frame's channel estimate
     strict_lock: bool  # a pilot that arrives as zero is bad
 
@@ -49,13 +52,13 @@ class Detection:
 
 def read_beat(dp: Datapath, link: MimoLink, strict_lock: bool) -> Beat:
     rx = vector_input(dp, "rx", link.receivers, dp.q.rx)
-    known = vector_input(dp, "known", link.transmitters, dp.structural(_SYMBOL))
+    known = vector_input(dp, "known", link.transmitters, dp.structural(level_format(link.qam)))
     own = vector_input(dp, "own", link.columns - link.transmitters, dp.q.own)
     pilots = [dp.input(f"pilot_{i}", dp.structural(_FLAG)) for i in range(link.transmitters)]
     load = dp.input("load", dp.structural(_FLAG))
     columns = _loaded(dp, "channel", link.columns, link.receivers, load)
     bits_per_symbol = order_setting(dp, link.constellation.bits_per_symbol)
-    return Beat(rx, known, own, pilots, load, bits_per_symbol, columns, strict_lock)
+    return Beat(rx, known, own, pilots, load, bits_per_symbol, link.qam, columns, strict_lock)
 
 
 def detect_by_path(dp: Datapath, beat: Beat, phases: Sequence[Real]) -> Detection:
@@ -168,7 +171,7 @@ def _contradicts(soft: Real, known: Real, strict: bool) -> Real:
 def _decide(dp: Datapath, beat: Beat, soft: Vector) -> Vector:
     decisions, checked, bad = [], dp.real(0), dp.real(0)
     for c, (value, known, pilot) in enumerate(zip(soft, beat.known, beat.pilots, strict=True)):
-        decisions.append(decide(value, known, pilot, beat.bits_per_symbol, f"slicer_{c}"))
+        decisions.append(decide(value, known, pilot, beat.bits_per_symbol, beat.qam, f"slicer_{c}"))
         re, im = (
             _contradicts(s, k, beat.strict_lock) for k, s in ((known.re, value.re), (known.im, value.im))
         )

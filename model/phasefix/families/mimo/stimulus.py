@@ -84,7 +84,7 @@ class MimoStimulus:
 
     def bit_errors(self, decisions: NDArray[Any], lsb: float, late: int = 0) -> Integers:
         assert not late, "the paper's filter does not look ahead"
-        return count_bit_errors(decisions, lsb, self.levels, 0, ~self.is_known, self.link.qam.bits_per_axis)
+        return count_bit_errors(decisions, lsb, self.levels, 0, ~self.is_known, self.link.qam)
 
     def capture(self, snr_db: float) -> Capture:
         """Gives a capture of the whole frames, one after another."""

@@ -2,7 +2,7 @@
 
 from phasefix.families.ofdm.family import FAMILY
 from phasefix.families.ofdm.kalman import track_phase
-from phasefix.families.ofdm.settings import Options, settings
+from phasefix.families.ofdm.settings import C_FORMULAS, Options, settings
 from phasefix.receiver.tracker import Tracker, phase_signal, signal
 
 _SIGNALS = {
@@ -44,6 +44,7 @@ OFDM_FD = Tracker(
     ports=_PORTS,
     datapath=track_phase,
     settings=settings,
+    c_formulas=C_FORMULAS,
     defaults={"hardware.logic_depth": 3},
 )
 PRESETS = (OFDM_FD,)

@@ -6,6 +6,7 @@ from pydantic import Field
 
 from phasefix.base.schema import DesignTable
 from phasefix.families.ofdm.link import ANTENNAS, OfdmLink
+from phasefix.receiver.tracker import CFormulas
 
 
 class Options(DesignTable):
@@ -48,3 +49,18 @@ def settings(link: OfdmLink, options: Options, snr_db: float) -> dict[str, float
         "gap_variance": link.step_variance * (link.prefix + 1),
         "initial_variance": options.initial_variance,
     }
+
+
+C_FORMULAS = CFormulas(
+    link_keys=("beta_t",),
+    constants=lambda link, options: {
+        "carriers": link.carriers,
+        "prefix": link.prefix,
+        "ideal": options.is_ideal,
+    },
+    body=f"""\
+    values->step_variance = TURN * link->beta_t / carriers;
+    values->gap_variance = values->step_variance * (prefix + 1);
+    values->noise_variance = ideal ? noise : (noise + {ANTENNAS} * values->step_variance * carriers / 6) / 2;
+""",
+)

@@ -3,7 +3,8 @@
 from phasefix.families.radio.family import FAMILY
 from phasefix.families.radio.receiver.options import Options
 from phasefix.families.radio.receiver.passes import receiver
-from phasefix.families.radio.receiver.settings import settings
+from phasefix.families.radio.receiver.settings import C_FORMULAS, settings
+from phasefix.modulation.slicer import BITS_PER_SYMBOL_NOTE
 from phasefix.receiver.tracker import Tracker, floored_phase, phase_signal, signal
 
 # Inside the phase loops, rounding would take clocks. It is kept where a bias would add up.
@@ -39,6 +40,7 @@ _SIGNALS = {
 }
 _PORTS = {
     "bits_per_axis": "1 for QPSK, 2 for 16-QAM, and so on to 6 for 4096-QAM",
+    "bits_per_symbol": BITS_PER_SYMBOL_NOTE,
     "symbol_energy": "the constellation's mean energy on the grid",
     "training_pace": "32 over the preamble's length in symbols, and at most 1/32",
     "check_interval": "the fewest symbols from one checked pilot to the next; at least 32",
@@ -75,8 +77,13 @@ def _preset(name: str, summary: str, multipliers: int, **keys: object) -> Tracke
         ports=_PORTS,
         datapath=receiver,
         settings=settings,
+        c_formulas=C_FORMULAS,
         defaults={f"{tables[key]}.{key}": value for key, value in keys.items()}
-        | {"hardware.clocks_per_symbol": 4, "hardware.multipliers": multipliers},
+        | {
+            "hardware.clocks_per_symbol": 4,
+            "hardware.multipliers": multipliers,
+            "hardware.dsp_registers": True,
+        },
     )
 
 

@@ -73,7 +73,7 @@ class RadioStimulus:
         link, index = self.link, self.start - late + np.arange(decisions.shape[1])
         counted = ~self._is_known(late) & (index >= link.settle_symbols) & (index < link.frame_symbols)
         first = MAX_LOOK_AHEAD - late
-        return count_bit_errors(decisions, lsb, self.levels, first, counted, link.qam.bits_per_axis)
+        return count_bit_errors(decisions, lsb, self.levels, first, counted, link.qam)
 
     def _is_known(self, late: int) -> NDArray[np.bool_]:
         return self.link.is_known(self.start - late, self.start - late + self.sent.shape[1])
@@ -128,7 +128,10 @@ def _amplitudes(link: RadioLink) -> Reals:
 
 def _draw(link: RadioLink, random: RandomStreams, start: int, stop: int) -> tuple[NDArray[np.uint8], Waves]:
     """Gives levels as `[axis, symbol, frame]`, each from one byte of a random word, and their symbols."""
-    words, shifts = random.words(stop - start).T, np.arange(0, 16 * link.streams, 8, dtype=np.uint64)
+    words, shifts = (
+        link.qam.level_bytes(random.words(stop - start)).T,
+        np.arange(0, 16 * link.streams, 8, dtype=np.uint64),
+    )
     levels = (words >> shifts[:, None, None]).astype(np.uint8) & np.uint8(link.qam.levels - 1)
     rows = (link.is_known(start, stop)[:, None] * link.qam.levels).astype(np.uint8)
     parts = _amplitudes(link).astype(np.float32).take(levels + rows)

@@ -2,7 +2,7 @@
 
 from phasefix.families.self_interference.family import FAMILY
 from phasefix.families.self_interference.kalman import cancel_bin
-from phasefix.families.self_interference.settings import Options, settings
+from phasefix.families.self_interference.settings import C_FORMULAS, Options, settings
 from phasefix.receiver.tracker import Tracker, signal
 
 _SIGNALS = {
@@ -61,6 +61,7 @@ SI_CASCADE = Tracker(
     ports=_PORTS,
     datapath=cancel_bin,
     settings=settings,
+    c_formulas=C_FORMULAS,
     defaults={"hardware.multipliers": 4, "hardware.logic_depth": 3},
 )
 PRESETS = (SI_CASCADE,)

@@ -11,6 +11,7 @@ from phasefix.base.schema import DesignTable
 from phasefix.base.signal_math import Samples
 from phasefix.families.self_interference.basis import Terms, gaussian_gram, orthonormaliser
 from phasefix.families.self_interference.link import SelfInterferenceLink, transition
+from phasefix.receiver.tracker import CFormulas
 
 CAPTURE_KEYS = "shift", "taper", "learn_drift", "spill"  # whose defaults differ on a capture
 Power = Annotated[int, Field(ge=0, le=5)]
@@ -132,3 +133,19 @@ def planned_settings(
         "coefficient_decay": 1 - transition(link.coefficient_coherence, plan.shift),
         "coefficient_power": options.coefficient_variance,
     }
+
+
+C_FORMULAS = CFormulas(
+    link_keys=("sinr_db", "image_db", "cubic_db", "channel_coherence", "coefficient_coherence"),
+    constants=lambda link, options: {
+        "shift": options.for_link(link).shift,
+        "orthogonal": options.orthogonalise,
+    },
+    body="""\
+    const double wanted = 1 / (1 + pow(10, -link->sinr_db / 10)), cubic = pow(10, link->cubic_db / 20);
+    const double distortion = 1 + pow(10, link->image_db / 10) + 4 * cubic + 6 * cubic * cubic;
+    values->channel_power = (1 - wanted * (1 + noise)) / distortion * pow(1 + 2 * cubic * orthogonal, 2);
+    values->channel_decay = 1 - pow(0.5, shift / link->channel_coherence);
+    values->coefficient_decay = 1 - pow(0.5, shift / link->coefficient_coherence);
+""",
+)

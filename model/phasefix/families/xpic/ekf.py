@@ -4,6 +4,7 @@ from functools import partial
 
 from phasefix.datapath.recorder import Datapath
 from phasefix.datapath.values import Real
+from phasefix.families.xpic import c_formulas
 from phasefix.families.xpic import ekf_signals as signals
 from phasefix.families.xpic.family import FAMILY
 from phasefix.families.xpic.kalman import Pair, dot, observe_phase, observe_sum, predict_covariance, prior
@@ -22,11 +23,11 @@ from phasefix.families.xpic.receiver import (
 from phasefix.receiver.tracker import Tracker
 
 
-def two_state(dp: Datapath, _link: XpicLink, options: Options) -> None:
+def two_state(dp: Datapath, link: XpicLink, options: Options) -> None:
     """Records the tracker that has a two-state filter for each carrier."""
     q, states = dp.q, carrier_states(dp)
     main, cross = prior(dp, states, MAIN), prior(dp, states, CROSS)
-    seen = detect(dp, states)
+    seen = detect(dp, link, states)
     process, cross_enable = _process_noise(dp, correlated=False)
     with dp.block("main_filter"):
         error = q.error_theta(seen.phase_error(seen.decision))
@@ -39,14 +40,14 @@ def two_state(dp: Datapath, _link: XpicLink, options: Options) -> None:
     advance(dp, states, {**new_main.x, **new_cross.x}, seen, options)
 
 
-def four_state(dp: Datapath, _link: XpicLink, options: Options) -> None:
+def four_state(dp: Datapath, link: XpicLink, options: Options) -> None:
     """Records the four-state tracker, with the paper's stacked observation.
 
     Its halves have independent noise, so they can be taken in turn.
     """
     q, states = dp.q, carrier_states(dp)
     predicted = prior(dp, states, STATES)
-    seen = detect(dp, states)
+    seen = detect(dp, link, states)
     with dp.block("main_update"):
         error = q.error_theta(seen.phase_error(seen.decision))
         estimate, step = observe_phase(dp, predicted, "theta", error, seen.decision.energy())
@@ -59,14 +60,14 @@ def four_state(dp: Datapath, _link: XpicLink, options: Options) -> None:
     advance(dp, states, estimate.x, seen, options)
 
 
-def joint(dp: Datapath, _link: XpicLink, options: Options) -> None:
+def joint(dp: Datapath, link: XpicLink, options: Options) -> None:
     """Records the tracker that observes both phases in one measurement.
 
     That is `residual = j t d_theta + j z d_phi + noise`, taken as two real measurements in turn.
     """
     q, states = dp.q, carrier_states(dp)
     predicted = prior(dp, states, STATES)
-    seen = detect(dp, states)
+    seen = detect(dp, link, states)
     with dp.block("quadrature_update"):
         h = {"theta": seen.decision.re, "phi": seen.interference.re}
         estimate, step = observe_sum(dp, predicted, h, seen.residual.im)
@@ -111,6 +112,7 @@ _ekf = partial(
     ports=signals.PORTS,
     settings=_settings,
     corrections=narrowed_tolerance,
+    c_formulas=c_formulas.EKF,
 )
 TWO_STATE = _ekf(
     name="xpic-2state",

@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from phasefix.base.signal_math import Flags
+from phasefix.modulation.catalogue import SQUARE_AND_CROSS
 from phasefix.phase_noise.misfit import misfit_cautions
 from phasefix.phase_noise.oscillator import PhaseNoise
 from phasefix.phase_noise.spectrum import Spectrum
@@ -14,11 +15,11 @@ from phasefix.receiver.link import FrameSymbols, PilotSpacing, PreambleLink, Snr
 
 
 class XpicLink(PreambleLink):
-    MODULATIONS = ("qpsk", "qam4", "qam16", "qam64", "qam256", "qam1024", "qam4096")
+    MODULATIONS = SQUARE_AND_CROSS
     SNR_STEP_DB = 0.5
 
     modulation: str = "qam1024"
-    """the constellation, Gray coded: qpsk, qam16, qam64, qam256, qam1024 or qam4096"""
+    """the constellation: qpsk, or qam16 and each power of two up to qam16384"""
     symbol_rate: SymbolRate = 25e6
     frame_symbols: FrameSymbols = 65536
     pilot_spacing: PilotSpacing = 55

@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 from phasefix.base.signal_math import Reals
 from phasefix.families.xpic.link import XpicLink, noise_variance
 
-_COUPLING_ROUNDS = 20
+COUPLING_ROUNDS = 20
 
 
 def tracking_gains(link: XpicLink, snr_db: float) -> Reals:
@@ -21,7 +21,7 @@ def tracking_gains(link: XpicLink, snr_db: float) -> Reals:
     """
     (main_energy, main_spread), (cross_energy, cross_spread) = _energies(link)
     noise, cross_variance, cross_gains = noise_variance(snr_db), 0.0, (0.0, 0.0)
-    for _ in range(_COUPLING_ROUNDS):
+    for _ in range(COUPLING_ROUNDS):
         main_noise = noise + cross_energy * cross_variance / 2
         main_variance, main_gains = _best_loop(link, main_energy, main_spread, main_noise)
         if cross_energy:
@@ -44,8 +44,9 @@ def acquisition_gains(link: XpicLink, snr_db: float, symbols: int) -> Reals:
 def _energies(link: XpicLink) -> list[tuple[float, float]]:
     """Gives each path's mean of |z|^2, and the mean of its square over the square of its mean."""
     energy = np.abs(link.constellation.points) ** 2
+    pilot = 2 * (link.qam.corner / link.qam.grid_scale) ** 2
     share = 1 / link.pilot_spacing if link.pilot_spacing else 0
-    mean, square = ((1 - share) * np.mean(energy**n) + share * energy.max() ** n for n in (1, 2))
+    mean, square = ((1 - share) * np.mean(energy**n) + share * pilot**n for n in (1, 2))
     return [(mean, square / mean**2), (link.cross_gain**2, float(np.mean(energy**2)))]
 
 

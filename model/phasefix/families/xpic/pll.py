@@ -4,7 +4,7 @@ from pydantic import Field
 
 from phasefix.datapath.recorder import Datapath
 from phasefix.datapath.values import select
-from phasefix.families.xpic import receiver
+from phasefix.families.xpic import c_formulas, receiver
 from phasefix.families.xpic.family import FAMILY
 from phasefix.families.xpic.link import XpicLink
 from phasefix.families.xpic.loop_gains import acquisition_gains, tracking_gains
@@ -19,9 +19,9 @@ class Options(receiver.Options):
     """after reset, a loop too narrow to settle in this many symbols is widened for that long"""
 
 
-def pll(dp: Datapath, _: XpicLink, options: Options) -> None:
+def pll(dp: Datapath, link: XpicLink, options: Options) -> None:
     q, states = dp.q, receiver.carrier_states(dp)
-    seen = receiver.detect(dp, states)
+    seen = receiver.detect(dp, link, states)
     age = dp.state("age", dp.structural(_COUNTER))
     acquiring = age < dp.setting("acquisition_symbols", dp.structural(_COUNTER))
     dp.store(age, age + acquiring)
@@ -66,4 +66,5 @@ PLL = Tracker(
     datapath=pll,
     settings=_settings,
     corrections=receiver.narrowed_tolerance,
+    c_formulas=c_formulas.PLL,
 )

@@ -10,7 +10,7 @@ from phasefix.datapath.blocks import angle, phasor
 from phasefix.datapath.recorder import Datapath
 from phasefix.datapath.values import Complex, Real, select
 from phasefix.families.xpic.link import XpicLink, noise_variance
-from phasefix.modulation.slicer import slicer
+from phasefix.modulation.slicer import BITS_PER_SYMBOL_NOTE, Slicer, level_format, order_setting
 from phasefix.receiver.lock import outside, watch_pilots
 from phasefix.receiver.tracker import phase_signal, signal
 
@@ -43,6 +43,7 @@ DETECTOR_SIGNALS = {
 }
 PORTS = {
     "bits_per_axis": "1 for QPSK up to 6 for 4096-QAM; 0 acts as 1 and 7 as 6",
+    "bits_per_symbol": BITS_PER_SYMBOL_NOTE,
     "pilot_tolerance": "a pilot further than this from its point on either axis, on the grid, is bad",
     "confidence": "the lock detector's count",
     "was_locked": "`locked`, for its register",
@@ -61,7 +62,7 @@ class Beat:
     cross: Complex
     known: Complex
     pilot: Real
-    bits_per_axis: Real
+    slicer: Slicer
 
 
 @dataclass(frozen=True)
@@ -86,13 +87,13 @@ def carrier_states(dp: Datapath) -> dict[str, Real]:
     return states
 
 
-def read_beat(dp: Datapath) -> Beat:
+def read_beat(dp: Datapath, link: XpicLink) -> Beat:
     return Beat(
         dp.complex_input("rx", dp.q.rx),
         dp.complex_input("cross", dp.q.cross),
-        dp.complex_input("known", dp.structural("fxp-s7/6")),
+        dp.complex_input("known", dp.structural(level_format(link.qam))),
         dp.input("pilot", dp.structural("fxp-u1/0")),
-        dp.setting("bits_per_axis", dp.structural("fxp-u3/0")),
+        Slicer.of(dp, link.qam),
     )
 
 
@@ -100,13 +101,13 @@ def decide(dp: Datapath, beat: Beat, main: Complex, relative: Complex) -> tuple[
     """Gives the interference, the slicer's input and the decision, from the phasors of the two phases."""
     interference = dp.q.leak(beat.cross * relative)
     soft = dp.q.soft(beat.rx.times_conjugate(main) - interference)
-    sliced, known = slicer(soft, beat.bits_per_axis), beat.known
+    sliced, known = beat.slicer(soft), beat.known
     decision = Complex(select(beat.pilot, known.re, sliced.re), select(beat.pilot, known.im, sliced.im))
     return interference, soft, decision
 
 
-def detect(dp: Datapath, x: Mapping[str, Real]) -> Detection:
-    q, beat = dp.q, read_beat(dp)
+def detect(dp: Datapath, link: XpicLink, x: Mapping[str, Real]) -> Detection:
+    q, beat = dp.q, read_beat(dp, link)
     theta = q.angle(x["theta"], "main_angle")
     relative = phasor(q.angle(x["phi"] - x["theta"], "relative_angle"), q.phasor, "relative_phasor")
     interference, soft, decision = decide(dp, beat, phasor(theta, q.phasor, "main_phasor"), relative)
@@ -137,15 +138,12 @@ def narrowed_tolerance(link: XpicLink, settings: Mapping[str, float]) -> dict[st
 
     Within a wider tolerance, silence or noise would pass for a run of good pilots.
     """
-    widest = min(WIDEST_TOLERANCE, WIDEST_PILOT_SHARE * (1 - 1 / link.qam.levels))
+    widest = min(WIDEST_TOLERANCE, WIDEST_PILOT_SHARE * link.qam.corner)
     return {"pilot_tolerance": min(settings["pilot_tolerance"], widest)}
 
 
 def shared_settings(link: XpicLink, snr_db: float) -> dict[str, float]:
-    return {
-        "bits_per_axis": link.qam.bits_per_axis,
-        "pilot_tolerance": pilot_tolerance(link, snr_db, link.pilot_spacing),
-    }
+    return order_setting(link.qam) | {"pilot_tolerance": pilot_tolerance(link, snr_db, link.pilot_spacing)}
 
 
 def advance(

@@ -49,7 +49,7 @@ class XpicStimulus:
         index = np.arange(*span)
         counted = ~link.is_known(*span) & (index >= link.settle_symbols) & (index < link.frame_symbols)
         first = MAX_LOOK_AHEAD - late
-        return count_bit_errors(decisions, lsb, self.history, first, counted, link.qam.bits_per_axis)
+        return count_bit_errors(decisions, lsb, self.history, first, counted, link.qam)
 
 
 def stretches(
@@ -73,8 +73,9 @@ def stretches(
         stretch.start, known, ports = start, link.is_known(start, start + length), stretch.ports
         stretch.history[:, :MAX_LOOK_AHEAD], stretch.noise = earlier, noise.normal_pairs(length)
         _walk_carriers(oscillators.normal_pairs(length, 2), carriers, *walk, stretch.turns)
-        _draw_symbols(noise.words(length).T, known, link.qam.levels, link.cross_gain, ports, stretch.history)
-        _mix(stretch.history, link.qam.levels, ports, stretch.turns, stretch.noiseless)
+        words, qam = link.qam.level_bytes(noise.words(length)).T, link.qam
+        _draw_symbols(words, known, qam.levels, qam.corner, link.cross_gain, ports, stretch.history)
+        _mix(stretch.history, qam.levels, ports, stretch.turns, stretch.noiseless)
         _digitise(link, ports[2:4])
         earlier = stretch.history[:, length:]
         yield stretch
@@ -132,21 +133,27 @@ def _walk_carriers(
 
 @compiled
 def _draw_symbols(
-    words: Words, known: Flags, levels: int, cross_gain: float, ports: Reals, history: NDArray[np.uint8]
+    words: Words,
+    known: Flags,
+    levels: int,
+    corner: float,
+    cross_gain: float,
+    ports: Reals,
+    history: NDArray[np.uint8],
 ) -> None:
     """Takes each level from one byte of a random word, and fills every port but `rx`."""
     length, lanes = words.shape
     top, spacing = levels - 1, 2 / levels
     for t in range(length):
-        corner = top if known[t] else 0
+        drawn, fixed = (0, int((corner + 1) / spacing)) if known[t] else (top, 0)
         for part in range(2):
             for n in range(lanes):
-                history[part, MAX_LOOK_AHEAD + t, n] = (np.int64(words[t, n]) >> 8 * part & top) | corner
+                history[part, MAX_LOOK_AHEAD + t, n] = (np.int64(words[t, n]) >> 8 * part & drawn) | fixed
             for n in range(lanes):
                 level = np.int32(np.int64(words[t, n]) >> 16 + 8 * part & top)
                 ports[2 + part, t, n] = cross_gain * ((level + 0.5) * spacing - 1)
         for port in range(4, 7):
-            value = known[t] * (1.0 if port == 6 else 1 - 1 / levels)
+            value = known[t] * (1.0 if port == 6 else corner)
             for n in range(lanes):
                 ports[port, t, n] = value
 

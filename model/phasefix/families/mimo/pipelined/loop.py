@@ -37,7 +37,7 @@ def pipelined(dp: Datapath, link: MimoLink, options: Options) -> None:
     rx_phasors, tx_phasors = phasors[: link.receivers], phasors[link.receivers :]
     with dp.block("detector"):
         rx = [q.derotated(beat.rx[k].times_conjugate(rx_phasors[k]), f"derotated_{k}") for k in receivers]
-        decisions = _detect(dp, beat, rx, update.weights, tx_phasors)
+        decisions = _detect(dp, link, beat, rx, update.weights, tx_phasors)
     with dp.block("errors"):
         sent = [q.turned(decisions[c] * tx_phasors[c], f"turned_{c}") for c in streams]
         paths = [[q.path(channel[k][c] * sent[c], f"path_{k}_{c}") for c in streams] for k in receivers]
@@ -60,14 +60,16 @@ def pipelined(dp: Datapath, link: MimoLink, options: Options) -> None:
         vector_output(dp, f"channel_{k}", [q.shown_channel(path) for path in channel[k]])
 
 
-def _detect(dp: Datapath, beat: Beat, rx: Vector, weights: Matrix, tx_phasors: Vector) -> Vector:
+def _detect(
+    dp: Datapath, link: MimoLink, beat: Beat, rx: Vector, weights: Matrix, tx_phasors: Vector
+) -> Vector:
     q, order = dp.q, order_setting(dp, 2 * MAX_BITS_PER_AXIS)
     tolerance, checked, bad = dp.setting("pilot_tolerance", q.tolerance), dp.real(0), dp.real(0)
     soft, decisions = [], []
     for c, (row, known, pilot) in enumerate(zip(weights, beat.known, beat.pilots, strict=True)):
         mixed = q.mixed(tree_sum([weight * y for weight, y in zip(row, rx, strict=True)]), f"mixed_{c}")
         soft.append(q.soft(mixed.times_conjugate(tx_phasors[c]), f"soft_{c}"))
-        decisions.append(decide(soft[c], known, pilot, order, f"slicer_{c}"))
+        decisions.append(decide(soft[c], known, pilot, order, link.qam, f"slicer_{c}"))
         checked = select(pilot, 1, checked)
         bad = select(select(pilot, outside(soft[c] - known, tolerance), 0), 1, bad)
     watch_pilots_closely(dp, checked, bad, beat.restart)

@@ -66,9 +66,7 @@ class Stretch:
         link, first = self.signals.link, self.signals.start - late
         index = np.arange(first, first + decisions.shape[1])
         counted = ~link.is_known(first, first + len(index)) & (index < link.frame_symbols)
-        return count_bit_errors(
-            decisions, lsb, self.levels, MAX_LOOK_AHEAD - late, counted, link.qam.bits_per_axis
-        )
+        return count_bit_errors(decisions, lsb, self.levels, MAX_LOOK_AHEAD - late, counted, link.qam)
 
     @cached_property
     def _ports(self) -> Reals:

@@ -1,5 +1,6 @@
 """The line-rate MIMO presets: default formats and ports."""
 
+from phasefix.families.mimo import c_formulas
 from phasefix.families.mimo.pipelined.family import FAMILY
 from phasefix.families.mimo.pipelined.loop import pipelined
 from phasefix.families.mimo.pipelined.options import Options
@@ -54,7 +55,7 @@ _UPDATE = {
     "rate_gain": signal("fxp-u17/24", "loop gain of a frequency"),
 }
 _PORTS = {
-    "bits_per_symbol": "1 for BPSK, 2 for QPSK, and so on to 12 for 4096-QAM",
+    "bits_per_symbol": "1 for BPSK, 2 for QPSK, and so on; 5, 7 and up are crosses in a core made for one",
     "inverse_snr": "variance of the complex noise at unit symbol power, for MMSE detection",
     "inverse_energy": "1 over the constellation's mean energy on the grid",
     "pilot_tolerance": "a pilot is bad if it misses by more than this on either axis of the grid",
@@ -82,6 +83,7 @@ def _preset(antennas: int, gram: str, update_symbols: int, multipliers: int, mic
         ports=_PORTS,
         datapath=pipelined,
         settings=settings,
+        c_formulas=c_formulas.PIPELINED,
         defaults=link
         | {"tracker.update_symbols": update_symbols}
         | {f"hardware.{k}": x for k, x in hardware.items()},

@@ -25,10 +25,10 @@ class Tuning:
 
 
 def tuning(link: MimoLink, options: Options, snr_db: float) -> Tuning:
-    response = max(RESPONSE_OVER_DELAY * options.loop_delay, SHORTEST_RESPONSE_SYMBOLS)
+    response = response_symbols(options)
     phase_variance, rate_variance = link.step_variances
     delay_variance = phase_variance * response**2 + rate_variance * response**4
-    variance = 10 ** (-snr_db / 10) / 2 / _mean_paths(link) + delay_variance
+    variance = 10 ** (-snr_db / 10) / 2 / mean_paths(link) + delay_variance
 
     offset = math.tau * link.frequency_offset_hz / link.symbol_rate
     wanted = math.inf if link.training >= SEARCH_TRAINING_SYMBOLS else BANDWIDTH_OVER_OFFSET * offset
@@ -46,10 +46,7 @@ def settings(link: MimoLink, options: Options, snr_db: float) -> dict[str, float
         link.constellation.grid_scale**2,
         10 ** (-snr_db / 10),
     )
-    paths, unit = link.receivers * link.transmitters, tuned.measurement_variance
-    slope = (
-        _mean_paths(link) * 2 ** energy_shift(paths) / paths
-    )  # of a detector, over the datapath's `energy`
+    unit, slope = tuned.measurement_variance, detector_slope(link)
     return {
         "bits_per_symbol": link.constellation.bits_per_symbol,
         "inverse_snr": noise,
@@ -66,6 +63,16 @@ def settings(link: MimoLink, options: Options, snr_db: float) -> dict[str, float
     }
 
 
-def _mean_paths(link: MimoLink) -> float:
+def response_symbols(options: Options) -> float:
+    return max(RESPONSE_OVER_DELAY * options.loop_delay, SHORTEST_RESPONSE_SYMBOLS)
+
+
+def detector_slope(link: MimoLink) -> float:
+    """Gives a detector's slope, over the datapath's `energy`."""
+    paths = link.receivers * link.transmitters
+    return float(mean_paths(link) * 2 ** energy_shift(paths) / paths)
+
+
+def mean_paths(link: MimoLink) -> float:
     """Gives the number of paths that one oscillator turns, on average."""
     return 2 * link.receivers * link.transmitters / (link.receivers + link.transmitters)

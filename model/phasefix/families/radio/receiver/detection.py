@@ -9,7 +9,7 @@ from phasefix.datapath.recorder import Datapath
 from phasefix.datapath.values import Complex, Real
 from phasefix.datapath.vectors import Vector, choose
 from phasefix.families.radio.receiver.modes import Kind, Mode, Path, signed_sum
-from phasefix.modulation.slicer import slicer
+from phasefix.modulation.slicer import Slicer
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,7 @@ class Symbol:
     filtered: Mapping[Path, Complex]
     known: Vector
     pilot: Real
-    bits_per_axis: Real
+    slicer: Slicer
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ def detect(dp: Datapath, symbol: Symbol, angles: Mapping[Path, Real]) -> Detecti
         for (k, i), x in symbol.filtered.items()
     }
     soft = [q.soft(tree_sum([paths[k, i] for i in streams]), f"soft_{k}") for k in streams]
-    nearest = [slicer(soft[k], symbol.bits_per_axis, name=f"slicer_{k}") for k in streams]
+    nearest = [symbol.slicer(soft[k], f"slicer_{k}") for k in streams]
     decisions = [choose(symbol.pilot, symbol.known[k], nearest[k]) for k in streams]
     return Detection(phasors, paths, soft, decisions)
 

@@ -22,6 +22,7 @@ from phasefix.families.radio.receiver.options import Options
 from phasefix.families.radio.receiver.powers import measure_powers
 from phasefix.families.radio.receiver.supervisor import supervise, tap_learning
 from phasefix.families.radio.receiver.training import FIRST_TAP_STAGE, timetable
+from phasefix.modulation.slicer import Slicer
 from phasefix.receiver.smoother import look_ahead, smooth
 
 
@@ -32,7 +33,7 @@ def receiver(dp: Datapath, link: RadioLink, options: Options) -> None:
     pilot, start = (dp.delay(f"centred_{name}", dp.input(name, flag), lag) for name in ("pilot", "start"))
     equaliser, time = Equaliser(dp, list(zip(*halves, strict=True)), options), timetable(dp, start, pilot)
     known = [dp.delay(f"centred_known_{k}", x, lag) for k, x in enumerate(known)]
-    symbol = Symbol(equaliser.outputs, known, pilot, dp.setting("bits_per_axis", dp.structural("fxp-u3/0")))
+    symbol = Symbol(equaliser.outputs, known, pilot, Slicer.of(dp, link.qam))
 
     phases = {mode: dp.state(f"{mode.name}_phase", q.phase) for mode in modes}
     with dp.block("first_pass"):
@@ -92,7 +93,7 @@ def _second_pass(
             {(k, i): dp.delay(f"held_path_{k}_{i}", x, late) for (k, i), x in symbol.filtered.items()},
             [dp.delay(f"held_known_{k}", x, late) for k, x in enumerate(symbol.known)],
             dp.delay("held_pilot", symbol.pilot, late),
-            symbol.bits_per_axis,
+            symbol.slicer,
         )
         angles = {(k, i): q.smooth_angle(of_path((k, i), phases), f"angle_{k}_{i}") for k, i in held.filtered}
         seen = detect(dp, held, angles)

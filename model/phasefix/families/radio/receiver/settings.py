@@ -1,9 +1,11 @@
 """The run-time settings that tune a radio receiver to its link. None of them is an SNR."""
 
-from phasefix.datapath.octaves import in_octaves
+from phasefix.datapath.octaves import OCTAVE_BITS, in_octaves
 from phasefix.families.radio.link import RadioLink
 from phasefix.families.radio.receiver.options import Options
 from phasefix.families.radio.receiver.training import PACE_BITS, PREAMBLE_STAGES
+from phasefix.modulation.slicer import order_setting
+from phasefix.receiver.tracker import CFormulas
 
 SHORTEST_CHECK_INTERVAL, SHORTEST_TIMETABLE = 32, 1024
 SEARCH_RATE_GAIN = 0.1  # from one checked pilot to the next
@@ -21,7 +23,7 @@ def settings(link: RadioLink, options: Options, _snr_db: float) -> dict[str, flo
     )
     pace = PREAMBLE_STAGES / max(link.preamble_symbols, SHORTEST_TIMETABLE)
     return {
-        "bits_per_axis": link.qam.bits_per_axis,
+        **order_setting(link.qam),
         "symbol_energy": scale**2,
         "training_pace": max(round(pace * 2**PACE_BITS), 1) / 2**PACE_BITS,
         "check_interval": interval,
@@ -46,3 +48,25 @@ def settings(link: RadioLink, options: Options, _snr_db: float) -> dict[str, flo
         ),
         0,
     )
+
+
+C_FORMULAS = CFormulas(
+    link_keys=("pilot_spacing", "preamble_symbols"),
+    functions=f"""
+static inline double @in_octaves(double x) {{
+    return ldexp(rint(ldexp(log2(fmax(x, {LEAST_VARIANCE!r})), {OCTAVE_BITS})), -{OCTAVE_BITS});
+}}
+""",
+    body=f"""\
+    const double spacing = fmax(link->pilot_spacing, 1);
+    const double pace = {PREAMBLE_STAGES} / fmax(link->preamble_symbols, {SHORTEST_TIMETABLE});
+    values->symbol_energy = qam->energy;
+    values->training_pace = ldexp(fmax(rint(ldexp(pace, {PACE_BITS})), 1), -{PACE_BITS});
+    values->check_interval = ceil({SHORTEST_CHECK_INTERVAL} / spacing) * spacing;
+    values->pilot_tolerance = fmin({TOLERANCE_SPACINGS} * qam->spacing, {WIDEST_TOLERANCE});
+    values->worst_mse = {WORST_CELL_SHARE} * qam->spacing * qam->spacing / 6;
+    values->log_phase_noise = @in_octaves(phase_step);
+    values->log_rate_noise = @in_octaves(rate_step);
+    values->log_search_rate_gain = @in_octaves({SEARCH_RATE_GAIN} / values->check_interval);
+""",
+)

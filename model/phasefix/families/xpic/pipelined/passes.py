@@ -26,8 +26,8 @@ class Options(DesignTable):
     """false keeps the lock flag but takes no action on it, which leaves recovery to the loop alone"""
 
 
-def pipelined(dp: Datapath, _: XpicLink, options: Options) -> None:
-    q, beat, x = dp.q, read_beat(dp), carrier_states(dp)
+def pipelined(dp: Datapath, link: XpicLink, options: Options) -> None:
+    q, beat, x = dp.q, read_beat(dp, link), carrier_states(dp)
     with dp.block("first_pass"):
         theta, relative = q.angle(x["theta"], "main_angle"), q.angle(x["phi"] - x["theta"], "relative_angle")
         interference, soft, decision = _receive(dp, beat, theta, relative)

@@ -3,7 +3,7 @@
 from functools import partial
 
 from phasefix.datapath.format import Format
-from phasefix.families.xpic import ekf_signals, receiver
+from phasefix.families.xpic import c_formulas, ekf_signals, receiver
 from phasefix.families.xpic.family import FAMILY
 from phasefix.families.xpic.pipelined.passes import Options, pipelined
 from phasefix.families.xpic.pipelined.settings import narrowed_search, settings
@@ -52,16 +52,17 @@ _SIGNALS = {name: receiver.SIGNALS[name] for name in ("rx", "cross", "per_radian
 }
 _PORTS = ekf_signals.PORTS | {
     "symbol_energy": "mean energy of the constellation on the grid",
-    "energy_floor": "added to the measured cross energy: an eighth of the noise variance of one real part",
-    "check_interval": "fewest symbols between the pilots it checks; at least 16 and twice the loop delay",
+    "energy_floor": "added to the measured cross energy: an eighth of one part's noise variance, or 2^-15",
+    "check_interval": "symbols from one checked pilot to the next: the first multiple of the pilot spacing "
+    "that is at least 32 and twice the loop delay",
     "unit_gain": "turns of phase error for one unit of that carrier's detector",
     "gain": "that carrier's present loop gain for phase, in the same units",
     "gain_dtheta": "the same for the main frequency",
     "gain_dphi": "the same for the cross frequency",
     "cross_energy": "mean energy of the cross-polar reference on the grid; over `symbol_energy`, the XPD",
-    "search_gain": "main phase gain at such a pilot while unlocked, in turns for one unit of the detector",
-    "search_rate_gain": "the same for the main frequency",
-    "search_rate_ratio": "the cross path's search gain for frequency, over that for phase",
+    "search_gain": "main phase gain at such a pilot while unlocked: 0.9 / (2 pi) over a pilot's energy",
+    "search_rate_gain": "the same for the main frequency, with 0.2 / `check_interval` in place of 0.9",
+    "search_rate_ratio": "the cross search gain for frequency over that for phase: 0.15 / `check_interval`",
 }
 
 
@@ -74,6 +75,7 @@ _preset = partial(
     datapath=pipelined,
     settings=settings,
     corrections=narrowed_search,
+    c_formulas=c_formulas.PIPELINED,
     published="xpic-2state",
 )
 PIPELINED_PRESETS = (

@@ -8,23 +8,26 @@ from phasefix.families.xpic.link import XpicLink, noise_variance
 from phasefix.families.xpic.pipelined.gains import LOWEST_ENERGY_OCTAVE
 from phasefix.families.xpic.pipelined.passes import Options
 from phasefix.families.xpic.pipelined.supervisor import VERDICT_DELAY
+from phasefix.modulation.slicer import order_setting
 
 SEARCH_GAIN, SEARCH_RATE_GAIN, CROSS_SEARCH_RATE_RATIO = 0.9, 0.2, 0.15  # from one checked pilot to the next
 SHORTEST_CHECK_INTERVAL = 32
 
 
+def least_check_interval(options: Options) -> int:
+    return max(SHORTEST_CHECK_INTERVAL, 2 * options.loop_delay, VERDICT_DELAY)
+
+
 def check_interval(link: XpicLink, options: Options) -> int:
     """Gives the first multiple of the pilot spacing that leaves a correction time to act."""
-    least = max(SHORTEST_CHECK_INTERVAL, 2 * options.loop_delay, VERDICT_DELAY)
     spacing = link.pilot_spacing or 1
-    return -(-least // spacing) * spacing
+    return -(-least_check_interval(options) // spacing) * spacing
 
 
 def settings(link: XpicLink, options: Options, snr_db: float) -> dict[str, float]:
     energy, interval = link.constellation.grid_scale**2, check_interval(link, options)
-    noise, pilot_energy = noise_variance(snr_db) * energy, 2 * (1 - 1 / link.qam.levels) ** 2
-    return {
-        "bits_per_axis": link.qam.bits_per_axis,
+    noise, pilot_energy = noise_variance(snr_db) * energy, 2 * link.qam.corner**2
+    return order_setting(link.qam) | {
         "symbol_energy": energy,
         "energy_floor": max(noise / 8, 2.0**LOWEST_ENERGY_OCTAVE),
         "phase_noise": link.step_variances[0] / noise,

@@ -1,0 +1,104 @@
+"""Moves the registers beside each multiplier of an ECP5 netlist into its DSP block.
+
+Yosys does that for the 7 series, but on ECP5 it leaves them in the fabric. One clock then has to cover the
+wire to a DSP, the product and the wire back. In a core with many DSPs, some are far from their logic.
+"""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+Cell = dict[str, Any]
+Bit = int | str  # a net's number, or a constant
+ROUND_ENABLE = "in_round"  # of the units whose operands come straight from multiplexers
+# The DSPs of a block share few control pins, so an operand register must not keep a reset of its own.
+WITHOUT_RESETS = "dffunmap -srst-only t:MULT18X18D %ci2 t:$_SDFFCE_* %i"
+
+
+def pack_dsp_registers(module: dict[str, Any]) -> int:
+    """Changes a module of Yosys's JSON in place, and counts the flip-flops that it has saved.
+
+    A shared multiplier takes in its operands' registers. Any other takes in its product's, because its
+    operands come from deeper logic, which has no time for the wire.
+    """
+    netlist, before = _Netlist(module), len(module["cells"])
+    for dsp in [cell for cell in module["cells"].values() if cell["type"] == "MULT18X18D"]:
+        if not netlist.pack_operands(dsp):
+            netlist.pack_product(dsp)
+    return before - len(module["cells"])
+
+
+class _Netlist:
+    def __init__(self, module: dict[str, Any]) -> None:
+        self.cells: dict[str, Cell] = module["cells"]
+        self.round_enable = module["netnames"].get(ROUND_ENABLE, {}).get("bits")
+        self.registers: dict[Bit, str] = {}  # by their outputs
+        self.readers: dict[Bit, list[str | None]] = defaultdict(list)  # None stands for a port
+        for name, cell in self.cells.items():
+            if _is_plain_register(cell):
+                self.registers[cell["connections"]["Q"][0]] = name
+            for bit in _inputs(cell):
+                self.readers[bit].append(name)
+        for port in module["ports"].values():
+            for bit in port["bits"]:
+                self.readers[bit].append(None)
+
+    def pack_operands(self, dsp: Cell) -> bool:
+        pins = {pin: bit for pin, bit in _pins(dsp, "[AB]").items() if isinstance(bit, int)}
+        if not all(bit in self.registers for bit in pins.values()):
+            return False
+        registers = {pin: self.cells[self.registers[bit]]["connections"] for pin, bit in pins.items()}
+        if not registers or any(register["CE"] != self.round_enable for register in registers.values()):
+            return False
+        name = next(name for name, cell in self.cells.items() if cell is dsp)
+        for pin, bit in pins.items():
+            dsp["connections"][pin] = (source := registers[pin]["DI"])
+            self.readers[source[0]].append(name)
+            self.readers[bit].remove(name)
+            if not self.readers[bit]:
+                del self.cells[self.registers.pop(bit)]
+        _use_registers(dsp, ("INPUTA", "INPUTB"), next(iter(registers.values())))
+        return True
+
+    def pack_product(self, dsp: Cell) -> None:
+        readers = {pin: self.readers[bit] for pin, bit in _pins(dsp, "P").items() if self.readers[bit]}
+        names = {
+            pin: found[0] for pin, found in readers.items() if len(found) == 1 and found[0] in self.cells
+        }
+        if len(names) < len(readers) or not all(_is_plain_register(self.cells[x]) for x in names.values()):
+            return
+        registers = {pin: self.cells[name]["connections"] for pin, name in names.items()}
+        is_data = all(register["DI"] == dsp["connections"][pin] for pin, register in registers.items())
+        if not is_data or len({register["CE"][0] for register in registers.values()}) != 1:
+            return
+        for pin, register in registers.items():
+            dsp["connections"][pin] = register["Q"]
+            del self.cells[self.registers.pop(register["Q"][0])]
+        _use_registers(dsp, ("OUTPUT",), register)
+
+
+def _is_plain_register(cell: Cell) -> bool:
+    """Says whether a cell is a flip-flop with an enable and no reset, which starts at zero."""
+    wanted = {"CEMUX": "CE", "CLKMUX": "CLK", "LSRMUX": "LSR", "REGSET": "RESET"}
+    is_like = cell["type"] == "TRELLIS_FF" and wanted.items() <= cell["parameters"].items()
+    return is_like and cell["connections"]["LSR"] == ["0"]
+
+
+def _inputs(cell: Cell) -> Iterator[Bit]:
+    for pin, bits in cell["connections"].items():
+        if cell["port_directions"][pin] == "input":
+            yield from bits
+
+
+def _pins(dsp: Cell, letters: str) -> dict[str, Bit]:
+    return {pin: bits[0] for pin, bits in dsp["connections"].items() if re.fullmatch(rf"{letters}\d+", pin)}
+
+
+def _use_registers(dsp: Cell, stages: tuple[str, ...], like: dict[str, list[Bit]]) -> None:
+    """Turns on stages of a DSP, with the clock and the enable of a flip-flop."""
+    for stage in stages:
+        dsp["parameters"] |= {f"REG_{stage}_{pin}": f"{pin}0" for pin in ("CLK", "CE", "RST")}
+    controls = {"CLK0": like["CLK"], "CE0": like["CE"], "RST0": ["0"]}
+    dsp["connections"] |= controls
+    dsp["port_directions"] |= dict.fromkeys(controls, "input")
