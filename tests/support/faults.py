@@ -3,7 +3,8 @@
 import re
 from pathlib import Path
 
-from phasefix_rtl.export.folder import export
+from phasefix_rtl.export.verilog import top_name, verilog_text
+from phasefix_rtl.hdl.core import Core
 
 
 def with_fault(design, signal, expression, block=""):
@@ -11,9 +12,9 @@ def with_fault(design, signal, expression, block=""):
 
     The signal is in the module for `block`, or else in the top one.
     """
-    written = export(design, "good")
-    text = written.verilog.read_text()
-    start = text.index(f"module {written.top}{block and '__'}{block}(")
+    top = top_name(design)
+    text = verilog_text(Core.of(design), top)
+    start = text.index(f"module {top}{block and '__'}{block}(")
     module, rest = text[start:].split("endmodule", 1)
     driver = rf"((?:assign {signal} =|\b{signal} <=) )([^;]+);"
     module, count = re.subn(driver, lambda found: f"{found[1]}{expression.format(f'({found[2]})')};", module)

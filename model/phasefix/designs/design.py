@@ -30,6 +30,10 @@ class Hardware(DesignTable):
     """true runs shared multipliers from microcode and RAM; false if a file gives only multipliers"""
     clocks_per_symbol: int = Field(default=0, ge=0, le=64)
     """pipelines the core to take a symbol this often, if its loops allow; 0 works on one at a time"""
+    user_bits: int = Field(default=0, ge=0, le=1024)
+    """the width of a `tuser` field that goes through the core with its symbol; 0 for none"""
+    control: bool = False
+    """true adds a register that applies new settings together in mid-stream, and restarts the tracker"""
     debug_state: bool = True
     """false leaves out that port; the benches then check only the outputs and the registers"""
     dsp_registers: bool = False

@@ -56,6 +56,15 @@ class Lanes:
             else:
                 self._rows[row] = node.format.quantise(self._values[node]) if node.format else node.low
 
+    def retune(self, settings: Mapping[str, float]) -> None:
+        """Changes the settings from the next symbol on."""
+        for node, row in self._program.resident.items():
+            if node.op is Op.SETTING:
+                value = settings[node.name]
+                self._rows[row] = word = value if self._exact else node.declared.quantise(value)
+                for kernel, state, lanes in self._compiled:
+                    kernel.set_everywhere(state, lanes.stop - lanes.start, node, word)
+
     def expect(self, symbols: int) -> None:
         """Says that this many more symbols will come, so that a long run is compiled from its start."""
         self._expected += symbols

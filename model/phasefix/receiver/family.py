@@ -60,6 +60,7 @@ class Family(ABC, Generic[LinkT, OptionsT]):
     options_type: type[DesignTable] = DesignTable  # the keys of `tracker` that the family itself reads
     capture_arrays: ClassVar[tuple[str, ...]]  # a capture with any other is refused
     ports: ClassVar[Mapping[str, str]]  # what each input and output means, for the datasheet
+    signal_model: ClassVar[str] = ""  # for the datasheet too: equations and a diagram, in Markdown
     metric = "ber"  # the name of the metric by which a loss is measured
     unit = "symbols"  # what a capture's length counts
     whole_frames_only = False  # true if a capture may not end within a frame

@@ -64,12 +64,16 @@ def _layout(nodes: Mapping[str, Node]) -> Layout:
     return tuple(fields)
 
 
-def port_table(interface: Interface, has_debug_state: bool = True) -> dict[str, tuple[str, int]]:
+def port_table(
+    interface: Interface, has_debug_state: bool = True, user_bits: int = 0
+) -> dict[str, tuple[str, int]]:
     """Gives each port's direction and width, by name."""
     inputs = {"clk": 1, "rst": 1, "s_axis_tdata": width(interface.inputs)}
     inputs |= {"s_axis_tlast": 1, "s_axis_tvalid": 1}
     outputs = {"m_axis_tdata": width(interface.outputs), "m_axis_tlast": 1, "m_axis_tvalid": 1}
     inputs["m_axis_tready"] = outputs["s_axis_tready"] = 1
+    if user_bits:
+        inputs["s_axis_tuser"] = outputs["m_axis_tuser"] = user_bits
     outputs |= {"debug_state": width(interface.states)} if has_debug_state else {}
     requests = {"awaddr": ADDRESS_BITS, "awvalid": 1, "wdata": 32, "wstrb": 4, "wvalid": 1, "bready": 1}
     requests |= {"araddr": ADDRESS_BITS, "arvalid": 1, "rready": 1}

@@ -8,7 +8,8 @@ from typing import Literal
 from phasefix.datapath.graph import Graph, Node, Op
 
 ADDRESS_BITS, WORD_BITS, COUNTER_BITS = 12, 32, 16
-Kind = Literal["signature", "setting", "status", "counter"]
+Kind = Literal["signature", "setting", "status", "counter", "control"]
+COMMIT, RESTART = 1, 2  # the bits of the control register
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,9 @@ class Register:
         return (raw >> self.first_bit) % (1 << self.bits)
 
 
-def register_map(graph: Graph, defaults: Mapping[str, float]) -> tuple[Register, ...]:
+def register_map(
+    graph: Graph, defaults: Mapping[str, float], has_control: bool = False
+) -> tuple[Register, ...]:
     """Lays out a core's registers.
 
     A setting of more than 32 bits takes two registers. A wider status word loses its low bits.
@@ -61,6 +64,7 @@ def register_map(graph: Graph, defaults: Mapping[str, float]) -> tuple[Register,
         registers.append(Register(name, "status", bits, node, node.word_bits - bits))
     counted = dict.fromkeys(n.quantiser for n in graph.needed(graph.outputs.values()) if graph.is_counted(n))
     registers += [Register(f"saturations_{name}", "counter", COUNTER_BITS) for name in counted]
+    registers += [Register("control", "control", 2, reset=COMMIT)] * has_control
     layout = " ".join(f"{r.name} {r.signed} {r.bits} {r.frac_bits}" for r in registers)
     registers.insert(0, Register("signature", "signature", WORD_BITS, reset=zlib.crc32(layout.encode())))
     return tuple(replace(register, address=4 * index) for index, register in enumerate(registers))

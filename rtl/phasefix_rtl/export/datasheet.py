@@ -1,10 +1,12 @@
 """The page that goes with a generated core."""
 
+import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 
 from phasefix import Design
 from phasefix.datapath.graph import Op
+from phasefix.metrics.tolerances import FRAMES, GAINS_DB, OFFSETS, SETTLE_SYMBOLS, SPARE_ERRORS, tolerances
 from phasefix.receiver.link import BerLink
 from phasefix_rtl.buses.layout import Layout
 from phasefix_rtl.export.cautions import cautions, line_rate_mhz, settings_to_rewrite
@@ -17,8 +19,16 @@ _PORT_NOTES = {
     "s_axis_tdata": "AXI4-Stream: one symbol a beat",
     "m_axis_tdata": "AXI4-Stream: its result",
     "m_axis_tlast": "the symbol's `s_axis_tlast`",
+    "s_axis_tuser": "bits of your own, which the core only carries",
+    "m_axis_tuser": "the symbol's `s_axis_tuser`",
     "debug_state": "for benches; leave it open, and synthesis removes what feeds it",
 }
+_CONTROL = """
+To change settings in mid-stream, write them and then write 1 to `control`. They all act from the next beat
+that the core takes. Wait until `control` reads 0 before you write any more. Writing 2 restarts the tracker.
+That is a reset which keeps the settings and the register bus. It drops the symbols in flight, and clears the
+counters.
+"""
 
 
 def datasheet(design: Design, core: Core, top: str) -> str:
@@ -53,8 +63,27 @@ What each state and delay line was given by the step that made the beat on `m_ax
 | Multipliers, before synthesis | {core.schedule.multipliers} |
 | ROMs | {len(rom_bits)}, of {sum(rom_bits):,} bits in all |
 
-{warnings}{design.family.usage(link, design.options)}
+{warnings}## Signal model
 
+{design.family.signal_model}
+{design.family.usage(link, design.options)}
+{_tolerances(design, tuning)}
+## Number formats
+
+A format like `fxp-s14/12` is a word of 14 bits, of which 12 are a fraction, so its value is its integer over
+2^12. `s` is two's complement and `u` is unsigned. There may be more fraction bits than bits. A complex signal
+is two fields, which end in `_re` and `_im`. A phase is in turns of 360 degrees, and wraps.
+
+## Starting and flushing
+
+1. Hold `rst` high for a clock or more. That also restores every setting.
+2. Check that the register `signature` reads as it does below.
+3. If your link is not the design's, write the settings before the first beat. The driver, `{top}_driver.h`,
+   works them out.
+4. Send the beats as the signal model says. Either stream may pause at any time, and that changes no result.
+
+{_flushing(core)}
+{_CONTROL * core.has_control}
 ## Ports
 
 {_table(("Port", "Direction", "Bits", "Meaning"), ports)}
@@ -83,6 +112,38 @@ Each field is extended to whole bytes, with its sign if it has one.
 {debug_section * design.hardware.debug_state}"""
 
 
+def _tolerances(design: Design, tuning: str) -> str:
+    if not (found := tolerances(design)):
+        return ""
+
+    def bound(value: float, tried: Sequence[float], unit: str) -> str:
+        if not value:
+            return f"under {tried[0]:g} {unit}"
+        return f"+-{value:g} {unit}" + ", or more" * math.isclose(value, tried[-1])
+
+    offsets_khz = [x * design.link.symbol_rate / 1e3 for x in OFFSETS]
+    return f"""
+| Error in every receiver's `rx` | The core bears |
+|---|---|
+| Gain | {bound(found.gain_db, GAINS_DB, "dB")} |
+| Frequency, from the start: the pull-in range | {bound(found.offset_hz / 1e3, offsets_khz, "kHz")} |
+
+These are rough. They are the largest steps at which the model made at most twice its usual bit errors, and
+{SPARE_ERRORS} more, in {FRAMES} frames of the design's link with {tuning}. A link that runs on after
+its preamble is given {SETTLE_SYMBOLS:,} symbols to lock.
+"""
+
+
+def _flushing(core: Core) -> str:
+    if not core.lag_symbols:
+        return "Each result comes out with no further input, so the core needs no flush."
+    return (
+        f"To get the last results of a burst, follow it with {core.lag_symbols} beats of zeros. The core\n"
+        "takes those for samples, and gives their results when more beats follow. So reset or restart it\n"
+        "before another burst."
+    )
+
+
 def _registers(design: Design, core: Core) -> Iterable[Sequence[object]]:
     values, rewrites = design.reset_settings(), settings_to_rewrite(design, core)
     for register in core.registers:
@@ -95,7 +156,9 @@ def _registers(design: Design, core: Core) -> Iterable[Sequence[object]]:
                 after_reset += f" (**write {rewrites[name]}**)"
         elif register.kind == "signature":
             after_reset = f"{register.reset:#010x}"
-        access = {"setting": "read, write", "counter": "read, clear"}.get(register.kind, "read")
+        access = {"setting": "read, write", "control": "read, write", "counter": "read, clear"}.get(
+            register.kind, "read"
+        )
         about = _plain(register_note(design, register))
         yield f"{register.address:#05x}", f"`{name}`", access, register.dtype, after_reset, about
 

@@ -14,7 +14,7 @@ from phasefix.modulation.qam import GridQam
 from phasefix.modulation.slicer import needs_qam_slicer
 from phasefix.receiver.link import BerLink
 from phasefix.receiver.tracker import CFormulas
-from phasefix_rtl.buses.register_map import Register
+from phasefix_rtl.buses.register_map import COMMIT, Register
 from phasefix_rtl.export.c_model import c_name
 from phasefix_rtl.export.notes import field_note, register_note
 from phasefix_rtl.hdl.core import Core
@@ -200,6 +200,10 @@ def _writing(core: Core) -> str:
                 (1 << register.bits) - 1,
             )
             lines.append(f"    write(bus, {register.address:#05x}u, (uint32_t)({part} & {mask:#x}u));\n")
+        elif register.kind == "control":
+            lines.append(
+                f"    write(bus, {register.address:#05x}u, {COMMIT}u); /* they act from the next beat */\n"
+            )
     return f"""
 static inline uint64_t @fitted(double lsbs, double low, double high, int *clipped) {{
     *clipped += !(lsbs >= low && lsbs <= high);

@@ -20,6 +20,8 @@ def register_note(design: Design, register: Register) -> str:
         return design.tracker.signals[register.name.removeprefix("saturations_")].about
     if register.kind == "setting" and register.first_bit:
         return "the upper bits of the register before"
+    if register.kind == "control":
+        return "write 1 to apply the settings from the next beat, or 2 to restart; it reads 1 until that beat"
     return _STATUS_NOTES.get(register.name) or field_note(register.name, design.port_notes)
 
 

@@ -29,11 +29,16 @@ def _register(design: Design, register: Register) -> str:
     about = register_note(design, register)
     if register.kind == "counter":
         about = f"the symbols in which this overflowed: {about}"
-    reset = "" if register.kind == "status" else f" = {register.bits}'h{register.reset:x}"
+    if register.kind == "control":
+        fields = """field { sw = rw; hw = na; onwrite = woset; hwclr; } commit[0:0] = 1'h1;
+        field { sw = rw; hw = r; singlepulse; } restart[1:1] = 1'h0;"""
+    else:
+        reset = "" if register.kind == "status" else f" = {register.bits}'h{register.reset:x}"
+        fields = f"field {{ {_ACCESS[register.kind]} }} value[{register.bits - 1}:0]{reset};"
     return f"""
     reg {{
         desc = {_string(f"{about} ({register.dtype})")};
-        field {{ {_ACCESS[register.kind]} }} value[{register.bits - 1}:0]{reset};
+        {fields}
     }} \\{register.name} @ {register.address:#05x};
 """
 

@@ -37,8 +37,13 @@ class Core:
             raise PhasefixError(
                 f"a tracker that {kind} needs a pipelined core. Set hardware.clocks_per_symbol."
             )
-        self.graph, self.interface, self.registers = graph, Interface.of(graph), register_map(graph, defaults)
-        self.ports = port_table(self.interface, hardware.debug_state)
+        self.graph, self.interface, self.registers = (
+            graph,
+            Interface.of(graph),
+            register_map(graph, defaults, hardware.control),
+        )
+        self.has_control = hardware.control
+        self.ports = port_table(self.interface, hardware.debug_state, hardware.user_bits)
         self.schedule: Schedule | MicrocodedSchedule | PipelineSchedule = (
             pipeline_schedule(graph, hardware) if hardware.clocks_per_symbol else schedule(graph, hardware)
         )
@@ -68,9 +73,10 @@ class Core:
         ports = {name: Signal(bits, name=name) for name, (_, bits) in self.ports.items()}
         ports["clk"] = domain.clk
         bank = RegisterBank(self.registers, ports)
+        inner = ports | {"rst": bank.tracker_reset}
         if isinstance(plan, PipelineSchedule):
-            monitor = pipeline(m, ports, self.graph, plan, bank.setting)
+            monitor = pipeline(m, inner, self.graph, plan, bank.settings)
         else:
-            monitor = sequential(m, ports, self.graph, plan, bank.setting)
+            monitor = sequential(m, inner, self.graph, plan, bank.settings)
         m.submodules.registers = bank.module(monitor)
         return m, ports

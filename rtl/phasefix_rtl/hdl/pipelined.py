@@ -4,8 +4,6 @@ The pipeline moves one round for each accepted beat, so pauses on either stream 
 reset it is full of leftovers: each state holds its initial value until the first real one arrives.
 """
 
-from collections.abc import Callable
-
 from amaranth.hdl import Cat, Module, Mux, Signal, Value
 from amaranth.lib.memory import Memory
 
@@ -16,7 +14,7 @@ from phasefix_rtl.hdl.filters import Filters
 from phasefix_rtl.hdl.logic import Logic
 from phasefix_rtl.hdl.operations import loaded, own_net, shape
 from phasefix_rtl.hdl.parallel_unit import SumOfProducts
-from phasefix_rtl.hdl.ports import Monitor, Ports, bus
+from phasefix_rtl.hdl.ports import SIDE_FIELDS, Monitor, Ports, Settings, bus
 from phasefix_rtl.hdl.slow_block import FoldedBlock
 from phasefix_rtl.scheduling.pipelined import PipelineSchedule
 from phasefix_rtl.scheduling.products import WIRING, source
@@ -24,30 +22,30 @@ from phasefix_rtl.scheduling.products import WIRING, source
 QUEUE_BEATS = 4  # one on the output, and three that may be on their way when `s_axis_tready` falls
 
 
-def pipeline(
-    m: Module, ports: Ports, graph: Graph, plan: PipelineSchedule, setting: Callable[[Node], Value]
-) -> Monitor:
+def pipeline(m: Module, ports: Ports, graph: Graph, plan: PipelineSchedule, settings: Settings) -> Monitor:
     rst = ports["rst"]
     interface = Interface.of(graph)
     accept = Signal(name="accept")
     idle = Signal(name="idle", init=1)
     beat = Beat(m, rst, accept, plan.cycles)
-    logic = _MovingLogic(m, graph, plan, beat)
+    logic = _MovingLogic(m, graph, plan, beat, carries_settings=settings.are_due is not None)
 
     sampled = {field.name: ports["s_axis_tdata"][field.offset :] for field in interface.inputs}
     for node, signal in logic.signals.items():
         if node.op is Op.INPUT:
             m.d.sync += signal.eq(loaded(signal, idle, sampled[node.name]))
+        elif node.op is Op.SETTING and settings.are_due is None:
+            m.d.comb += signal.eq(settings.word(node))
         elif node.op is Op.SETTING:
-            m.d.comb += signal.eq(setting(node))
+            m.d.sync += signal.eq(loaded(signal, idle & settings.are_due, settings.word(node)))
         elif node.op is Op.STATE:
             cycle = plan.store_cycle(node)
             stored = loaded(signal, beat.enable(cycle), logic.read(graph.next_state[node], cycle))
             logic.module(node.block).d.sync += signal.eq(
                 Mux(beat.reached(cycle), stored, signal.init % (1 << len(signal)))
             )
-    tlast = Signal()
-    m.d.sync += tlast.eq(loaded(tlast, idle, ports["s_axis_tlast"]))
+    sides = {x: Signal.like(ports[f"s_axis_{x}"], name=x) for x in SIDE_FIELDS if f"s_axis_{x}" in ports}
+    m.d.sync += [side.eq(loaded(side, idle, ports[f"s_axis_{name}"])) for name, side in sides.items()]
 
     # Results come out `look_ahead` symbols late, and those before the first are dropped.
     done = plan.last + graph.look_ahead * plan.cycles
@@ -55,7 +53,10 @@ def pipeline(
         "m_axis_tdata": bus(
             m, interface.outputs, (logic.read(n, plan.last) for n in graph.outputs.values()), "out"
         ),
-        "m_axis_tlast": logic.line((), "tlast", tlast, 0, held=True).at(done),
+        **{
+            f"m_axis_{name}": logic.line((), name, side, 0, held=True).at(done)
+            for name, side in sides.items()
+        },
     }
     if "debug_state" in ports:
         stored_values = (logic.traced(graph.next_state[x], plan.last) for x in graph.named(Op.STATE).values())
@@ -100,9 +101,12 @@ def _queue(m: Module, ports: Ports, push: Value, results: dict[str, Value]) -> S
 
 
 class _MovingLogic(Logic):
-    def __init__(self, top: Module, graph: Graph, plan: PipelineSchedule, beat: Beat) -> None:
+    def __init__(
+        self, top: Module, graph: Graph, plan: PipelineSchedule, beat: Beat, carries_settings: bool
+    ) -> None:
+        """Builds the datapath. With `carries_settings`, they go down the pipeline as a symbol's inputs do."""
         super().__init__({(): top}, graph, plan.slots)
-        self.beat, self.shared = beat, plan.unit_of
+        self.beat, self.shared, self.carries_settings = beat, plan.unit_of, carries_settings
         self.folded: dict[SlowBlock, FoldedBlock] = {}
         self.lines: list[DelayLine] = []
         self.line_of: dict[tuple[Node, bool], DelayLine] = {}
@@ -151,13 +155,13 @@ class _MovingLogic(Logic):
     def kept(self, node: Node, cycle: int, traced: bool = False) -> Value:
         if node.slow:
             return self.folded[node.slow].result(node)
-        if node.op is Op.SETTING:
+        if node.op is Op.SETTING and not self.carries_settings:
             return self.signals[node]
         if (node, traced) not in self.line_of:
             path, slot = self.paths[node], self.slots[node]
             block, name = (("debug",), "_".join(path)) if traced else (node.block, path[-1])
             # Wiring on a register that is loaded earlier still has to be caught in its own cycle.
-            held = node.op in (Op.INPUT, Op.STATE, Op.MULTIPLY) and node not in self.shared
+            held = node.op in (*SOURCES, Op.MULTIPLY) and node not in self.shared
             self.line_of[node, traced] = self.line(block, name, self.signals[node], slot.ready, held)
         return self.line_of[node, traced].at(cycle)
 

@@ -1,6 +1,6 @@
 """A core's ports, and what its engine hands to the rest of it."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from amaranth.hdl import Cat, Module, Shape, Signal, Value
@@ -10,6 +10,15 @@ from phasefix_rtl.buses.layout import Layout
 from phasefix_rtl.hdl.operations import own_net
 
 Ports = dict[str, Signal]
+
+
+SIDE_FIELDS = "tlast", "tuser"  # which go through a core unchanged, if it has their ports
+
+
+@dataclass(frozen=True)
+class Settings:
+    word: Callable[[Node], Value]  # as software last wrote it
+    are_due: Value | None  # 1 if the next symbol is to take those words; None if each word acts at once
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,9 @@ from operator import or_
 from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
 
 from phasefix.datapath.graph import Node
-from phasefix_rtl.buses.register_map import WORD_BITS, Register
+from phasefix_rtl.buses.register_map import COMMIT, RESTART, WORD_BITS, Register
 from phasefix_rtl.hdl.operations import loaded, low_bits
-from phasefix_rtl.hdl.ports import Monitor, Ports
+from phasefix_rtl.hdl.ports import Monitor, Ports, Settings
 
 SLAVE_ERROR = 2
 READ_GROUP = 8  # words that one clock can merge
@@ -27,8 +27,15 @@ class RegisterBank:
             for register in registers
             if register.kind in ("setting", "counter")
         }
+        self.control = next((register for register in registers if register.kind == "control"), None)
+        self.are_due, self.accepts = (
+            Signal(name="settings_due", init=1),
+            ports["s_axis_tvalid"] & ports["s_axis_tready"],
+        )
+        self.tracker_reset = Signal(name="tracker_reset") if self.control else self.rst
+        self.settings = Settings(self._setting, self.are_due if self.control else None)
 
-    def setting(self, node: Node) -> Value:
+    def _setting(self, node: Node) -> Value:
         return Cat(word for register, word in self.words.items() if register.node is node)
 
     def module(self, monitor: Monitor) -> Module:
@@ -44,7 +51,13 @@ class RegisterBank:
             axi["awready"].eq(ready),
             axi["wready"].eq(ready),
         ]
-        hits = {register: Signal(name=f"write_{register.name}") for register in self.words}
+        hits = {
+            register: Signal(name=f"write_{register.name}")
+            for register in (*self.words, self.control)
+            if register
+        }
+        if self.control:
+            self._act_on_control(m, Mux(hits[self.control] & axi["wstrb"][0], axi["wdata"][:2], 0))
         m.d.sync += [hit.eq(start & (axi["awaddr"][2:] == r.address // 4)) for r, hit in hits.items()]
         m.d.sync += [
             ready.eq(start),
@@ -62,8 +75,18 @@ class RegisterBank:
             else:
                 overflow = monitor.overflows[register.name.removeprefix("saturations_")]
                 m.d.sync += word.eq(
-                    Mux(rst | hits[register], 0, loaded(word, overflow & ~word.all(), word + 1))
+                    Mux(
+                        self.tracker_reset | hits[register], 0, loaded(word, overflow & ~word.all(), word + 1)
+                    )
                 )
+
+    def _act_on_control(self, m: Module, bits: Value) -> None:
+        restarts = Signal(name="restarts")
+        m.d.comb += self.tracker_reset.eq(self.rst | restarts)
+        m.d.sync += [
+            restarts.eq(~self.rst & (bits & RESTART).any()),
+            self.are_due.eq(self.tracker_reset | (bits & COMMIT).any() | (self.are_due & ~self.accepts)),
+        ]
 
     def _read(self, m: Module, values: Sequence[Value]) -> None:
         axi, rst, decoded = self.axi, self.rst, Signal(name="read_decoded")
@@ -89,6 +112,8 @@ class RegisterBank:
         if register.kind == "status":
             assert register.node
             word = monitor.signals[register.node][register.first_bit :]
+        elif register.kind == "control":
+            word = self.are_due
         else:
             word = self.words.get(register, Const(register.reset, WORD_BITS))
         return low_bits(word.as_signed() if register.signed else word, WORD_BITS)

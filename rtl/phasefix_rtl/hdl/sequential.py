@@ -3,15 +3,13 @@
 Inputs and settings are sampled when a beat is accepted. The output beat and the state change on one edge.
 """
 
-from collections.abc import Callable
-
 from amaranth.hdl import Cat, Module, Mux, Signal, Value
 
-from phasefix.datapath.graph import Graph, Node, Op
+from phasefix.datapath.graph import Graph, Op
 from phasefix_rtl.buses.layout import Interface
 from phasefix_rtl.hdl.held_logic import HeldLogic, Steps
 from phasefix_rtl.hdl.operations import loaded
-from phasefix_rtl.hdl.ports import Monitor, Ports, bus
+from phasefix_rtl.hdl.ports import Monitor, Ports, Settings, bus
 from phasefix_rtl.hdl.state_memory import state_memory
 from phasefix_rtl.scheduling.microcoded import MicrocodedSchedule
 from phasefix_rtl.scheduling.sequential import Schedule
@@ -22,7 +20,7 @@ def sequential(
     ports: Ports,
     graph: Graph,
     plan: Schedule | MicrocodedSchedule,
-    setting: Callable[[Node], Value],
+    settings: Settings,
 ) -> Monitor:
     rst, valid, last, interface = ports["rst"], ports["m_axis_tvalid"], plan.cycles - 1, Interface.of(graph)
     step = Signal(plan.cycles)  # one-hot; all zero when idle
@@ -40,12 +38,18 @@ def sequential(
         _load(tlast, accept, ports["s_axis_tlast"]),
         _load(ports["m_axis_tlast"], finish, tlast),
     ]
+    if "s_axis_tuser" in ports:
+        tuser = Signal.like(ports["s_axis_tuser"], name="tuser")
+        m.d.sync += [_load(tuser, accept, ports["s_axis_tuser"]), _load(ports["m_axis_tuser"], finish, tuser)]
 
     logic = HeldLogic({(): m}, graph, plan, Steps(rst, accept, step))
     sampled = {field.name: ports["s_axis_tdata"][field.offset :] for field in interface.inputs}
     for node, signal in logic.signals.items():
-        if node.op in (Op.INPUT, Op.SETTING):
-            m.d.sync += _load(signal, accept, sampled[node.name] if node.op is Op.INPUT else setting(node))
+        if node.op is Op.INPUT:
+            m.d.sync += _load(signal, accept, sampled[node.name])
+        elif node.op is Op.SETTING:
+            takes = accept if settings.are_due is None else accept & settings.are_due
+            m.d.sync += _load(signal, takes, settings.word(node))
     newest = []
     for state in graph.named(Op.STATE).values():
         value = logic.read(graph.next_state[state], last)

@@ -1,7 +1,7 @@
 """The cocotb bench. It runs inside the simulator, in the folder that the launcher made."""
 
 import random
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from itertools import repeat
 from pathlib import Path
@@ -41,6 +41,7 @@ def read_job() -> tuple[Job, Vectors]:
 class Bench:
     def __init__(self, dut: Any, job: Job, vectors: Vectors) -> None:
         self.dut, self.job, self.interface, self.beats = dut, job, vectors.interface, vectors.beats
+        self.ports = port_table(self.interface, job.has_debug_state, job.user_bits)
         self.report, self.random = Report(), random.Random(job.seed)
         self.registers = LiteMaster(dut, self.random, self.report.writes)
         self.long_pause = max(3 * job.cycles_per_symbol, 24)  # fills a pipelined core's output queue too
@@ -57,20 +58,23 @@ class Bench:
     async def exercise(self) -> None:
         dut, last, reset_clocks = self.dut, None, iter(self.job.reset_clocks)
         self.check_ports()
-        for name, (direction, _) in port_table(self.interface).items():
+        for name, (direction, _) in self.ports.items():
             if direction == "in" and name != "clk":
                 getattr(dut, name).value = 0
         Clock(dut.clk, CLOCK_NS, "ns", impl="gpi").start(start_high=False)
         for beats, accesses in zip(stretches(self.beats), self.job.accesses, strict=True):
-            await (self.reset() if last is None else self.interrupt(last, next(reset_clocks)))
+            if last is None:
+                await self.reset()
+            else:
+                await self.interrupt(last, next(reset_clocks), accesses.restarts)
             await self.registers.perform(accesses.before)
-            await self.exchange(beats)
+            await self.exchange(beats, accesses.during)
             await self.expect_silence()
             await self.registers.perform(accesses.after)
             last = beats[-1]
 
     def check_ports(self) -> None:
-        for name, (_, bits) in port_table(self.interface, self.job.has_debug_state).items():
+        for name, (_, bits) in self.ports.items():
             found = f"{len(getattr(self.dut, name))} bits" if hasattr(self.dut, name) else "no such port"
             if found != f"{bits} bits":
                 raise Breach(name, f"{bits} bits", found)
@@ -89,13 +93,16 @@ class Bench:
         self.registers.offer_all(None)
         self.report.resets += 1
 
-    async def interrupt(self, beat: Beat, clocks: int) -> None:
-        """Resets the core while it works on `beat` and on register accesses."""
+    async def interrupt(self, beat: Beat, clocks: int, restarts: bool) -> None:
+        """Resets the core while it works on `beat` and on register accesses, unless a restart follows."""
         dut, rng = self.dut, self.random
         access_clocks = min(rng.randint(0, ACCESS_CLOCKS), clocks)
-        self.drive(beat.input, False)
+        self.drive(beat.input)
         await RisingEdge(dut.clk)
         self.report.interrupted["symbol_in_flight"] += level(dut, "s_axis_tready")
+        if restarts:
+            self.drive(None)
+            return
         await self.wait(clocks - access_clocks)
         self.registers.offer_all(Access(name="first setting", address=4, word=rng.getrandbits(32)))
         await self.wait(access_clocks)
@@ -120,20 +127,24 @@ class Bench:
             yield from repeat(False, self.random.randint(1, 150))
         yield from repeat(False)
 
-    async def exchange(self, beats: Sequence[Beat]) -> None:
+    async def exchange(self, beats: Sequence[Beat], accesses: Mapping[int, list[Access]]) -> None:
         """Sends `beats` and checks their results.
 
         Zeros follow, to push the last results out of a pipeline.
         """
-        dut, report = self.dut, self.report
+        dut, report, due = self.dut, self.report, dict(accesses)
         words = [beat.input for beat in beats] + [0] * self.job.lag_symbols
         sent = received = waited = 0
         offering = shown = wrong = False
         last_result_ns = get_sim_time("ns")
         while received < len(beats):
+            if sent in due:  # the streams stand still meanwhile
+                dut.s_axis_tvalid.value = dut.m_axis_tready.value = 0
+                await self.registers.perform(due.pop(sent))
+                last_result_ns = get_sim_time("ns")
             if not offering:  # an offer stands until it is taken
                 offering = sent < len(words) and not next(self.idle)
-                self.drive(words[sent] if offering else None, _ends_packet(sent, len(beats)))
+                self.drive(words[sent] if offering else None, self.side_fields(sent, len(beats)))
             dut.m_axis_tready.value = taking = not next(self.held_back)
             valid, ready = await self.handshake(must_be_valid=shown)
             clocks = round((get_sim_time("ns") - last_result_ns) / CLOCK_NS)
@@ -143,7 +154,7 @@ class Bench:
                 sent, offering = sent + 1, False
             if valid:  # compared on every clock, as a stalled beat must not change
                 shown = True
-                wrong = wrong or self.differs(beats[received], _ends_packet(received, len(beats)))
+                wrong = wrong or self.differs(beats[received], self.side_fields(received, len(beats)))
                 report.stalled_clocks += not taking
                 report.full_clocks += offering and not ready and waited > self.job.cycles_per_symbol
                 waited = 0 if taking else waited + 1
@@ -155,12 +166,21 @@ class Bench:
             elif not valid and not ready:
                 await self.while_busy()
 
-    def drive(self, word: int | None, last: bool) -> None:
+    def side_fields(self, index: int, count: int) -> dict[str, int]:
+        """Gives the `tlast` and any `tuser` of one of `count` beats."""
+        fields = {"tlast": int((index + 1) % PACKET_SYMBOLS == 0 or index + 1 == count)}
+        if self.job.user_bits:
+            fields["tuser"] = random.Random(index).getrandbits(self.job.user_bits)
+        return fields
+
+    def drive(self, word: int | None, sides: Mapping[str, int] | None = None) -> None:
         """Drives the input stream. With no `word` the bus carries noise, which the core must ignore."""
         dut, noise = self.dut, self.random.getrandbits
         dut.s_axis_tvalid.value = word is not None
         dut.s_axis_tdata.value = noise(len(dut.s_axis_tdata)) if word is None else word
-        dut.s_axis_tlast.value = noise(1) if word is None else last
+        for name, value in (sides or self.side_fields(0, 0)).items():
+            port = getattr(dut, f"s_axis_{name}")
+            port.value = noise(len(port)) if word is None else value
 
     async def handshake(self, must_be_valid: bool) -> tuple[bool, bool]:
         """Gives `m_axis_tvalid` and `s_axis_tready` at the next clock edge."""
@@ -192,17 +212,17 @@ class Bench:
         if str(self.dut.m_axis_tvalid.value) != "0":
             self.fail("m_axis_tvalid", "no more results", "one more")
 
-    def differs(self, beat: Beat, last: bool) -> bool:
+    def differs(self, beat: Beat, sides: Mapping[str, int]) -> bool:
         dut, interface = self.dut, self.interface
-        tlast, state = (
-            str(dut.m_axis_tlast.value),
-            str(dut.debug_state.value) if self.job.has_debug_state else None,
-        )
-        difference = (
-            first_difference(interface.outputs, beat.output, str(dut.m_axis_tdata.value), "output")
-            or (state and first_difference(interface.states, beat.state, state, "state"))
-            or (None if tlast == str(int(last)) else ("m_axis_tlast", int(last), tlast))
-        )
+        difference = first_difference(interface.outputs, beat.output, str(dut.m_axis_tdata.value), "output")
+        if self.job.has_debug_state:
+            difference = difference or first_difference(
+                interface.states, beat.state, str(dut.debug_state.value), "state"
+            )
+        for name, value in sides.items():
+            bits = str(getattr(dut, f"m_axis_{name}").value)
+            if bits != f"{value:0{len(bits)}b}":
+                difference = difference or (f"m_axis_{name}", value, bits)
         if difference:
             self.fail(*difference)
         return bool(difference)
@@ -215,7 +235,3 @@ class Bench:
         )
         if self.job.stop_at_first:
             raise _Stop
-
-
-def _ends_packet(index: int, count: int) -> bool:
-    return (index + 1) % PACKET_SYMBOLS == 0 or index + 1 == count

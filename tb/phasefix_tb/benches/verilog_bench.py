@@ -9,6 +9,7 @@ from string import Template
 
 from phasefix import PhasefixError
 from phasefix_rtl.buses.layout import Interface, width
+from phasefix_rtl.buses.register_map import COMMIT
 from phasefix_rtl.flows.tools import complaints, run_tool, scratch_folder
 from phasefix_rtl.hdl.core import Core
 from phasefix_tb.benches.simulators import tool_environment
@@ -30,6 +31,10 @@ def bench_text(core: Core, top: str) -> str:
         for index, r in enumerate(r for r in core.registers if r.kind == "setting")
         if r.node
     ]
+    if core.has_control:
+        write = f"12'h{core.registers[-1].address:x}, 32'd{COMMIT}, 32'd0"
+        lines.append(f"      {len(lines)}: {{place, needed, unchanged}} = {{{write}}};  // control")
+    user_bits = core.ports.get("s_axis_tuser", ("in", 0))[1]
     return _Template((files("phasefix_tb") / "bench.v.in").read_text()).substitute(
         top=top,
         defines=""
@@ -39,6 +44,9 @@ def bench_text(core: Core, top: str) -> str:
         in_bits=width(interface.inputs),
         out_bits=width(interface.outputs),
         state_bits=width(interface.states),
+        user_bits=max(user_bits, 1),
+        user_ports="      .s_axis_tuser(s_user), .m_axis_tuser(m_user),\n" * bool(user_bits),
+        has_user=int(bool(user_bits)),
         writes=len(lines),
         lag=core.lag_symbols,
         clocks=core.schedule.cycles,
@@ -103,8 +111,8 @@ def _difference(interface: Interface, message: str) -> tuple[str, int | str, int
     if not found:
         return None
     kind, seen, expected = found.groups()
-    if kind == "tlast":
-        return "m_axis_tlast", expected, seen
+    if kind in ("tlast", "tuser"):
+        return f"m_axis_{kind}", expected, seen
     bits = "".join(digit * 4 if digit in "xXzZ" else f"{int(digit, 16):04b}" for digit in seen)
     return first_difference(
         interface.outputs if kind == "output" else interface.states, int(expected, 16), bits, kind

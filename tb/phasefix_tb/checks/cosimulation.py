@@ -23,7 +23,7 @@ from phasefix_tb.benches.simulators import Outcome, require, simulation
 from phasefix_tb.benches.verilog_bench import run_bench
 from phasefix_tb.checks.coverage import Coverage, measure_coverage
 from phasefix_tb.exchange.job import Job, Mismatch, Stalls
-from phasefix_tb.exchange.vectors import Vectors, most_symbols, read_vectors, write_vectors
+from phasefix_tb.exchange.vectors import Vectors, most_symbols, read_vectors, retunings, write_vectors
 from phasefix_tb.stimulus.accesses import plan_accesses
 from phasefix_tb.stimulus.records import Packer
 from phasefix_tb.stimulus.resets import plan_resets
@@ -190,6 +190,7 @@ def make_job(simulator: str, core: Core, top: str, vectors: Vectors, stalls: Sta
         stalls=stalls,
         seed=seed,
         has_debug_state="debug_state" in core.ports,
+        user_bits=core.ports.get("s_axis_tuser", ("in", 0))[1],
     )
 
 
@@ -224,6 +225,8 @@ def _stored_vectors(design: Design, path: Path, symbols: int | None) -> Vectors:
         raise PhasefixError(
             f"vector file {path} was made for other ports or formats. Use its own design file."
         )
+    if retunings(vectors.beats)[1:] and not design.hardware.control:
+        raise PhasefixError(f"vector file {path} changes settings in mid-stream. Set hardware.control.")
     if design.graph.look_ahead and symbols is not None:
         raise PhasefixError(
             "this tracker looks ahead, so its vectors cannot be cut short. Leave out the symbol count."

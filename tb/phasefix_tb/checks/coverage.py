@@ -32,7 +32,7 @@ def measure_coverage(core: Core, vectors: Vectors, report: Report) -> Coverage:
             turns = np.diff(history.stored[state]) * state.declared.lsb
             wraps[state.name] += int((abs(turns) > 0.5).sum())
         pilots.update(_pilots(vectors, beats))
-    writable = [r.name for r in core.registers if r.kind in ("setting", "counter")]
+    writable = [r.name for r in core.registers if r.kind in ("setting", "counter", "control")]
     return {
         "saturation": dict(saturations),
         "phase_wrap": dict(wraps),

@@ -50,9 +50,11 @@ class Access(BaseModel):
 
 
 class Accesses(BaseModel):
-    """Lists the accesses before and after the symbols of one stretch."""
+    """Lists the accesses around and among the symbols of one stretch."""
 
+    restarts: bool = False  # the first access stands in for the reset
     before: list[Access]
+    during: dict[int, list[Access]] = {}  # by the beat that waits for them
     after: list[Access]
 
 
@@ -66,6 +68,7 @@ class Job(BaseModel):
     stalls: Stalls
     seed: int
     has_debug_state: bool = True
+    user_bits: int = 0
     waves: bool = False
     stop_at_first: bool = False  # mismatch
     bench: str = "phasefix_tb.benches.cocotb_bench"

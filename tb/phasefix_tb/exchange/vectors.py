@@ -7,7 +7,9 @@ A tracker that looks ahead sees zeros after the last symbol before each reset.
 
 import json
 import re
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,14 +18,14 @@ from phasefix.storage.reading import MAX_FILE_MIB, check_size, read_text
 from phasefix.storage.writing import write_text
 from phasefix_rtl.buses.layout import Field, Interface, width
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # in which settings may change with no reset; a file in which they do not says 1
 _MAGIC = "// phasefix vectors, format "
 _BEAT = re.compile(r"0*[01](?:[ \t]+[0-9a-fA-F]+){4}")
 _FIELD_TYPES = {"name": str, "offset": int, "signed": bool, "word_bits": int, "frac_bits": int}
 
 
 class Beat(NamedTuple):
-    reset: int  # 1 if the core is reset before this symbol; settings change only then
+    reset: int  # 1 if the core is reset before this symbol
     settings: int
     input: int
     output: int
@@ -36,10 +38,18 @@ class Vectors:
     beats: list[Beat]
 
 
-def header(interface: Interface, symbols: int) -> str:
-    return (
-        f"{_MAGIC}{FORMAT_VERSION}\n// {json.dumps({'symbols': symbols, 'interface': asdict(interface)})}\n"
+def retunings(beats: Sequence[Beat]) -> list[int]:
+    """Lists the first beat, and each one whose settings differ from the last one's with no reset between."""
+    changes = (
+        n
+        for n, (last, beat) in enumerate(pairwise(beats), 1)
+        if not beat.reset and beat.settings != last.settings
     )
+    return [0, *changes]
+
+
+def header(interface: Interface, symbols: int, version: int = 1) -> str:
+    return f"{_MAGIC}{version}\n// {json.dumps({'symbols': symbols, 'interface': asdict(interface)})}\n"
 
 
 def most_symbols(interface: Interface) -> int:
@@ -50,7 +60,8 @@ def most_symbols(interface: Interface) -> int:
 
 def vectors_text(vectors: Vectors) -> str:
     lines = (" ".join(f"{word:x}" for word in beat) for beat in vectors.beats)
-    return header(vectors.interface, len(vectors.beats)) + "\n".join([*lines, "// end", ""])
+    version = 2 if retunings(vectors.beats)[1:] else 1
+    return header(vectors.interface, len(vectors.beats), version) + "\n".join([*lines, "// end", ""])
 
 
 def write_vectors(path: Path, vectors: Vectors) -> Path:
@@ -68,9 +79,9 @@ def read_vectors(path: Path) -> Vectors:
     version = re.fullmatch(rf"{_MAGIC}([0-9]{{1,9}})", lines[0][1]) if lines else None
     if not version:
         raise PhasefixError(f"{path} is not a phasefix vector file. Use one that `phasefix cosim` wrote.")
-    if int(version[1]) != FORMAT_VERSION:
+    if not 1 <= int(version[1]) <= FORMAT_VERSION:
         raise PhasefixError(
-            f"vector file {path} has format {version[1]}, and this phasefix reads {FORMAT_VERSION}. "
+            f"vector file {path} has format {version[1]}, and this phasefix reads 1 and {FORMAT_VERSION}. "
             "Upgrade phasefix."
         )
     if lines[-1][1] != "// end":
@@ -88,7 +99,7 @@ def read_vectors(path: Path) -> Vectors:
         beat = Beat(*(int(word, 16) for word in line.split()))
         if any(word.bit_length() > bits for word, bits in zip(beat[1:], bus_bits, strict=True)):
             raise damaged(f"line {number} has a word that is wider than its bus")
-        if not beat.reset and (not beats or beat.settings != beats[-1].settings):
+        if not beat.reset and (not beats or (int(version[1]) == 1 and beat.settings != beats[-1].settings)):
             raise damaged(f"line {number} has new settings but no reset")
         beats.append(beat)
     if not beats or len(beats) != symbols:

@@ -2,12 +2,13 @@
 
 import random
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
-from phasefix_rtl.buses.register_map import ADDRESS_BITS, WORD_BITS, Register
+from phasefix_rtl.buses.register_map import ADDRESS_BITS, COMMIT, RESTART, WORD_BITS, Register
 from phasefix_rtl.hdl.core import Core
 from phasefix_rtl.scheduling.pipelined import PipelineSchedule
 from phasefix_tb.exchange.job import ALL_BYTES, Access, Accesses, stretches
-from phasefix_tb.exchange.vectors import Beat, Vectors
+from phasefix_tb.exchange.vectors import Beat, Vectors, retunings
 from phasefix_tb.stimulus.watch import History, Watch
 
 WORD_BYTES = WORD_BITS // 8
@@ -21,10 +22,14 @@ def plan_accesses(core: Core, vectors: Vectors, seed: int) -> list[Accesses]:
     """
     watch, rng, parts, plans = Watch(core.graph), random.Random(seed), stretches(vectors.beats), []
     for index, beats in enumerate(parts):
-        settings = _settings(core, beats[0])
-        before = [_write(r, word) for r, word in settings.items() if word != r.reset or len(parts) == 1]
-        before[:0] = (_read(r, [_initial(r)]) for r in core.registers if r.kind == "status")
-        history = watch.history(beats, core.lag_symbols)
+        restarts = core.has_control and index > 0 and index % 2 == 0
+        held = _settings(core, parts[index - 1][-1]) if restarts else {}
+        before = [_write(core.registers[-1], RESTART)] if restarts else []
+        before += (_read(r, [_initial(r)]) for r in core.registers if r.kind in ("status", "control"))
+        before += (_read(r, [word]) for r, word in held.items())
+        wanted = _settings(core, beats[0]).items()
+        before += (_write(r, word) for r, word in wanted if word != held.get(r, r.reset) or len(parts) == 1)
+        settings, history = _settings(core, beats[-1]), watch.history(beats, core.lag_symbols)
         after = [
             _read(r, [settings[r]] if r in settings else _allowed(core, r, history)) for r in core.registers
         ]
@@ -32,8 +37,19 @@ def plan_accesses(core: Core, vectors: Vectors, seed: int) -> list[Accesses]:
         if index == 1:  # after the link and full scale, when many counters have something to clear
             after += _every_write(core.registers, settings, rng)
             after += _refusals(core.registers, rng)
-        plans.append(Accesses(before=before, after=after))
+        plans.append(Accesses(restarts=restarts, before=before, during=_changes(core, beats), after=after))
     return plans
+
+
+def _changes(core: Core, beats: Sequence[Beat]) -> dict[int, list[Access]]:
+    """Writes new settings well before their beat, which shows if any acts before it is committed."""
+    during: dict[int, list[Access]] = {}
+    for last, beat in pairwise(retunings(beats)):
+        during[(last + beat + 1) // 2] = [_write(r, word) for r, word in _settings(core, beats[beat]).items()]
+        during.setdefault(beat, []).extend(
+            [_write(core.registers[-1], COMMIT), _read(core.registers[-1], [COMMIT])]
+        )
+    return during
 
 
 def _settings(core: Core, beat: Beat) -> dict[Register, int]:
@@ -54,6 +70,8 @@ def _allowed(core: Core, register: Register, history: History) -> list[int]:
     plan, state = core.schedule, register.node
     if register.kind == "signature":
         return [register.reset]
+    if register.kind == "control":
+        return [0]
     if register.kind == "counter":
         flags = history.overflowed[register.name.removeprefix("saturations_")]
         unfinished = 0

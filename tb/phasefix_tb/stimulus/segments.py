@@ -1,7 +1,8 @@
 """What a co-simulation feeds a core, and the model's answer to it."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -21,10 +22,11 @@ MOST_EDGE_CASES = 256  # stretches; the search holds all that it tries in memory
 
 @dataclass(frozen=True)
 class Segment:
-    """Holds the symbols that follow one reset."""
+    """Holds symbols that have the same settings. They follow a reset, or else the segment before."""
 
     settings: Mapping[str, float]
     inputs: Reals  # [input, symbol], in the graph's order
+    resets: bool = True
 
 
 def stress_segments(design: Design, symbols: int, snr_db: float | None, seed: int) -> list[Segment]:
@@ -47,6 +49,8 @@ def stress_segments(design: Design, symbols: int, snr_db: float | None, seed: in
         _link_segment(design, short, snr_db, seed + 1),
         *(Segment(*found) for found in edge_case_stretches(design.graph, link.settings, edge_cases, rng)),
     ]
+    if design.hardware.control:  # whose settings can change in mid-stream
+        segments[3:5] = [replace(segment, resets=False) for segment in segments[3:5]]
     return [segment for segment in segments if segment.inputs.size]
 
 
@@ -81,15 +85,20 @@ def packed_settings(graph: Graph, settings: Mapping[str, float]) -> int:
 
 
 def model_vectors(graph: Graph, segments: Sequence[Segment]) -> Vectors:
-    interface, beats = Interface.of(graph), []
-    buses = interface.inputs, interface.outputs, interface.states
+    starts = [index for index, segment in enumerate(segments) if segment.resets or not index]
+    runs = (segments[start:stop] for start, stop in pairwise([*starts, len(segments)]))
+    return Vectors(Interface.of(graph), [beat for run in runs for beat in _beats_from_reset(graph, run)])
+
+
+def _beats_from_reset(graph: Graph, segments: Sequence[Segment]) -> Iterator[Beat]:
+    interface, lanes = Interface.of(graph), Lanes(graph, segments[0].settings, compared_nodes(graph))
+    buses, parts, settings = (interface.inputs, interface.outputs, interface.states), [], list[int]()
     for segment in segments:
-        lanes = Lanes(graph, segment.settings, compared_nodes(graph))
-        settings = packed_settings(graph, segment.settings)
-        flushed = np.pad(segment.inputs, [(0, 0), (0, graph.look_ahead)])
-        raws = lanes.run_raw(flushed[:, :, None])[:, :, 0]
-        inputs, *results = np.split(raws, np.cumsum([len(bus) for bus in buses[:-1]]))
-        aligned = inputs[:, : segment.inputs.shape[1]], *(part[:, graph.look_ahead :] for part in results)
-        for index, symbol in enumerate(zip(*(part.T.tolist() for part in aligned), strict=True)):
-            beats.append(Beat(int(index == 0), settings, *map(pack, buses, symbol)))
-    return Vectors(interface, beats)
+        lanes.retune(segment.settings)
+        flushed = np.pad(segment.inputs, [(0, 0), (0, graph.look_ahead * (segment is segments[-1]))])
+        parts.append(lanes.run_raw(flushed[:, :, None])[:, :, 0])
+        settings += [packed_settings(graph, segment.settings)] * segment.inputs.shape[1]
+    inputs, *results = np.split(np.hstack(parts), np.cumsum([len(bus) for bus in buses[:-1]]))
+    aligned = inputs[:, : len(settings)], *(part[:, graph.look_ahead :] for part in results)
+    for index, symbol in enumerate(zip(*(part.T.tolist() for part in aligned), strict=True)):
+        yield Beat(int(index == 0), settings[index], *map(pack, buses, symbol))

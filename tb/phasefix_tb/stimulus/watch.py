@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from phasefix.datapath.graph import MAX_NODE_BITS, Graph, Node, Op
 from phasefix.engines.lanes import Lanes
 from phasefix_rtl.buses.layout import Interface
 from phasefix_rtl.scheduling.timing import is_sign_test, threshold_bit
-from phasefix_tb.exchange.vectors import Beat
+from phasefix_tb.exchange.vectors import Beat, retunings
 
 CHUNK_SYMBOLS = 1024  # watched at a time, as each has a word for every quantiser
 
@@ -88,12 +89,17 @@ class Watch:
     def history(self, beats: Sequence[Beat], zeros: int = 0) -> History:
         """Gives the history of the stretch `beats`, followed by `zeros` beats of zero."""
         graph, interface = self.graph, Interface.of(self.graph)
-        settings = {f.name: f.read(beats[0].settings) * 2.0**-f.frac_bits for f in interface.settings}
-        lanes, words = Lanes(graph, settings, self.watched), [beat.input for beat in beats] + [0] * zeros
+        settings = {
+            n: {f.name: f.read(beats[n].settings) * 2.0**-f.frac_bits for f in interface.settings}
+            for n in retunings(beats)
+        }
+        lanes, words = Lanes(graph, settings[0], self.watched), [beat.input for beat in beats] + [0] * zeros
         flags = np.empty((len(self.quantisers), len(words)), bool)
         stored = {state: np.empty(len(words), np.int64) for state in graph.next_state}
-        for start in range(0, len(words), CHUNK_SYMBOLS):
-            chunk = slice(start, start + CHUNK_SYMBOLS)
+        for start, stop in pairwise(sorted({*range(0, len(words), CHUNK_SYMBOLS), *settings, len(words)})):
+            chunk = slice(start, stop)
+            if start in settings:
+                lanes.retune(settings[start])
             inputs = np.array(
                 [[f.read(w) * 2.0**-f.frac_bits for w in words[chunk]] for f in interface.inputs]
             )

@@ -105,7 +105,7 @@ def test_a_python_without_its_shared_library(icarus, monkeypatch):
     [
         (lambda text: text[:-30], "damaged or cut short"),
         (lambda text: text.replace("\n0 ", "\n0 x", 1), "damaged or cut short"),
-        (lambda text: text.replace("format 1", "format 2"), "Upgrade phasefix"),
+        (lambda text: text.replace("format 1", "format 3"), "Upgrade phasefix"),
         (lambda text: "", "not a phasefix vector file"),
     ],
 )

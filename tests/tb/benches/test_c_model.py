@@ -88,7 +88,7 @@ def test_the_last_results_of_a_core_that_looks_ahead_are_compared_and_a_damaged_
     lines = text.splitlines(keepends=True)
     for damaged in ("", "".join(lines[:50]), "".join(lines[:-1]), "".join([*lines[:-1], *lines[-2:]])):
         assert check(damaged)[0] == 2
-    assert check(text, "utf-16")[0] == check(text.replace("format 1", "format 2"))[0] == 2
+    assert check(text, "utf-16")[0] == check(text.replace("format 1", "format 3"))[0] == 2
 
 
 @pytest.mark.parametrize("compiler", [f"gcc {STRICT}", "g++ -Wall -Werror"], ids=["C", "C++"])

@@ -88,7 +88,7 @@ def test_any_bytes_get_a_message(junk, kept):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("format 1", "format 2", "has format 2, and this phasefix reads 1. Upgrade"),
+        ("format 1", "format 3", "has format 3, and this phasefix reads 1 and 2. Upgrade"),
         ("abc", "-bc", "line 3 is not"),
         ("abc", "a_c", "line 3 is not"),
         ("1 8", "2 8", "line 5 is not"),

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from phasefix.base.jit import compiled
 from phasefix.base.signal_math import Integers, Reals, aligned_empty
+from phasefix.datapath.graph import Node
 from phasefix.engines import kernels
 from phasefix.engines.generated.builder import narrow_order
 from phasefix.engines.generated.function import COUNTS, POINTERS, write_function
@@ -49,6 +50,15 @@ class Kernel:
             values = values[..., narrow_order(self._width)] if bank.kind == "i32" else values
             parts.append(values.astype(_DTYPES[bank.kind]).ravel().view(np.uint8))
         return np.concatenate(parts, out=aligned_empty((sum(map(len, parts)),), np.uint8))
+
+    def set_everywhere(self, state: State, lanes: int, setting: Node, word: float) -> None:
+        """Gives a setting one value in all the lanes of a state."""
+        for bank, members in self._banks.items():
+            own, state = np.split(state, [bank.delay * lanes * len(members) * bank.word_bytes])
+            if setting in members:
+                own.view(_DTYPES[bank.kind]).reshape(-1, len(members), self._width)[
+                    :, members.index(setting)
+                ] = word
 
     def run(
         self,

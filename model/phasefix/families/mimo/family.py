@@ -24,18 +24,36 @@ PORTS = {
     "own": "one of the node's own symbols, on the grid; zero on a load beat",
     "pilot": "1 if that stream's symbol is known, and on a load beat",
     "load": "1 shifts `channel` and any `weight` in, and restarts the filter; the beat's result is void",
-    "channel": "one column of the channel estimate; a frame's last load beats hold them all, in order",
+    "channel": "one column of the channel estimate, as plain gains; the last load beats hold them in order",
     "weight": "one row of the MMSE matrix; a frame's last load beats hold them all, in order",
     "soft": "one stream's slicer input, on the grid",
     "decision": "its decided symbol on the grid, or `known` at a pilot",
     "residual": "sample less the estimated self-interference, on the grid",
     "phase": "drift of the path to receiver k from column l that was used for this symbol, in turns",
 }
+SIGNAL_MODEL = """\
+```text
+rx[k] = sum over l of channel[k, l] exp(+j 2 pi phase[k, l]) sent[l] + noise
+
+rx --->(MMSE detector)---> soft --->(slice, or take `known`)---> decision
+ |            ^                                 |
+ |       the phases <---(Kalman filter)<---(rx less the rebuilt samples)
+ +----------------------------------------------^
+```
+
+`rx` and the symbols are on the same grid, so `channel` is a plain gain: a path of unit power has a magnitude
+of 1, whatever the constellation. `weight` is `inv(H' H + I inverse_snr) H'` for that channel H.
+In full duplex, the node's `own` symbols take the last columns. The core does not correct a path's magnitude.
+
+To start a frame, estimate the channel from its training. Then send a beat with `load` for each column of
+`channel`, in order. The last of those beats also carry the rows of `weight`, if the core has that port.
+"""
 
 
 class MimoFamily(DirectFamily[MimoLink]):
     title, link_type, snr_estimator = "MIMO", MimoLink, MimoSnrEstimator()
     capture_arrays, ports = ("rx", "known", "sent", "own"), PORTS
+    signal_model = SIGNAL_MODEL
     simulate_capture = staticmethod(stimulus.capture)
 
     def stretches(self, link: MimoLink, seed: int, frames: range, symbols: int) -> Iterator[Stretch]:

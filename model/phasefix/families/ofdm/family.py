@@ -27,6 +27,15 @@ PORTS = {
     "derotated": "the sample, less the self-interference and the phase noise",
     "phase": "the phase that was removed, in turns",
 }
+SIGNAL_MODEL = """\
+```text
+rx = reference exp(+j 2 pi phase) + leak + noise
+
+rx --->(subtract `leak`)--->(turn back)---> derotated --->[your FFT, detector and inverse FFT]
+                |                ^                                         |
+                +--->(Kalman filter)<--------------- reference <-----------+
+```
+"""
 
 
 class OfdmFamily(LoopFamily[OfdmLink, Options, Bursts]):
@@ -34,6 +43,7 @@ class OfdmFamily(LoopFamily[OfdmLink, Options, Bursts]):
     capture_arrays, ports, whole_frames_only = ("rx", "known", "sent", "own"), PORTS, True
     simulate_capture, simulate = staticmethod(stimulus.capture), staticmethod(stimulus.bursts)
     stream = staticmethod(tracking.stream)
+    signal_model = SIGNAL_MODEL
 
     def input_names(self, link: OfdmLink, options: Options) -> Sequence[str]:
         samples = [port for name in ("rx", "leak", "reference") for port in port_names(name, ANTENNAS)]

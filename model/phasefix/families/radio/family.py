@@ -26,12 +26,28 @@ PORTS = {
     "decision": "its decided symbol on the grid, or `known` at a pilot",
     "phase": "the phase of the path into stream k from receiver i, in turns, less what its taps hold",
 }
+SIGNAL_MODEL = """\
+```text
+soft[k] = sum over i of (taps[k, i] convolved with rx[i]) exp(-j 2 pi phase[k, i])
+
+rx --->(a filter on each path)--+-->(turn back, sum, slice)---> error --->(loops)--->(smooth)
+                 ^              |              ^                  |          |          |
+                 |              |              +------------------|----------+          v
+                 +--------------|------(least mean squares)<------+        (turn back, sum, slice)
+                                +---------------------------------------------^         |
+                                                                               soft, decision
+```
+
+`rx` comes from behind each receiver's matched filter. A positive frequency turns it anticlockwise. Known
+symbols must differ between the streams, and should be random QPSK of unit power before they go on the grid.
+"""
 
 
 class RadioFamily(DirectFamily[RadioLink]):
     title, link_type, snr_estimator = "radio", RadioLink, tracking.RadioScale()
     options_type = FilterLength
     capture_arrays, ports = ("rx", "known", "sent"), PORTS
+    signal_model = SIGNAL_MODEL
     simulate_capture, stretches = staticmethod(stimulus.capture), staticmethod(stimulus.stretches)
 
     def input_names(self, link: RadioLink, options: DesignTable) -> Sequence[str]:

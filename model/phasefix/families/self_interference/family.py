@@ -27,12 +27,22 @@ PORTS = {
     "leak": "on the first pass, that bin of the predicted self-interference",
     "noise_variance": "that bin's noise, with the wanted signal unless it is removed, as a power in a sample",
 }
+SIGNAL_MODEL = """\
+```text
+leak = w (basis[0] + a1 basis[1] + a2 basis[2] + ...)      in each bin; the core learns w and each a
+
+own --->[your basis and FFTs]---> basis --->(core)---> leak --->[inverse FFT, subtract from rx]---> residual
+                                               ^                                                     |
+                                               +------------------ error <---[FFT]<------------------+
+```
+"""
 
 
 class SelfInterferenceFamily(LoopFamily[SelfInterferenceLink, Options, Runs]):
     title, link_type, options_type, snr_estimator = "self-interference", SelfInterferenceLink, Options, None
     capture_arrays, ports, metric = ("rx", "known", "sent", "own", "wanted"), PORTS, "srinr"
     simulate_capture, simulate = staticmethod(stimulus.capture), staticmethod(stimulus.runs)
+    signal_model = SIGNAL_MODEL
 
     def input_names(self, link: SelfInterferenceLink, options: Options) -> Sequence[str]:
         basis = port_names("basis", len(options.basis))

@@ -21,11 +21,26 @@ PORTS = {
     "phase": "main phase used for this symbol, in turns",
     "cross_phase": "cross phase used for this symbol, in turns",
 }
+SIGNAL_MODEL = """\
+```text
+rx   = sent exp(+j 2 pi phase) + cross exp(+j 2 pi cross_phase) + noise
+soft = (rx - cross exp(+j 2 pi cross_phase)) exp(-j 2 pi phase)
+
+rx ---->(subtract)--->(turn back)---+--->(slice, or take `known`)---> decision
+            ^              ^        |                 |
+cross --->(turn)<---- the two phases <---(loops)<--(soft - decision)
+```
+
+The core has no equaliser and no gain control. `rx` must have one sample for each symbol, free of echoes, and
+`cross` must have the size at which it leaks into `rx`. A positive frequency turns `rx` anticlockwise. Pilots
+should be the outermost point on the diagonal, which the settings assume.
+"""
 
 
 class XpicFamily(DirectFamily[XpicLink]):
     title, link_type, snr_estimator = "XPIC", XpicLink, XpicSnrEstimator()
     capture_arrays, ports = ("rx", "cross", "known", "sent"), PORTS
+    signal_model = SIGNAL_MODEL
     simulate_capture, stretches = staticmethod(stimulus.capture), staticmethod(stimulus.stretches)
 
     def input_names(self, link: XpicLink, options: DesignTable) -> Sequence[str]:

@@ -25,10 +25,23 @@ PORTS = {
     "tx_phase": "the same for a transmitter's oscillator",
     "channel": "the path to receiver k from transmitter l, before those two phases turn it",
 }
+SIGNAL_MODEL = """\
+```text
+rx[k] = exp(+j 2 pi rx_phase[k]) (sum over l of channel[k, l] exp(+j 2 pi tx_phase[l]) sent[l]) + noise
+
+rx --->(turn back)--->(MMSE matrix)--->(turn back)---> soft --->(slice, or take `known`)---> decision
+            ^               ^               ^                               |
+        rx_phase         channel         tx_phase <---(loops)<---(rx less the rebuilt samples)
+```
+
+`rx` and the symbols are on the same grid, so `channel` is a plain gain: a path of unit power has a magnitude
+of 1. Raise `start` on the first training symbol of each frame.
+"""
 
 
 class PipelinedMimoFamily(MimoFamily):
     ports = PORTS
+    signal_model = SIGNAL_MODEL
 
     def stretches(self, link: MimoLink, seed: int, frames: range, symbols: int) -> Iterator[Stretch]:
         return ports.stretches(link, seed, frames, symbols)
