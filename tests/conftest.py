@@ -1,6 +1,7 @@
 import json
 import os
 import shutil
+from hashlib import sha256
 from pathlib import Path
 from types import SimpleNamespace
 from unittest.mock import patch
@@ -12,6 +13,7 @@ from phasefix.designs.register import load_trackers
 from phasefix.families.catalogue import TRACKERS
 from phasefix.simulation.executor import one_blas_thread
 from phasefix_cli.main import main
+from phasefix_rtl.export import verilog
 from phasefix_tb.benches.simulators import require
 from support import tutorial
 
@@ -104,6 +106,30 @@ def cli(capsys):
 
 
 @pytest.fixture(autouse=True, scope="session")
-def _own_kernel_cache(tmp_path_factory):
-    with patch.dict(os.environ, PHASEFIX_CACHE_DIR=str(tmp_path_factory.mktemp("cache"))):
-        yield
+def run_cache(tmp_path_factory):
+    """A cache folder that is new for each run of the tests, and that its workers share."""
+    own = tmp_path_factory.getbasetemp()
+    folder = (own.parent if "PYTEST_XDIST_WORKER" in os.environ else own) / "cache"
+    folder.mkdir(exist_ok=True)
+    with patch.dict(os.environ, PHASEFIX_CACHE_DIR=str(folder)):
+        yield folder
+
+
+@pytest.fixture(autouse=True)
+def _each_core_generated_once(request, monkeypatch, run_cache):
+    """The tests of the benches and the commands want the same few cores again and again."""
+    generate = verilog._modules
+
+    def remembered(core, top):
+        registers = [(register.name, register.reset) for register in core.registers]
+        path = (
+            run_cache / sha256(repr((core.graph.digest, core.hardware, registers, top)).encode()).hexdigest()
+        )
+        if not path.exists():
+            partial = path.with_suffix(f".{os.getpid()}")
+            partial.write_text(generate(core, top))
+            partial.replace(path)
+        return path.read_text()
+
+    if request.path.relative_to(Path(__file__).parent).parts[0] in ("tb", "cli"):
+        monkeypatch.setattr(verilog, "_modules", remembered)

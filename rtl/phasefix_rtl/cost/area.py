@@ -222,7 +222,7 @@ def _count_delay_lines(core: Core, plan: PipelineSchedule, parts: Counter[str]) 
     reads += [(node, plan.last) for node in graph.outputs.values()]
     reads += [(node.args[0], cycle) for fold, cycle in plan.folds.items() for node in fold.samples]
     taps: defaultdict[Node, set[int]] = defaultdict(lambda: {1})
-    still = Op.CONSTANT, *MEMORIES, *[Op.SETTING] * (not core.has_control)
+    still = Op.CONSTANT, *MEMORIES, *[Op.SETTING] * (not core.hardware.control)
     for value, cycle in reads:
         node = source(value)
         if node.op not in still and not node.slow:

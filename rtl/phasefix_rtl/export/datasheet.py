@@ -83,7 +83,7 @@ is two fields, which end in `_re` and `_im`. A phase is in turns of 360 degrees,
 4. Send the beats as the signal model says. Either stream may pause at any time, and that changes no result.
 
 {_flushing(core)}
-{_CONTROL * core.has_control}
+{_CONTROL * core.hardware.control}
 ## Ports
 
 {_table(("Port", "Direction", "Bits", "Meaning"), ports)}

@@ -11,7 +11,9 @@ from typing import Any
 
 Cell = dict[str, Any]
 Bit = int | str  # a net's number, or a constant
-ROUND_ENABLE = "in_round"  # of the units whose operands come straight from multiplexers
+ROUND_ENABLE = "in_round"  # of the shared multipliers
+MOST_LEVELS = 2  # of logic, ahead of an operand's register that is moved
+LEVELS = {"LUT4": 1, "TRELLIS_DPR16X4": 1, "PFUMX": 0, "L6MUX21": 0, "CCU2C": 3, "DP16KD": 3}
 # The DSPs of a block share few control pins, so an operand register must not keep a reset of its own.
 WITHOUT_RESETS = "dffunmap -srst-only t:MULT18X18D %ci2 t:$_SDFFCE_* %i"
 
@@ -19,8 +21,8 @@ WITHOUT_RESETS = "dffunmap -srst-only t:MULT18X18D %ci2 t:$_SDFFCE_* %i"
 def pack_dsp_registers(module: dict[str, Any]) -> int:
     """Changes a module of Yosys's JSON in place, and counts the flip-flops that it has saved.
 
-    A shared multiplier takes in its operands' registers. Any other takes in its product's, because its
-    operands come from deeper logic, which has no time for the wire.
+    A shared multiplier takes in its operands' registers, if little more than multiplexers feed them. Deeper
+    logic has no time for the wire, so any other multiplier takes in its product's register.
     """
     netlist, before = _Netlist(module), len(module["cells"])
     for dsp in [cell for cell in module["cells"].values() if cell["type"] == "MULT18X18D"]:
@@ -34,11 +36,13 @@ class _Netlist:
         self.cells: dict[str, Cell] = module["cells"]
         self.round_enable = module["netnames"].get(ROUND_ENABLE, {}).get("bits")
         self.registers: dict[Bit, str] = {}  # by their outputs
+        self.drivers: dict[Bit, Cell] = {}
         self.readers: dict[Bit, list[str | None]] = defaultdict(list)  # None stands for a port
         for name, cell in self.cells.items():
             if _is_plain_register(cell):
                 self.registers[cell["connections"]["Q"][0]] = name
-            for bit in _inputs(cell):
+            self.drivers |= dict.fromkeys(_bits(cell, "output"), cell)
+            for bit in _bits(cell, "input"):
                 self.readers[bit].append(name)
         for port in module["ports"].values():
             for bit in port["bits"]:
@@ -51,6 +55,8 @@ class _Netlist:
         registers = {pin: self.cells[self.registers[bit]]["connections"] for pin, bit in pins.items()}
         if not registers or any(register["CE"] != self.round_enable for register in registers.values()):
             return False
+        if not all(self.is_shallow(register["DI"][0], MOST_LEVELS) for register in registers.values()):
+            return False
         name = next(name for name, cell in self.cells.items() if cell is dsp)
         for pin, bit in pins.items():
             dsp["connections"][pin] = (source := registers[pin]["DI"])
@@ -60,6 +66,16 @@ class _Netlist:
                 del self.cells[self.registers.pop(bit)]
         _use_registers(dsp, ("INPUTA", "INPUTB"), next(iter(registers.values())))
         return True
+
+    def is_shallow(self, bit: Bit, levels: int) -> bool:
+        """Says whether at most this many levels of logic lie between a bit and the registers behind it."""
+        cell = self.drivers.get(bit)
+        if cell is None or cell["type"] not in LEVELS:
+            return True
+        left = levels - LEVELS[cell["type"]]
+        return left >= 0 and all(
+            self.is_shallow(x, left) for x in cell["connections"].get("RAD", _bits(cell, "input"))
+        )
 
     def pack_product(self, dsp: Cell) -> None:
         readers = {pin: self.readers[bit] for pin, bit in _pins(dsp, "P").items() if self.readers[bit]}
@@ -85,9 +101,9 @@ def _is_plain_register(cell: Cell) -> bool:
     return is_like and cell["connections"]["LSR"] == ["0"]
 
 
-def _inputs(cell: Cell) -> Iterator[Bit]:
+def _bits(cell: Cell, direction: str) -> Iterator[Bit]:
     for pin, bits in cell["connections"].items():
-        if cell["port_directions"][pin] == "input":
+        if cell["port_directions"][pin] == direction:
             yield from bits
 
 

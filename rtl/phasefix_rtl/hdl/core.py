@@ -42,7 +42,7 @@ class Core:
             Interface.of(graph),
             register_map(graph, defaults, hardware.control),
         )
-        self.has_control = hardware.control
+        self.hardware = hardware
         self.ports = port_table(self.interface, hardware.debug_state, hardware.user_bits)
         self.schedule: Schedule | MicrocodedSchedule | PipelineSchedule = (
             pipeline_schedule(graph, hardware) if hardware.clocks_per_symbol else schedule(graph, hardware)

@@ -2,7 +2,7 @@
 
 from itertools import pairwise
 
-from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
+from amaranth.hdl import Cat, Module, Mux, Signal, Value
 from amaranth.lib.memory import Memory
 
 from phasefix_rtl.hdl.operations import loaded
@@ -31,7 +31,7 @@ class Beat:
         m.d.sync += [
             tick.eq(~rst & before) for tick, before in zip(self.ticks, [accept, *self.ticks], strict=False)
         ]
-        self.turn: tuple[Signal, Signal] | None = None
+        self.in_round: Signal | None = None
         self.flags: dict[int, Signal] = {}
         self.pointers: dict[int, Signal] = {}
 
@@ -43,16 +43,12 @@ class Beat:
         rounds = cycle // self.cycles
         return self.flags.setdefault(rounds, Signal(name=f"reached_{rounds}"))
 
-    def phase(self) -> tuple[Signal, Signal]:
-        """Gives a flag that is 1 during a round, and the number of the round's present clock."""
-        if not self.turn:
-            running, phase = self.turn = Signal(name="in_round"), Signal(range(self.cycles), name="turn")
-            goes_on = Cat(Const(0), *self.ticks[:-1]).any()
-            self.m.d.sync += [
-                running.eq(~self.rst & (self.accept | goes_on)),
-                phase.eq(Mux(~self.rst & goes_on, phase + 1, 0)),
-            ]
-        return self.turn
+    def running(self) -> Signal:
+        """Gives a flag that is 1 during a round."""
+        if self.in_round is None:
+            self.in_round = Signal(name="in_round")
+            self.m.d.sync += self.in_round.eq(~self.rst & Cat(self.accept, *self.ticks[:-1]).any())
+        return self.in_round
 
     def pointer(self, cycle: int) -> Signal:
         """Counts rounds, for the RAMs that are written in `cycle`."""

@@ -104,9 +104,7 @@ class Filters:
             self._plan.cycles,
             [],
         )
-        # The unit counts the round's clocks itself, since it addresses many RAMs.
-        clock, is_last = Signal(range(max(cycles, 2)), name="clock"), self._beat.enable(slot.start - 1)
-        m.d.sync += clock.eq(loaded(clock, tree.running, Mux(is_last, 0, clock + 1)))
+        clock = tree.clock(slot.start)
         for number, (array, first_word, places) in enumerate(lanes_of(dot, cycles)):
             addresses = {n: Const(first_word + n, _address_bits(array)) for n in range(len(places))}
             tap, counts = self._word(array, m, chosen(clock, addresses), f"tap_{number}")

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from amaranth.hdl import Module, Signal, Value
+from amaranth.hdl import Module, Mux, Signal, Value
 
 from phasefix_rtl.hdl.delay_line import Beat
 from phasefix_rtl.hdl.operations import loaded, partial_products
@@ -14,7 +14,22 @@ class MultiplierTree:
     """Builds the arithmetic of a unit. Between rounds its registers hold."""
 
     def __init__(self, m: Module, beat: Beat) -> None:
-        self.m, (self.running, self.phase) = m, beat.phase()
+        self.m, self.running, self._beat = m, beat.running(), beat
+
+    def clock(self, first_cycle: int) -> Signal:
+        """Counts the clocks of each round from this cycle's, once the pipeline has got that far.
+
+        Each unit counts for itself, since one counter would have to reach every multiplexer in the core.
+        """
+        clock, restarts = (
+            Signal(range(max(self._beat.cycles, 2)), name="clock"),
+            self._beat.enable(first_cycle - 1),
+        )
+        if first_cycle:
+            self.m.d.sync += clock.eq(loaded(clock, self.running, Mux(restarts, 0, clock + 1)))
+        else:  # which needs no earlier round after a reset
+            self.m.d.sync += clock.eq(Mux(self.running & ~restarts & ~self._beat.rst, clock + 1, 0))
+        return clock
 
     def register(self, name: str, value: Value) -> Signal:
         register = Signal(value.shape(), name=name)

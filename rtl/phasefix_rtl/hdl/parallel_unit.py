@@ -26,13 +26,14 @@ class SumOfProducts:
 
     def build(self, slots: Mapping[Node, Slot], read: Callable[[Node, int], Value], logic_depth: int) -> None:
         starts, factors = [slots[node].start for node in self._unit.jobs], []
+        clock = self._tree.clock(first_cycle=0)
 
         def factor(bits: int, nodes: list[Node]) -> Value:
             choices = {
                 start % self._cycles: low_bits(read(node, start), bits)
                 for node, start in zip(nodes, starts, strict=True)
             }
-            return chosen(self._tree.phase, choices).as_signed()
+            return chosen(clock, choices).as_signed()
 
         for terms in self._unit.lanes():
             wide_bits, narrow_bits = factor_bits(terms)

@@ -31,14 +31,14 @@ def bench_text(core: Core, top: str) -> str:
         for index, r in enumerate(r for r in core.registers if r.kind == "setting")
         if r.node
     ]
-    if core.has_control:
+    if core.hardware.control:
         write = f"12'h{core.registers[-1].address:x}, 32'd{COMMIT}, 32'd0"
         lines.append(f"      {len(lines)}: {{place, needed, unchanged}} = {{{write}}};  // control")
-    user_bits = core.ports.get("s_axis_tuser", ("in", 0))[1]
+    user_bits = core.hardware.user_bits
     return _Template((files("phasefix_tb") / "bench.v.in").read_text()).substitute(
         top=top,
         defines=""
-        if "debug_state" in core.ports
+        if core.hardware.debug_state
         else "`ifndef NO_DEBUG_STATE\n`define NO_DEBUG_STATE\n`endif\n",
         settings_bits=width(interface.settings),
         in_bits=width(interface.inputs),

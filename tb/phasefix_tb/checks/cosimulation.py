@@ -189,8 +189,8 @@ def make_job(simulator: str, core: Core, top: str, vectors: Vectors, stalls: Sta
         reset_clocks=plan_resets(core, vectors, seed),
         stalls=stalls,
         seed=seed,
-        has_debug_state="debug_state" in core.ports,
-        user_bits=core.ports.get("s_axis_tuser", ("in", 0))[1],
+        has_debug_state=core.hardware.debug_state,
+        user_bits=core.hardware.user_bits,
     )
 
 

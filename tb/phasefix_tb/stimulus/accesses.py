@@ -22,7 +22,7 @@ def plan_accesses(core: Core, vectors: Vectors, seed: int) -> list[Accesses]:
     """
     watch, rng, parts, plans = Watch(core.graph), random.Random(seed), stretches(vectors.beats), []
     for index, beats in enumerate(parts):
-        restarts = core.has_control and index > 0 and index % 2 == 0
+        restarts = core.hardware.control and index > 0 and index % 2 == 0
         held = _settings(core, parts[index - 1][-1]) if restarts else {}
         before = [_write(core.registers[-1], RESTART)] if restarts else []
         before += (_read(r, [_initial(r)]) for r in core.registers if r.kind in ("status", "control"))

@@ -3,14 +3,22 @@
 import json
 import re
 from dataclasses import replace
+from pathlib import Path
 
+import numpy as np
 import pytest
 
 from phasefix import PhasefixError, load_design
+from phasefix.datapath.recorder import Datapath
+from phasefix.datapath.values import select
+from phasefix.designs.design import Hardware
 from phasefix_cli.main import main
 from phasefix_rtl import estimate_area, synth
+from phasefix_rtl.export.verilog import verilog_text
 from phasefix_rtl.flows import synthesis
-from phasefix_tb.checks.netlist import simulate_netlist
+from phasefix_rtl.hdl.core import Core
+from phasefix_tb.checks.netlist import simulate_gates, simulate_netlist
+from phasefix_tb.stimulus.segments import Segment, model_vectors
 from support.presets import LONG_TESTS
 
 PRESET = "xpic-pipelined-100" if LONG_TESTS else "xpic-pll"
@@ -35,6 +43,26 @@ def test_ecp5_routes_and_its_gates_pass_the_golden_vectors(icarus):
     unsigned, count = re.subn(r"\.SIGNEDA\(1'h1\)", ".SIGNEDA(1'h0)", result.netlist)
     assert count
     assert simulate_netlist(design, unsigned, 200).first
+
+
+@pytest.mark.slow
+def test_gates_with_registers_in_their_dsps_give_the_same_results(icarus):
+    """Two shared multipliers take in their operands' registers, and the one in the loop its product's."""
+    dp = Datapath({})
+    word = dp.structural("fxp-s16/15")
+    a, b, c, d = (dp.input(name, word) for name in "abcd")
+    state = dp.state("state", word, 0.5)
+    dp.store(state, state * a + b)
+    for index, value in enumerate((a * b, c * d, select(a < 0, 0, c) * b, state)):
+        dp.output(f"out{index}", value)
+    graph, inputs = dp.finish(), np.random.default_rng(0).choice([-1, -0.3, 0.7, 1], (4, 40))
+    core = Core(graph, Hardware(clocks_per_symbol=2, multipliers=3, logic_depth=3), {})
+    Path("core.v").write_text(verilog_text(core, "top"))
+    synthesis._map(Path.cwd(), "top", synthesis.TARGETS["ecp5"], packs_dsps=True)
+    netlist, vectors = Path("netlist.v").read_text(), model_vectors(graph, [Segment({}, inputs)] * 2)
+    assert [netlist.count(f'.REG_{stage}_CLK("CLK0")') for stage in ("INPUTA", "OUTPUT")] == [2, 1]
+    report = simulate_gates(core, "top", netlist, vectors)
+    assert (report.symbols, report.first) == (80, None)
 
 
 def test_the_rate_of_a_core_in_a_loop_counts_its_beats():

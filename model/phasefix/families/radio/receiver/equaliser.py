@@ -4,7 +4,7 @@ Taps learn by least mean squares, `w -= mu e conj(y)`, some symbols late. Each f
 do that arithmetic, and its taps take turns on them in *groups*, from the centre outwards.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 
@@ -77,13 +77,16 @@ class Equaliser:
         with dp.block("adaptation"):
             # A group waits for a step, or pilots might all fall to one. Frozen taps go round for software.
             has_step = dp.delay("was_adapting", is_adapting, late)
-            group, leaks = self._turn(groups, any_of(has_step, is_frozen), stage, start)
+            group, leaks, copy = self._turn(groups, any_of(has_step, is_frozen), stage, start)
+            sample_groups = [copy(f"rx_{i}_group") for i in range(len(self._lines))]
+            tap_groups = [copy(f"{each.name}_group") for each in self._filters]
             leaks = all_of(leaks, has_step)
             errors = {(k, i): dp.delay(f"old_error_{k}_{i}", x, late) for (k, i), x in errors.items()}
             access = _Access(dp, group, len(self._filters), len(self._lanes), groups)
             for lane, places in enumerate(self._lanes):
-                samples = [y.read([n + self._stride * late for n in places], group) for y in self._lines]
-                for number, each in enumerate(self._filters):
+                older = [place + self._stride * late for place in places]
+                samples = [y.read(older, group) for y, group in zip(self._lines, sample_groups, strict=True)]
+                for number, (each, group) in enumerate(zip(self._filters, tap_groups, strict=True)):
                     error, y, old = errors[each.path], samples[each.path[1]], each.taps[lane].read(group)
                     step = dp.q.tap_step(error * y if each.is_image else error.times_conjugate(y))
                     step = Complex(_leaking(step.re, old.re, leaks), _leaking(step.im, old.im, leaks))
@@ -111,17 +114,31 @@ class Equaliser:
             total = tree_sum(terms) + self._offsets[path] if self._offsets else tree_sum(terms)
             return self.dp.q.filtered(total, f"filtered_{k}_{i}")
 
-    def _turn(self, groups: int, moves: Real, stage: Real, start: Real) -> tuple[Real, Real]:
-        """Chooses the group to update, and gives a flag that is 1 in the rounds in which the taps leak."""
+    def _turn(
+        self, groups: int, moves: Real, stage: Real, start: Real
+    ) -> tuple[Real, Real, Callable[[str], Real]]:
+        """Chooses the group to update, and gives a flag that is 1 in the rounds in which the taps leak.
+
+        It also gives a function that makes a copy of the group's counter. One counter would have to reach
+        thousands of bits across the whole chip.
+        """
         dp, last = self.dp, self.dp.real(groups - 1)
         for limit, taps in sorted(taps_before_stage(self.options.taps).items(), reverse=True):
             last = select(stage < limit, min(-(-taps // self.options.updated_taps), groups) - 1, last)
         turn = dp.state("tap_group", dp.structural(_counter(groups)))
         rounds = dp.state("tap_rounds", dp.structural(_counter(LEAK_TURNS)))
         ends_round = any_of(start, unless(turn < last, moves))
-        dp.store(turn, unless(ends_round, turn + moves))
         dp.store(rounds, rounds + ends_round)
-        return turn, rounds < 1
+
+        def counting(counter: Real) -> Real:
+            dp.store(counter, unless(ends_round, counter + moves))
+            return counter
+
+        return (
+            counting(turn),
+            rounds < 1,
+            lambda name: counting(dp.state(name, dp.structural(_counter(groups)))),
+        )
 
 
 class _Access:
