@@ -22,9 +22,8 @@ class Filters:
     def __init__(self, logic: Logic, plan: PipelineSchedule, beat: Beat) -> None:
         self._logic, self._plan, self._beat = logic, plan, beat
         self._lines: dict[Node, Signal] = {}
-        self._rams: dict[
-            Node, tuple[Memory, Signal]
-        ] = {}  # a RAM cannot be cleared at once, but its flags can
+        # A RAM cannot be cleared at once, so each has a flag for each word that has been written since.
+        self._rams: dict[Node, tuple[Memory, Signal]] = {}
 
     def build(self) -> None:
         logic, plan = self._logic, self._plan
@@ -98,13 +97,8 @@ class Filters:
 
     def _dot(self, dot: Node, _block: Module, name: str) -> None:
         m, line = self._logic.module((*dot.block, f"{name}_unit")), dot.args[0]
-        tree, slot, cycles, terms = (
-            MultiplierTree(m, self._beat),
-            self._plan.slots[dot],
-            self._plan.cycles,
-            [],
-        )
-        clock = tree.clock(slot.start)
+        tree, slot, cycles = MultiplierTree(m, self._beat), self._plan.slots[dot], self._plan.cycles
+        clock, terms = tree.clock(slot.start), []
         for number, (array, first_word, places) in enumerate(lanes_of(dot, cycles)):
             addresses = {n: Const(first_word + n, _address_bits(array)) for n in range(len(places))}
             tap, counts = self._word(array, m, chosen(clock, addresses), f"tap_{number}")
@@ -113,9 +107,8 @@ class Filters:
             if len(places) < cycles:
                 counts &= clock < len(places)
             # The sample's multiplexer has room for the mask, so the RAM can feed the multiplier directly.
-            terms.append(
-                (False, low_bits(tap, signed_bits(array)).as_signed(), Mux(counts, sample, 0).as_signed())
-            )
+            factors = low_bits(tap, signed_bits(array)), Mux(counts, sample, 0)
+            terms.append((False, factors[0].as_signed(), factors[1].as_signed()))
         part = tree.total(terms, self._plan.logic_depth)
         if slot.ready - slot.start > PRODUCT_CYCLES + cycles:
             part = tree.register("part", part)

@@ -4,7 +4,7 @@ Taps learn by least mean squares, `w -= mu e conj(y)`, some symbols late. Each f
 do that arithmetic, and its taps take turns on them in *groups*, from the centre outwards.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 
@@ -73,16 +73,16 @@ class Equaliser:
         self, errors: Mapping[Path, Complex], is_adapting: Real, is_frozen: Real, stage: Real, start: Real
     ) -> None:
         """Takes one late step. `errors` are each path's `mu e`, turned to its own phase."""
-        dp, groups, late = self.dp, len(self._lanes[0]), self.options.tap_delay - 1
+        dp, count, late = self.dp, len(self._lanes[0]), self.options.tap_delay - 1
         with dp.block("adaptation"):
             # A group waits for a step, or pilots might all fall to one. Frozen taps go round for software.
             has_step = dp.delay("was_adapting", is_adapting, late)
-            group, leaks, copy = self._turn(groups, any_of(has_step, is_frozen), stage, start)
-            sample_groups = [copy(f"rx_{i}_group") for i in range(len(self._lines))]
-            tap_groups = [copy(f"{each.name}_group") for each in self._filters]
-            leaks = all_of(leaks, has_step)
+            groups = _Groups(self.options, count, any_of(has_step, is_frozen), stage, start)
+            sample_groups = [groups.copy(f"rx_{i}_group") for i in range(len(self._lines))]
+            tap_groups = [groups.copy(f"{each.name}_group") for each in self._filters]
+            leaks = all_of(groups.is_leak_round, has_step)
             errors = {(k, i): dp.delay(f"old_error_{k}_{i}", x, late) for (k, i), x in errors.items()}
-            access = _Access(dp, group, len(self._filters), len(self._lanes), groups)
+            access = _Access(dp, groups.present, len(self._filters), len(self._lanes), count)
             for lane, places in enumerate(self._lanes):
                 older = [place + self._stride * late for place in places]
                 samples = [y.read(older, group) for y, group in zip(self._lines, sample_groups, strict=True)]
@@ -103,9 +103,8 @@ class Equaliser:
         with self.dp.block("adaptation"):
             taps = [ComplexArray(f"{name}_{n}", q.tap, len(lane)) for n, lane in enumerate(self._lanes)]
         with self.dp.block("filters"):
-            return _Adaptive(
-                name, path, is_image, taps, Filter(f"short_{name}", q.short_tap, self._lanes, is_image)
-            )
+            fir = Filter(f"short_{name}", q.short_tap, self._lanes, is_image)
+        return _Adaptive(name, path, is_image, taps, fir)
 
     def _filtered(self, path: Path) -> Complex:
         k, i = path
@@ -114,31 +113,29 @@ class Equaliser:
             total = tree_sum(terms) + self._offsets[path] if self._offsets else tree_sum(terms)
             return self.dp.q.filtered(total, f"filtered_{k}_{i}")
 
-    def _turn(
-        self, groups: int, moves: Real, stage: Real, start: Real
-    ) -> tuple[Real, Real, Callable[[str], Real]]:
-        """Chooses the group to update, and gives a flag that is 1 in the rounds in which the taps leak.
 
-        It also gives a function that makes a copy of the group's counter. One counter would have to reach
-        thousands of bits across the whole chip.
-        """
-        dp, last = self.dp, self.dp.real(groups - 1)
-        for limit, taps in sorted(taps_before_stage(self.options.taps).items(), reverse=True):
-            last = select(stage < limit, min(-(-taps // self.options.updated_taps), groups) - 1, last)
-        turn = dp.state("tap_group", dp.structural(_counter(groups)))
+class _Groups:
+    """Counts through the groups that are learning at this stage, by one whenever `moves` is 1."""
+
+    def __init__(self, options: Options, count: int, moves: Real, stage: Real, start: Real) -> None:
+        dp, last = moves.datapath, moves.datapath.real(count - 1)
+        for limit, taps in sorted(taps_before_stage(options.taps).items(), reverse=True):
+            last = select(stage < limit, min(-(-taps // options.updated_taps), count) - 1, last)
+        self._word, self._moves = dp.structural(_counter(count)), moves
+        self.present = dp.state("tap_group", self._word)
         rounds = dp.state("tap_rounds", dp.structural(_counter(LEAK_TURNS)))
-        ends_round = any_of(start, unless(turn < last, moves))
-        dp.store(rounds, rounds + ends_round)
+        self._ends_round = any_of(start, unless(self.present < last, moves))
+        dp.store(rounds, rounds + self._ends_round)
+        self._advance(self.present)
+        self.is_leak_round = rounds < 1
 
-        def counting(counter: Real) -> Real:
-            dp.store(counter, unless(ends_round, counter + moves))
-            return counter
+    def copy(self, name: str) -> Real:
+        """Gives another counter like `present`. One alone would have to reach across the chip."""
+        self._advance(counter := self._moves.datapath.state(name, self._word))
+        return counter
 
-        return (
-            counting(turn),
-            rounds < 1,
-            lambda name: counting(dp.state(name, dp.structural(_counter(groups)))),
-        )
+    def _advance(self, counter: Real) -> None:
+        counter.datapath.store(counter, unless(self._ends_round, counter + self._moves))
 
 
 class _Access:
