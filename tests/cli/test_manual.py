@@ -1,7 +1,7 @@
 """Every example in the manual. A page's blocks run in order, in one folder.
 
-A `python` block runs, and a `toml` block is loaded as a design. `RULES` says what is done with each line of
-an `sh` block, and a line that matches no rule fails.
+A `python` block runs, a `c` block compiles, and a `toml` block is loaded as a design. `RULES` says what is
+done with each line of an `sh` block, and a line that matches no rule fails.
 """
 
 import re
@@ -79,6 +79,13 @@ class Reader:
         head += 'tracker.kind = "xpic-2state"\n' * ("tracker" not in table)
         Path("example.toml").write_text(head + example.text, "utf-8")
         load_design("example.toml")
+
+    def c(self, example):
+        """It must compile beside the exported folder of the preset whose header it includes."""
+        preset = re.search(r'#include "phasefix_(\w+)_driver\.h"', example.text)[1].replace("_", "-")
+        self.cli("rtl", preset, "--out", "core")
+        Path("example.c").write_text(example.text)
+        subprocess.run(["gcc", "-std=c99", "-Wall", "-Werror", "-Icore", "-c", "example.c"], check=True)
 
     def sh(self, example):
         for line in commands(example):

@@ -18,7 +18,7 @@ UNSEEN_FRAMES = 10
 class Curve:
     """Holds the errors in the same frames at two or more SNRs, among which the BER falls to the target."""
 
-    frame_errors: Mapping[float, Integers]  # by SNR in dB
+    frame_errors: Mapping[float, Integers | Reals]  # by SNR in dB
     bits_per_frame: int
 
     def crossing_db(self, target_ber: float) -> float:

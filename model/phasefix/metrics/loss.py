@@ -4,17 +4,23 @@ from collections.abc import Sequence
 
 from phasefix.designs.design import Design
 from phasefix.metrics.ber_loss import BerMetric
+from phasefix.metrics.coded_loss import CodedMetric
 from phasefix.metrics.metric import Comparison, Losses, Metric
 from phasefix.metrics.srinr_loss import SrinrMetric
+from phasefix.receiver.link import BerLink
 from phasefix.receiver.tally import Tally
 from phasefix.simulation.batch import Trial
 from phasefix.simulation.executor import Executor
 
-METRICS: dict[str, Metric] = {"ber": BerMetric(), "srinr": SrinrMetric()}
+METRICS: dict[str, Metric] = {"ber": BerMetric(), "gmi": CodedMetric(), "srinr": SrinrMetric()}
+
+
+def metric_name(design: Design) -> str:
+    return "gmi" if isinstance(design.link, BerLink) and design.link.coded_rate else design.family.metric
 
 
 def metric_of(design: Design) -> Metric:
-    return METRICS[design.family.metric]
+    return METRICS[metric_name(design)]
 
 
 def measure_losses(

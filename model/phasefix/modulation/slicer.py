@@ -97,6 +97,10 @@ class Slicer:
             return qam_slicer(soft, self.order, self.qam.bits_per_axis, name)
         return slicer(soft, self.order, name=name)
 
+    @property
+    def bits_per_symbol(self) -> Real:
+        return self.order if needs_qam_slicer(self.qam) else self.order + self.order
+
     @classmethod
     def of(cls, dp: Datapath, qam: GridQam) -> "Slicer":
         """Declares the setting that `order_setting` gives."""

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from threading import Event
-from typing import Protocol, TypeVar
+from typing import Protocol, TypeVar, cast
 
 import numpy as np
 
@@ -11,9 +11,10 @@ from phasefix.base.schema import DesignTable
 from phasefix.base.signal_math import Integers, Reals
 from phasefix.datapath.graph import Op
 from phasefix.engines.lanes import Lanes
+from phasefix.modulation.information import SCALES
 from phasefix.receiver.family import Family, SoftSignal, TunedCore, soft_frames
 from phasefix.receiver.link import BerLink
-from phasefix.receiver.tally import BIT_ERRORS, Tally
+from phasefix.receiver.tally import BIT_ERRORS, MISSING_BITS, Tally
 
 BerLinkT = TypeVar("BerLinkT", bound=BerLink)
 Core = TunedCore[BerLinkT, DesignTable]
@@ -28,6 +29,13 @@ class Stretch(Protocol):
 
     def bit_errors(self, decisions: Integers | Reals, lsb: float, late: int) -> Integers:
         """Counts each frame's errors in `decision` outputs, which are in `lsb` and `late` symbols behind."""
+
+
+class CodedStretch(Protocol):
+    """Adds what a stretch needs if its link has a code rate."""
+
+    def missing_bits(self, llrs: Integers | Reals, lsbs: Reals, late: int) -> Reals:
+        """Gives what `modulation.information.missing_bits` does, for the `llr` outputs."""
 
 
 class DirectFamily(Family[BerLinkT, DesignTable]):
@@ -46,7 +54,11 @@ class DirectFamily(Family[BerLinkT, DesignTable]):
         self, cores: Sequence[Core[BerLinkT]], seed: int, frames: range, abandoned: Event
     ) -> list[Tally]:
         link, errors = cores[0].link, np.zeros((len(cores), len(frames)), np.int64)
-        running = [self.lanes(core, "decision", len(frames), core.records_ranges) for core in cores]
+        missing = np.zeros((len(cores), len(frames), len(SCALES)))
+        running = [
+            self.lanes(x, "decision", len(frames), x.records_ranges, bool(link.coded_rate)) for x in cores
+        ]
+        axes = sum(name.startswith("decision") for name in self.output_names(link))
         longest_lag = max(core.graph.look_ahead for core in cores)
         for lanes in running:
             lanes.expect(link.frame_symbols + longest_lag)
@@ -55,12 +67,15 @@ class DirectFamily(Family[BerLinkT, DesignTable]):
                 return []
             for snr_db in {core.snr_db for core in cores}:
                 inputs = stretch.inputs(snr_db)
-                for core, lanes, counts in zip(cores, running, errors, strict=True):
-                    if core.snr_db == snr_db:
-                        counts += stretch.bit_errors(
-                            lanes.run_raw(inputs), lanes.lsbs[0], core.graph.look_ahead
+                for n in (n for n, core in enumerate(cores) if core.snr_db == snr_db):
+                    raws, lsbs, late = running[n].run_raw(inputs), running[n].lsbs, cores[n].graph.look_ahead
+                    errors[n] += stretch.bit_errors(raws[:axes], lsbs[0], late)
+                    if len(raws) > axes:
+                        missing[n] += (
+                            cast(CodedStretch, stretch).missing_bits(raws[axes:], lsbs[axes:], late).T
                         )
-        return [Tally({BIT_ERRORS: n}, lanes.seen()) for n, lanes in zip(errors, running, strict=True)]
+        coded = [{MISSING_BITS: x} if link.coded_rate else {} for x in missing]
+        return [Tally({BIT_ERRORS: errors[n], **coded[n]}, lanes.seen()) for n, lanes in enumerate(running)]
 
     def beats(self, core: Core[BerLinkT], seed: int, frames: range, count: int) -> Iterator[Reals]:
         rows = [self.input_names(core.link, core.options).index(name) for name in core.graph.named(Op.INPUT)]
@@ -89,10 +104,13 @@ class DirectFamily(Family[BerLinkT, DesignTable]):
             f"points {constellation.least_distance * scale:g} apart."
         )
 
-    def lanes(self, core: Core[BerLinkT], signal: str, count: int, records_ranges: bool = True) -> Lanes:
-        """Starts `count` copies of the core, which take the family's inputs and give `signal`."""
+    def lanes(
+        self, core: Core[BerLinkT], signal: str, count: int, records_ranges: bool = True, llrs: bool = False
+    ) -> Lanes:
+        """Starts copies of the core, which take the family's inputs. They give `signal`, and any `llrs`."""
         watched = [
             core.graph.outputs[name] for name in self.output_names(core.link) if name.startswith(signal)
         ]
+        watched += [node for name, node in core.graph.outputs.items() if llrs and name.startswith("llr")]
         inputs = self.input_names(core.link, core.options)
         return Lanes(core.graph, core.settings, watched, count, core.exact, inputs, records_ranges)

@@ -85,6 +85,11 @@ class BerLink(Link):
         return self.constellation
 
     @property
+    def coded_rate(self) -> float:
+        """Gives the code rate at which a loss is measured, or 0 if it is measured at `target_ber`."""
+        return 0
+
+    @property
     def snr_over_ebn0_db(self) -> float:
         """Gives Es/N0 over Eb/N0. Pilot overhead is not counted."""
         return 10 * math.log10(self.constellation.bits_per_symbol)

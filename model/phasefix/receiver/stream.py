@@ -6,7 +6,7 @@ from typing import TypedDict
 
 import numpy as np
 
-from phasefix.base.signal_math import Flags, Reals, Samples, decibels, energy
+from phasefix.base.signal_math import Flags, Integers, Reals, Samples, decibels, energy
 from phasefix.engines.runner import Runner
 from phasefix.modulation.constellation import Constellation
 from phasefix.receiver.link import Link
@@ -24,6 +24,8 @@ class Fields(TypedDict, total=False):
     cross_phase: Reals
     locked: Flags
     residual: Samples
+    labels: Integers
+    llr: Reals
     samples: int
     evm_db: float
     errors: int

@@ -10,10 +10,11 @@ from phasefix.base.signal_math import Integers
 from phasefix.engines.ranges import Range, merge
 
 BIT_ERRORS = "bit_errors"
+MISSING_BITS = "missing_bits"  # that a decoder lacks, for each of some scales of the soft bits
 YARDSTICK_BER = "yardstick_ber"  # of an ideal receiver on the same channel
 RESIDUAL_POWER = "residual_power"  # with the noise, over the power of the wanted signal
 
-Scores = Mapping[str, NDArray[np.number]]  # for each name, one value a frame
+Scores = Mapping[str, NDArray[np.number]]  # for each name, one value or one row a frame
 
 
 @dataclass(frozen=True)

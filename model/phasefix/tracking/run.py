@@ -11,7 +11,7 @@ import numpy as np
 
 from phasefix.base.errors import PhasefixError
 from phasefix.base.jobs import Progress, check_seed, no_progress
-from phasefix.base.signal_math import Flags, Reals, Samples
+from phasefix.base.signal_math import Flags, Integers, Reals, Samples
 from phasefix.captures.capture import MAX_LOADED_VALUES, Capture
 from phasefix.captures.recording import Recording
 from phasefix.designs.design import Arith, Design, frames_for
@@ -64,6 +64,9 @@ class RunResult:
         srinr_db: For `si-cascade`, the SRINR in dB over the same samples, if the capture has `wanted`.
         delay_samples: For `si-cascade`, the delay of the strongest path from `own` to `rx`.
         overrides: For `si-cascade`, the overrides with which `load_design` gives the canceller that ran.
+        labels: With soft bits, each decision's bit label, which indexes the points of `constellation`.
+        llr: With soft bits, each bit's log-likelihood ratio as `[symbol, bit]`, with the label's top bit
+            first. It is in natural-log units, and is positive for a 0.
     """
 
     snr_db: float | None
@@ -86,6 +89,8 @@ class RunResult:
     srinr_db: float | None = None
     delay_samples: int | None = None
     overrides: Mapping[str, Any] | None = None
+    labels: Integers | None = None
+    llr: Reals | None = None
 
 
 def run(

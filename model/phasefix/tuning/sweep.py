@@ -58,7 +58,8 @@ def sweep(
 ) -> Sweep:
     """Measures the loss of fixed point against word length, or against an option of the tracker.
 
-    The loss is measured at `link.target_ber`. For a canceller, it is the fall in SRINR on the design's link.
+    The loss is measured at `link.target_ber`, or at `link.code_rate` if that is given. For a canceller, it is
+    the fall in SRINR on the design's link.
     With neither `bits` nor `option`, only the design as it stands is measured.
 
     Args:

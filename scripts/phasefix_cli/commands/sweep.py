@@ -6,7 +6,7 @@ import typer
 
 import phasefix
 from phasefix import Baseline, Loss, PhasefixError, Sweep, design_toml
-from phasefix.metrics.loss import metric_of
+from phasefix.metrics.loss import metric_name, metric_of
 from phasefix.simulation.executor import Executor
 from phasefix.storage.writing import check_outputs, write_bytes, write_text, writing_together
 from phasefix.tuning.corners import Corner
@@ -93,7 +93,7 @@ def sweep_record(result: Sweep, seed: int) -> Record:
     return heading(result.design) | {
         "seed": seed,
         "signal": result.signal,
-        "metric": result.design.family.metric,
+        "metric": metric_name(result.design),
         "target_ber": None,
         **metric_of(result.design).json_fields(result.design),
         "option": result.option,

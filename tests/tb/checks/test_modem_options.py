@@ -1,4 +1,4 @@
-"""`tuser`, and the control register that commits settings and restarts a tracker."""
+"""`tuser`, soft bits, and the control register that commits settings and restarts a tracker."""
 
 import subprocess
 from pathlib import Path
@@ -31,7 +31,8 @@ MORE_CORES = [(x, "verilator") for x in ("xpic-pll", "xpic-pipelined-100", "mimo
 )
 @pytest.mark.parametrize("soak", [False, True], ids=["cocotb", "verilog"])
 def test_both_benches_follow_settings_that_change_in_mid_stream(preset, simulator, soak):
-    result = cosim(load_design(preset, MODEM), simulator, symbols=200, soak=soak)
+    soft_bits = {"tracker.soft_bits": True, "link.modulation": "qam128"} if "xpic-pipelined" in preset else {}
+    result = cosim(load_design(preset, MODEM | soft_bits), simulator, symbols=200, soak=soak)
     assert (result.passed, result.mismatches) == (True, 0)
     assert soak or result.coverage["register_writes"]["control"] == 3  # a restart and two commits
 

@@ -72,6 +72,9 @@ def _track(link: XpicLink, capture: Recording, runner: Runner) -> Iterator[Field
             fields["cross_phase"] = unwrapped("cross_phase")
         if "locked" in outputs:
             fields["locked"] = outputs["locked"] > 0
+        if "label" in outputs:
+            fields["labels"] = outputs["label"].astype(np.int64)
+            fields["llr"] = np.stack([x for name, x in outputs.items() if name.startswith("llr")], axis=1)
         known, sent = np.r_[known, fresh], np.r_[sent, chunk["sent"][:, 0]] if "sent" in chunk else sent
         yield fields | score.add(soft, decided, known[:count], sent[:count] if "sent" in chunk else None)
         known, sent, done = known[count:], sent[count:], done + count

@@ -24,6 +24,8 @@ class XpicLink(PreambleLink):
     frame_symbols: FrameSymbols = 65536
     pilot_spacing: PilotSpacing = 55
     target_ber: TargetBer = 1e-4
+    code_rate: float | None = Field(default=None, ge=0.5, le=0.99)
+    """measures loss where the soft bits can carry a code of this rate, and not at target_ber"""
     xpd_db: float = Field(default=15.0, ge=0, allow_inf_nan=True)
     """cross-polar discrimination; inf for a single polarisation"""
     phase_noise: Spectrum = ((1e4, -67.0), (1e5, -96.0))
@@ -52,6 +54,10 @@ class XpicLink(PreambleLink):
         if abs(self.frequency_offset_hz) >= self.symbol_rate / 2:
             raise ValueError("frequency_offset_hz must be less than half of symbol_rate.")
         return self
+
+    @property
+    def coded_rate(self) -> float:
+        return self.code_rate or 0
 
     @property
     def cross_gain(self) -> float:

@@ -14,6 +14,8 @@ from phasefix.base.sine import phasor_of_turns
 from phasefix.captures.capture import Capture
 from phasefix.families.xpic.link import XpicLink, noise_variance
 from phasefix.modulation.bit_errors import MAX_LOOK_AHEAD, count_bit_errors
+from phasefix.modulation.information import missing_bits
+from phasefix.modulation.qam import GridQam
 from phasefix.receiver.random_streams import RandomStreams, Words
 
 INPUTS = ("rx_re", "rx_im", "cross_re", "cross_im", "known_re", "known_im", "pilot")
@@ -45,11 +47,16 @@ class XpicStimulus:
         return self.ports
 
     def bit_errors(self, decisions: NDArray[Any], lsb: float, late: int = 0) -> Integers:
+        return count_bit_errors(decisions, lsb, *self._truth(late))
+
+    def missing_bits(self, llrs: NDArray[Any], lsbs: Reals, late: int) -> Reals:
+        return missing_bits(llrs, lsbs, *self._truth(late))
+
+    def _truth(self, late: int) -> tuple[NDArray[np.uint8], int, Flags, GridQam]:
         link, span = self.link, (self.start - late, self.start - late + self.symbols)
         index = np.arange(*span)
         counted = ~link.is_known(*span) & (index >= link.settle_symbols) & (index < link.frame_symbols)
-        first = MAX_LOOK_AHEAD - late
-        return count_bit_errors(decisions, lsb, self.history, first, counted, link.qam)
+        return self.history, MAX_LOOK_AHEAD - late, counted, link.qam
 
 
 def stretches(

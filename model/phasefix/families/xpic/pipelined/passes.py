@@ -1,17 +1,20 @@
 """The line-rate tracker: a loop with a delayed update, then a second pass with smoothed phases."""
 
 from dataclasses import replace
+from typing import Literal
 
 from pydantic import Field
 
 from phasefix.base.schema import DesignTable
 from phasefix.datapath.blocks import phasor
+from phasefix.datapath.logic import all_of
 from phasefix.datapath.recorder import Datapath
 from phasefix.datapath.values import Complex, Real
 from phasefix.families.xpic.link import XpicLink
 from phasefix.families.xpic.pipelined.gains import kalman_gains
 from phasefix.families.xpic.pipelined.supervisor import supervise
 from phasefix.families.xpic.receiver import CROSS, MAIN, Beat, carrier_states, decide, read_beat
+from phasefix.modulation.demapper import label, llrs, pilot_noise
 from phasefix.receiver.smoother import look_ahead, smooth
 
 
@@ -24,6 +27,10 @@ class Options(DesignTable):
     """symbols on each side at which the second pass's window for the cross phase falls to zero"""
     supervised: bool = True
     """false keeps the lock flag but takes no action on it, which leaves recovery to the loop alone"""
+    soft_bits: bool = False
+    """true also gives each symbol's bit label, and each bit's log-likelihood ratio"""
+    llr_limit: Literal[4, 8, 16, 32, 64] = 8
+    """where those ratios are clipped, in floating point too; give formats.llr this range"""
 
 
 def pipelined(dp: Datapath, link: XpicLink, options: Options) -> None:
@@ -57,10 +64,12 @@ def pipelined(dp: Datapath, link: XpicLink, options: Options) -> None:
         smoothed = smooth(dp, name, angle, q.measurement(gain.unit * error, f"{name}_error"), length)
         smoothed = q.smooth_angle(smoothed, f"smooth_{name}")
         phases.append(dp.delay(f"{name}_waiting", smoothed, dp.look_ahead - look_ahead(length)))
-    _second_pass(dp, beat, *phases)
+    soft, decision, pilot = _second_pass(dp, beat, *phases)
+    if options.soft_bits:
+        _soft_bits(dp, link, beat, soft, decision, all_of(pilot, supervision.locked), options.llr_limit)
 
 
-def _second_pass(dp: Datapath, beat: Beat, theta: Real, phi: Real) -> None:
+def _second_pass(dp: Datapath, beat: Beat, theta: Real, phi: Real) -> tuple[Complex, Complex, Real]:
     with dp.block("second_pass"):
         held = {
             name: dp.delay(f"held_{name}", getattr(beat, name), dp.look_ahead)
@@ -72,6 +81,18 @@ def _second_pass(dp: Datapath, beat: Beat, theta: Real, phi: Real) -> None:
     dp.output("decision", decision)
     dp.output("phase", theta)
     dp.output("cross_phase", phi)
+    return soft, decision, held["pilot"]
+
+
+def _soft_bits(
+    dp: Datapath, link: XpicLink, beat: Beat, soft: Complex, decision: Complex, shows_noise: Real, limit: int
+) -> None:
+    order, most_bits = beat.slicer.bits_per_symbol, link.qam.bits_per_symbol
+    with dp.block("demapper"):
+        noise = pilot_noise(dp, "noise", soft - decision, shows_noise, initial=2.0**-most_bits / 16)
+        dp.output("label", label(decision, order, most_bits))
+        for bit, ratio in enumerate(llrs(soft, order, most_bits, noise, limit)):
+            dp.output(f"llr_{bit}", ratio)
 
 
 def _receive(dp: Datapath, beat: Beat, theta: Real, relative: Real) -> tuple[Complex, Complex, Complex]:

@@ -49,8 +49,16 @@ _SIGNALS = {name: receiver.SIGNALS[name] for name in ("rx", "cross", "per_radian
     "smooth_angle": Signal(
         Format.parse("fxp-s12/12 wrap"), "input of the second pass's sine tables, in turns", True
     ),
+    "noise": signal(
+        "fxp-u28/28 floor", "mean energy of the pilots' errors, for soft bits", judged_by_ber=False
+    ),
+    "llr_scale": signal("fxp-u17/3", "two spacings over that noise", judged_by_ber=False),
+    "llr": signal("fxp-s6/2", "a bit's log-likelihood ratio", judged_by_ber=False),
 }
 _PORTS = ekf_signals.PORTS | {
+    "label": "the decision's bits from the top of this word, which zeros fill for a lower order",
+    "llr": "that bit's log-likelihood ratio, counted from the top one; it is positive for a 0",
+    "noise": "mean energy of the pilots' errors in lock, on the grid; `symbol_energy` over it is the SNR",
     "symbol_energy": "mean energy of the constellation on the grid",
     "energy_floor": "added to the measured cross energy: an eighth of one part's noise variance, or 2^-15",
     "check_interval": "symbols from one checked pilot to the next: the first multiple of the pilot spacing "

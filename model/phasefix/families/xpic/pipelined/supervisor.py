@@ -20,6 +20,7 @@ CROSS_BOOST_SHIFT, MOST_CROSS_GAIN = 5, 128
 @dataclass(frozen=True)
 class Supervision:
     gains: dict[str, Real]  # for this symbol, by state
+    locked: Real
     rewind: Real | None = None
     restart: Real | None = None
 
@@ -46,7 +47,7 @@ def supervise(
         tracking = zip(STATES, (main.phase, main.rate, cross.phase, cross.rate), strict=True)
         gains = {name: select(crowded, gain >> 1, gain) for name, gain in tracking}
         if not act:
-            return Supervision(gains)
+            return Supervision(gains, lock.locked)
 
         tries = dp.state("tries", dp.structural(f"fxp-u{PATIENCE_BITS}/0 wrap"))
         dp.store(tries, select(lock.locked, 0, tries + checked))
@@ -54,7 +55,9 @@ def supervise(
         for name, search in _search_gains(dp, cross, tries < PHASE_ONLY_PILOTS).items():
             heeded = lock.trusting if name in RATE_OF else lock.locked  # only sure decisions move a frequency
             gains[name] = select(searching, search, select(heeded, gains[name], 0))
-        return Supervision(gains, select(lock.locked, 0, tries < 1), tries > 2**PATIENCE_BITS - 2)
+        return Supervision(
+            gains, lock.locked, select(lock.locked, 0, tries < 1), tries > 2**PATIENCE_BITS - 2
+        )
 
 
 def _search_gains(dp: Datapath, cross: Gains, phase_only: Real) -> dict[str, Real]:
