@@ -182,7 +182,7 @@ def test_the_examples_run(page, reader, request):
     exec(TAKEN_FOR_GRANTED.get(page, ""), reader.names)
     for example in examples(page):
         try:
-            assert example.language in ("sh", "python", "toml"), "no test reads this language"
+            assert example.language in ("sh", "python", "toml", "c"), "no test reads this language"
             getattr(reader, example.language)(example)
         except Exception as error:
             error.add_note(f"in the example at {page}:{example.line}")
