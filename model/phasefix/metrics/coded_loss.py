@@ -89,7 +89,7 @@ class CodedMetric(Metric):
         # The published filters have no soft bits, so a total is only for a sweep of an option.
         rival = own if comparison.published is design else None
         losses = [_loss(search, floats[search.design.baseline_key], rival) for search in searches]
-        return baseline, rival and baseline, losses
+        return baseline, baseline if rival else None, losses
 
     def label(self, design: Design) -> str:
         return f"at a code rate of {design.ber_link.coded_rate:g}"

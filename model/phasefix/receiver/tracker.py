@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Generic
+from typing import Generic
 
 from phasefix.datapath.format import Format
 from phasefix.datapath.recorder import Datapath
@@ -63,7 +63,7 @@ def floored_phase(bits: int, about: str) -> Signal:
 
 
 @dataclass(frozen=True, kw_only=True)
-class CFormulas:
+class CFormulas(Generic[LinkT, OptionsT]):
     """Holds a tracker's `settings` and `corrections` in C, for the driver that is exported with its core.
 
     `body` sets members of `values`, which start as the design's. It can read `link`, `TURN`, `noise` (one
@@ -73,7 +73,7 @@ class CFormulas:
 
     body: str
     link_keys: tuple[str, ...] = ()  # that become members of `link`, beyond the usual ones
-    constants: Callable[[Any, Any], Mapping[str, float]] = lambda _link, _options: {}
+    constants: Callable[[LinkT, OptionsT], Mapping[str, float]] = lambda _link, _options: {}
     functions: str = ""
 
 
@@ -103,7 +103,7 @@ class Tracker(Generic[LinkT, OptionsT]):
     """The preset that is the published algorithm, if this one departs from it for the sake of hardware."""
     corrections: Callable[[LinkT, Mapping[str, float]], Mapping[str, float]] | None = None
     """Gives better values for some of the settings, which a released core's reset values cannot take."""
-    c_formulas: CFormulas | None = None
+    c_formulas: CFormulas[LinkT, OptionsT] | None = None
     """The settings in C. Without them, a driver cannot tune the core to another link."""
     source: Path | None = None
     """The file that registered a user's own tracker."""

@@ -47,7 +47,7 @@ class Watch:
         for row, node in enumerate(self.quantisers):
             if graph.is_counted(node):
                 self.counted.setdefault(node.quantiser, []).append(row)
-        self._always_felt = {*graph.outputs.values(), *graph.next_state.values()}
+        self._always_felt = {*graph.outputs.values(), *graph.next_state.values(), *graph.writes.values()}
         reads = [(arg, node, place) for node in reversed(used) for place, arg in enumerate(node.operands())]
         for arg, node, place in reads:
             if node in self._always_felt and not _gate(node, place):

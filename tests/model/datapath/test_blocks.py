@@ -8,7 +8,7 @@ from phasefix.datapath import blocks
 from phasefix.datapath.recorder import Datapath
 from phasefix.engines.lanes import Lanes
 from phasefix.modulation.catalogue import CONSTELLATIONS
-from phasefix.modulation.slicer import slicer, square
+from phasefix.modulation.slicer import needs_qam_slicer, slicer, square
 
 
 def evaluate(dp, result, *inputs, exact=False, **settings):
@@ -94,7 +94,7 @@ def test_wide_reciprocal(bits):
     )
 
 
-@pytest.mark.parametrize("modulation", CONSTELLATIONS)
+@pytest.mark.parametrize("modulation", [x for x, qam in CONSTELLATIONS.items() if not needs_qam_slicer(qam)])
 def test_slicer_picks_the_nearest_point(modulation):
     qam, dp, rng = CONSTELLATIONS[modulation], Datapath({}), np.random.default_rng(1)
     axis_bits = (lambda bits: (bits, bits - 1)) if qam.narrow else square

@@ -88,7 +88,7 @@ def test_bad_files_are_refused(text, message):
         ("xpd_db", 20, "name its table"),
         ("link.symbol_rate", -1, "greater than or equal to 1"),
         ("link.symbol_rate", True, "cannot be true or false"),
-        ("link.modulation", "qam32", "unknown modulation 'qam32'"),
+        ("link.modulation", "qam48", "unknown modulation 'qam48'"),
         ("link.pilot_spacing", 1, "no data symbols"),
         ("link.frequency_offset_hz", 2e7, "less than half of symbol_rate"),
         ("link.phase_noise", [[1e4]], "pairs of offset in Hz"),

@@ -7,6 +7,8 @@ import pytest
 from phasefix import load_capture, load_design, simulate_capture
 from phasefix.tracking.scaling import prepare
 from phasefix_tb import cosim
+from phasefix_tb.stimulus.edge_search import STRETCH_SYMBOLS
+from phasefix_tb.stimulus.segments import PLAIN_SYMBOLS, stress_segments
 from support.presets import LONG_TESTS, RADIO_PRESETS, cases
 
 SIMULATORS = ["icarus", "verilator"]
@@ -54,3 +56,8 @@ def test_the_measured_capture(verilator, raw_capture, symbols):
         design, verilator, capture=prepare(design, load_capture(raw_capture), "auto", None).capture
     )
     assert (result.passed, result.symbols) == (True, symbols)
+
+
+def test_the_default_stimulus_has_edge_cases_for_a_core_with_filters():
+    segments = stress_segments(design_of("radio-1x1"), PLAIN_SYMBOLS + STRETCH_SYMBOLS, None, 0)
+    assert [segment.inputs.shape[1] for segment in segments[5:]] == [STRETCH_SYMBOLS]

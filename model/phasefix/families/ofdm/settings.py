@@ -51,7 +51,7 @@ def settings(link: OfdmLink, options: Options, snr_db: float) -> dict[str, float
     }
 
 
-C_FORMULAS = CFormulas(
+C_FORMULAS = CFormulas[OfdmLink, Options](
     link_keys=("beta_t",),
     constants=lambda link, options: {
         "carriers": link.carriers,

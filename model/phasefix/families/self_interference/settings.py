@@ -135,7 +135,7 @@ def planned_settings(
     }
 
 
-C_FORMULAS = CFormulas(
+C_FORMULAS = CFormulas[SelfInterferenceLink, Options](
     link_keys=("sinr_db", "image_db", "cubic_db", "channel_coherence", "coefficient_coherence"),
     constants=lambda link, options: {
         "shift": options.for_link(link).shift,

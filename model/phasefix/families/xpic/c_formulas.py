@@ -19,7 +19,7 @@ def _tolerance(interval: str) -> str:
 """
 
 
-EKF = CFormulas(
+EKF = CFormulas[XpicLink, Any](
     link_keys=("pilot_spacing", "xpd_db", "correlation"),
     body=_tolerance("link->pilot_spacing")
     + """\

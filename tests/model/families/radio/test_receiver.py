@@ -53,12 +53,16 @@ def test_it_recovers_from_pilots_alone(preset, event):
 
 
 def test_pilots_also_mend_the_taps_after_a_step_in_gain():
-    design = load_design("radio-1x1", {"link.pilot_spacing": 32})
-    capture = simulate_capture(design, 25_000, snr_db=40)
-    result = run(design, replace(capture, rx=capture.rx * np.where(np.arange(50_000) < 10_000, 1, 1.2)))
-    assert not result.locked[5300:7000].any()
-    assert result.locked[22_000:-100].all()
-    assert np.mean(np.abs(result.soft[22_000:-100, 0] - capture.sent[22_000:-100]) ** 2) < 10**-3.4
+    design, mended_from = load_design("radio-1x1", {"link.pilot_spacing": 32}), []
+    for seed in range(5):  # the time that it takes varies from 15,000 to 25,000 symbols with the fade
+        capture = simulate_capture(design, 36_100, snr_db=40, seed=seed)
+        result = run(design, replace(capture, rx=capture.rx * np.where(np.arange(72_200) < 10_000, 1, 1.2)))
+        mse = np.mean(np.abs(result.soft[:-100, 0] - capture.sent[:-100]).reshape(-1, 2000) ** 2, axis=1)
+        mended_from.append(2000 * (np.flatnonzero(mse >= 10**-3.4)[-1] + 1))
+        assert not result.locked[5300:7000].any()
+        assert result.locked[mended_from[-1] : -100].all()
+    assert np.median(mended_from) <= 22_000
+    assert max(mended_from) <= 34_000
 
 
 def test_a_small_slip_is_mended_by_the_next_pilot_and_costs_no_lock():

@@ -50,7 +50,7 @@ def settings(link: RadioLink, options: Options, _snr_db: float) -> dict[str, flo
     )
 
 
-C_FORMULAS = CFormulas(
+C_FORMULAS = CFormulas[RadioLink, Options](
     link_keys=("pilot_spacing", "preamble_symbols"),
     functions=f"""
 static inline double @in_octaves(double x) {{
