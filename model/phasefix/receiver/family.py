@@ -52,6 +52,14 @@ class SoftSignal(NamedTuple, Generic[LinkT, OptionsT]):
     ideal: Reals  # what the signal should be
 
 
+class Exercise(NamedTuple, Generic[LinkT]):
+    """Describes the start of a frame for the benches, with some of the settings replaced."""
+
+    link: LinkT
+    symbols: int
+    settings: Mapping[str, float]
+
+
 class Family(ABC, Generic[LinkT, OptionsT]):
     """Simulates one kind of link, tracks its captures and scores its trackers. It holds no state."""
 
@@ -101,6 +109,14 @@ class Family(ABC, Generic[LinkT, OptionsT]):
     @abstractmethod
     def usage(self, link: LinkT, options: OptionsT) -> str:
         """Tells the reader of the datasheet how to scale the core's input and drive it."""
+
+    def bench_link(self, link: LinkT) -> LinkT:
+        """Gives a link on which a bench's few thousand symbols reach all the stages of a frame."""
+        return link
+
+    def exercises(self, link: LinkT) -> Sequence[Exercise[LinkT]]:
+        """Lists short runs for what a core does only once it is trained, which edge cases cannot reach."""
+        return ()
 
     def samples_per_symbol(self, link: LinkT) -> int:
         """Counts the rows that a capture's `rx` has for each row of its other arrays."""

@@ -11,6 +11,7 @@ from phasefix.base.signal_math import Reals
 from phasefix.datapath.graph import Graph, Node, Op
 from phasefix.engines.lanes import Lanes
 from phasefix.families.mimo.link import MAX_TRAINING_SYMBOLS
+from phasefix.receiver.link import Link
 from phasefix_rtl.buses.layout import Interface, pack
 from phasefix_tb.exchange.vectors import Beat, Vectors
 from phasefix_tb.stimulus.edge_search import STRETCH_SYMBOLS, edge_case_stretches
@@ -30,12 +31,23 @@ class Segment:
 
 
 def stress_segments(design: Design, symbols: int, snr_db: float | None, seed: int) -> list[Segment]:
-    """Makes `symbols` of stimulus: the link, with zero, full-scale and random input, and then edge cases."""
+    """Makes `symbols` of stimulus: the link, with zero, full-scale and random input, and then edge cases.
+
+    A family's exercises come before the edge cases, as far as there is room.
+    """
+    exercises, bench_link = [], design.family.bench_link(design.link)
+    for number, (there, length, changes) in enumerate(design.family.exercises(design.link)):
+        if symbols - length >= PLAIN_SYMBOLS:
+            segment, symbols = (
+                _link_segment(design, there, length, snr_db, seed + 2 + number),
+                symbols - length,
+            )
+            exercises.append(replace(segment, settings={**segment.settings, **changes}))
     edge_cases = min(max(symbols - PLAIN_SYMBOLS, 0) // STRETCH_SYMBOLS, MOST_EDGE_CASES)
     symbols -= edge_cases * STRETCH_SYMBOLS
     rng, short = np.random.default_rng(seed), symbols // 20
     ports, settings = (list(design.graph.named(op).values()) for op in (Op.INPUT, Op.SETTING))
-    link = _link_segment(design, symbols - 6 * short, snr_db, seed)
+    link = _link_segment(design, bench_link, symbols - 6 * short, snr_db, seed)
     zeros = np.zeros((len(ports), short))
 
     def named(values: Reals) -> dict[str, float]:
@@ -46,7 +58,8 @@ def stress_segments(design: Design, symbols: int, snr_db: float | None, seed: in
         Segment(link.settings, np.hstack([link.inputs, _full_scale(ports, short, rng), zeros])),
         Segment(named(np.array([n.high * n.declared.lsb for n in settings])), _full_scale(ports, short, rng)),
         Segment(named(uniform(settings, 1, rng)), uniform(ports, short, rng)),
-        _link_segment(design, short, snr_db, seed + 1),
+        _link_segment(design, bench_link, short, snr_db, seed + 1),
+        *exercises,
         *(Segment(*found) for found in edge_case_stretches(design.graph, link.settings, edge_cases, rng)),
     ]
     if design.hardware.control:  # whose settings can change in mid-stream
@@ -54,9 +67,10 @@ def stress_segments(design: Design, symbols: int, snr_db: float | None, seed: in
     return [segment for segment in segments if segment.inputs.size]
 
 
-def _link_segment(design: Design, symbols: int, snr_db: float | None, seed: int) -> Segment:
-    """Gives the first `symbols` beats of the link's frames, one frame after another."""
+def _link_segment(design: Design, link: Link, symbols: int, snr_db: float | None, seed: int) -> Segment:
+    """Gives the first `symbols` beats of a link's frames, one frame after another."""
     core, frames = design.tuned(snr_db), range(symbols // design.frame_beats + 1)
+    core = replace(core, link=link, settings=design.settings(core.snr_db, link))
     length = min(design.frame_beats, symbols + LONGEST_TRAINING)
     beats = np.concatenate(list(design.family.beats(core, seed, frames, length)), axis=1)
     return Segment(core.settings, beats.mT.reshape(len(beats), -1)[:, :symbols])

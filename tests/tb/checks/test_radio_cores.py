@@ -5,10 +5,12 @@ from itertools import product
 import pytest
 
 from phasefix import load_capture, load_design, simulate_capture
+from phasefix.engines.lanes import Lanes
+from phasefix.families.radio.trials import watched_taps
 from phasefix.tracking.scaling import prepare
 from phasefix_tb import cosim
 from phasefix_tb.stimulus.edge_search import STRETCH_SYMBOLS
-from phasefix_tb.stimulus.segments import PLAIN_SYMBOLS, stress_segments
+from phasefix_tb.stimulus.segments import stress_segments
 from support.presets import LONG_TESTS, RADIO_PRESETS, cases
 
 SIMULATORS = ["icarus", "verilator"]
@@ -58,6 +60,16 @@ def test_the_measured_capture(verilator, raw_capture, symbols):
     assert (result.passed, result.symbols) == (True, symbols)
 
 
-def test_the_default_stimulus_has_edge_cases_for_a_core_with_filters():
-    segments = stress_segments(design_of("radio-1x1"), PLAIN_SYMBOLS + STRETCH_SYMBOLS, None, 0)
-    assert [segment.inputs.shape[1] for segment in segments[5:]] == [STRETCH_SYMBOLS]
+def test_the_default_stimulus_trains_every_tap_and_locks_at_every_order():
+    design = load_design("radio-1x1")
+    graph, taps = watched_taps(design.graph, design.options)
+    segments = stress_segments(design, 6600, None, 0)
+    assert segments[-1].inputs.shape[1] == STRETCH_SYMBOLS
+    orders = []
+    for segment in (segments[1], *segments[5:-1]):
+        lanes = Lanes(graph, segment.settings, [graph.outputs["locked"], *taps])
+        locked, *learnt = lanes.run(segment.inputs[..., None]).any(axis=(1, 2))
+        assert locked
+        assert all(learnt)
+        orders.append(segment.settings["bits_per_axis"])
+    assert orders == [5, *range(8)]

@@ -11,11 +11,14 @@ from phasefix.engines.runner import port_names
 from phasefix.families.radio import capture as tracking
 from phasefix.families.radio import stimulus
 from phasefix.families.radio.link import RadioLink
+from phasefix.families.radio.receiver.settings import SHORTEST_TIMETABLE
 from phasefix.families.radio.yardstick import FilterLength, yardstick_bers
 from phasefix.receiver.direct_family import Core, DirectFamily
+from phasefix.receiver.family import Exercise
 from phasefix.receiver.stream import Stream
 from phasefix.receiver.tally import YARDSTICK_BER, Tally
 
+BENCH_OFFSET, BRIEF_PREAMBLE = 0.01, 240  # of the symbol rate, and in symbols
 PORTS = {
     "rx": "one receiver's sample behind its matched filter, within half a symbol of this beat's symbol",
     "rx_late": "its next sample, half a symbol later",
@@ -62,6 +65,24 @@ class RadioFamily(DirectFamily[RadioLink]):
     def samples_per_symbol(self, link: RadioLink) -> int:
         return link.samples_per_symbol
 
+    def bench_link(self, link: RadioLink) -> RadioLink:
+        """Hurries the preamble, and turns every path through its sine table."""
+        offset_hz = max(link.frequency_offset_hz, BENCH_OFFSET * link.symbol_rate)
+        preamble = min(link.preamble_symbols, SHORTEST_TIMETABLE)
+        return link.model_copy(update={"preamble_symbols": preamble, "frequency_offset_hz": offset_hz})
+
+    def exercises(self, link: RadioLink) -> Sequence[Exercise[RadioLink]]:
+        """Locks roughly and at once, and then slices at each order while a tap is being loaded."""
+        brief = self.bench_link(link).model_copy(
+            update={"preamble_symbols": BRIEF_PREAMBLE, "pilot_spacing": 16}
+        )
+        lenient = {"check_interval": 16, "pilot_tolerance": 0.9, "worst_mse": 1}
+        load = {"load_tap": 1, "new_tap_re": 0.01, "new_tap_im": -0.02}
+        return [
+            Exercise(brief, BRIEF_PREAMBLE + 200, lenient | load | _choices(n, link.streams))
+            for n in range(8)
+        ]
+
     def score_batch(
         self, cores: Sequence[Core[RadioLink]], seed: int, frames: range, abandoned: Event
     ) -> list[Tally]:
@@ -83,6 +104,11 @@ class RadioFamily(DirectFamily[RadioLink]):
             "Raise `start` on the first symbol of a preamble, and `pilot` on all of its symbols. The core\n"
             "gives nothing useful until it has had one. Send no further `start` while it is locked."
         )
+
+
+def _choices(n: int, streams: int) -> dict[str, float]:
+    tap = {"chosen_filter": n % streams**2, "chosen_lane": n // 2, "chosen_group": 1}
+    return {"bits_per_axis": n, "bits_per_symbol": 2 * n + n % 2, **tap}
 
 
 FAMILY = RadioFamily()
