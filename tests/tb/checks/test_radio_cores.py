@@ -63,10 +63,10 @@ def test_the_measured_capture(verilator, raw_capture, symbols):
 def test_the_default_stimulus_trains_every_tap_and_locks_at_every_order():
     design = load_design("radio-1x1")
     graph, taps = watched_taps(design.graph, design.options)
-    segments = stress_segments(design, 6600, None, 0)
+    segments = stress_segments(design, 7000, None, 0)
     assert segments[-1].inputs.shape[1] == STRETCH_SYMBOLS
     orders = []
-    for segment in (segments[1], *segments[5:-1]):
+    for segment in (segments[1], *segments[5:13]):
         lanes = Lanes(graph, segment.settings, [graph.outputs["locked"], *taps])
         locked, *learnt = lanes.run(segment.inputs[..., None]).any(axis=(1, 2))
         assert locked

@@ -72,15 +72,19 @@ class RadioFamily(DirectFamily[RadioLink]):
         return link.model_copy(update={"preamble_symbols": preamble, "frequency_offset_hz": offset_hz})
 
     def exercises(self, link: RadioLink) -> Sequence[Exercise[RadioLink]]:
-        """Locks roughly and at once, and then slices at each order while a tap is being loaded."""
-        brief = self.bench_link(link).model_copy(
-            update={"preamble_symbols": BRIEF_PREAMBLE, "pilot_spacing": 16}
-        )
+        """Locks roughly and slices at each order while a tap is loaded. Then it makes the loops diverge."""
+        hurried = self.bench_link(link)
+        brief = hurried.model_copy(update={"preamble_symbols": BRIEF_PREAMBLE, "pilot_spacing": 16})
         lenient = {"check_interval": 16, "pilot_tolerance": 0.9, "worst_mse": 1}
         load = {"load_tap": 1, "new_tap_re": 0.01, "new_tap_im": -0.02}
+        wild_taps = {"log_step_scale": 8, "load_tap": 1, "new_tap_re": 3.999, "new_tap_im": -3.999}
+        wild_phases = {"log_phase_noise": 20, "log_rate_noise": 20, "symbol_energy": 2**-10}
         return [
-            Exercise(brief, BRIEF_PREAMBLE + 200, lenient | load | _choices(n, link.streams))
-            for n in range(8)
+            *(
+                Exercise(brief, BRIEF_PREAMBLE + 150, lenient | load | _choices(n, link.streams))
+                for n in range(8)
+            ),
+            *(Exercise(hurried, 400, changes) for changes in (wild_taps, wild_phases)),
         ]
 
     def score_batch(
