@@ -54,7 +54,8 @@ def setup_of(design):
 @pytest.mark.parametrize("case", cases(list(LINKS)[:2], LINKS, slow=list(LINKS)[2:]))
 def test_the_float_reading_is_the_reference(case):
     design = load_design(*LINKS[case])
-    capture, scale = simulate_capture(design, 5000, snr_db=37, seed=1), design.link.constellation.grid_scale
+    symbols, scale = design.link.event_symbol + 2400, design.link.constellation.grid_scale
+    capture = simulate_capture(design, symbols, snr_db=37, seed=1)
     result, streams = run(design, capture, arith="float"), design.link.streams
     expected = receive(
         capture.rx.reshape(-1, streams), capture.known.reshape(-1, streams) * scale, setup_of(design)
