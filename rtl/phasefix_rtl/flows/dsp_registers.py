@@ -9,9 +9,10 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
+from phasefix_rtl.hdl.delay_line import ROUND_ENABLE
+
 Cell = dict[str, Any]
 Bit = int | str  # a net's number, or a constant
-ROUND_ENABLE = "in_round"  # of the shared multipliers
 MOST_LEVELS = 2  # of logic, ahead of an operand's register that is moved
 LEVELS = {"LUT4": 1, "TRELLIS_DPR16X4": 1, "PFUMX": 0, "L6MUX21": 0, "CCU2C": 3, "DP16KD": 3}
 # The DSPs of a block share few control pins, so an operand register must not keep a reset of its own.
@@ -25,8 +26,8 @@ def pack_dsp_registers(module: dict[str, Any]) -> int:
     logic has no time for the wire, so any other multiplier takes in its product's register.
     """
     netlist, before = _Netlist(module), len(module["cells"])
-    for dsp in [cell for cell in module["cells"].values() if cell["type"] == "MULT18X18D"]:
-        if not netlist.pack_operands(dsp):
+    for name, dsp in list(module["cells"].items()):
+        if dsp["type"] == "MULT18X18D" and not netlist.pack_operands(name, dsp):
             netlist.pack_product(dsp)
     return before - len(module["cells"])
 
@@ -48,7 +49,7 @@ class _Netlist:
             for bit in port["bits"]:
                 self.readers[bit].append(None)
 
-    def pack_operands(self, dsp: Cell) -> bool:
+    def pack_operands(self, name: str, dsp: Cell) -> bool:
         pins = {pin: bit for pin, bit in _pins(dsp, "[AB]").items() if isinstance(bit, int)}
         if not all(bit in self.registers for bit in pins.values()):
             return False
@@ -57,7 +58,6 @@ class _Netlist:
             return False
         if not all(self.is_shallow(register["DI"][0], MOST_LEVELS) for register in registers.values()):
             return False
-        name = next(name for name, cell in self.cells.items() if cell is dsp)
         for pin, bit in pins.items():
             dsp["connections"][pin] = (source := registers[pin]["DI"])
             self.readers[source[0]].append(name)

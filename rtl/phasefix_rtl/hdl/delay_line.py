@@ -9,6 +9,7 @@ from phasefix_rtl.hdl.operations import loaded
 
 FEWEST_RAM_STAGES, FEWEST_RAM_BITS = 8, 64
 POINTER_BITS = 12
+ROUND_ENABLE = "in_round"  # synthesis finds the shared multipliers by this net's name
 
 
 def is_ram(stages: int, bits: int) -> bool:
@@ -46,7 +47,7 @@ class Beat:
     def running(self) -> Signal:
         """Gives a flag that is 1 during a round."""
         if self.in_round is None:
-            self.in_round = Signal(name="in_round")
+            self.in_round = Signal(name=ROUND_ENABLE)
             self.m.d.sync += self.in_round.eq(~self.rst & Cat(self.accept, *self.ticks[:-1]).any())
         return self.in_round
 

@@ -27,7 +27,7 @@ class MultiplierTree:
         )
         if first_cycle:
             self.m.d.sync += clock.eq(loaded(clock, self.running, Mux(restarts, 0, clock + 1)))
-        else:  # which needs no earlier round after a reset
+        else:  # the first round after a reset has no round before it to restart the count
             self.m.d.sync += clock.eq(Mux(self.running & ~restarts & ~self._beat.rst, clock + 1, 0))
         return clock
 
