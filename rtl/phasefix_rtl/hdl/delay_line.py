@@ -44,6 +44,16 @@ class Beat:
         rounds = cycle // self.cycles
         return self.flags.setdefault(rounds, Signal(name=f"reached_{rounds}"))
 
+    def is_full(self, cycle: int) -> Signal:
+        """Gives what `reached` would, from a counter. A core's lag can be far longer than its logic."""
+        last, flag = cycle // self.cycles, Signal(name="is_full")
+        rounds = Signal(range(last + 1), name="rounds")  # wraps, but the flag stays set
+        self.m.d.sync += [
+            rounds.eq(Mux(self.rst, 0, loaded(rounds, self.accept, rounds + 1))),
+            flag.eq(~self.rst & (flag | (self.accept & (rounds == last)))),
+        ]
+        return flag
+
     def running(self) -> Signal:
         """Gives a flag that is 1 during a round."""
         if self.in_round is None:
@@ -61,11 +71,9 @@ class Beat:
 
     def finish(self) -> None:
         """Builds the logic of the flags. Call it once every flag has been asked for."""
-        rounds = Signal(range(max(self.flags) + 1), name="rounds")  # wraps, but the flags stay set
-        self.m.d.sync += rounds.eq(Mux(self.rst, 0, loaded(rounds, self.accept, rounds + 1)))
-        self.m.d.sync += [
-            flag.eq(~self.rst & (flag | (self.accept & (rounds == n)))) for n, flag in self.flags.items()
-        ]
+        filled = Signal(max(self.flags, default=0) + 1, name="filled")  # a one follows the first symbol
+        self.m.d.sync += filled.eq(Mux(self.rst, 0, loaded(filled, self.accept, Cat(1, filled[:-1]))))
+        self.m.d.comb += [flag.eq(filled[rounds]) for rounds, flag in self.flags.items()]
 
 
 class DelayLine:

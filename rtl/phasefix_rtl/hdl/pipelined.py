@@ -61,7 +61,7 @@ def pipeline(m: Module, ports: Ports, graph: Graph, plan: PipelineSchedule, sett
     if "debug_state" in ports:
         stored_values = (logic.traced(graph.next_state[x], plan.last) for x in graph.named(Op.STATE).values())
         results["debug_state"] = bus(m, interface.states, stored_values, "debug")
-    room = _queue(m, ports, beat.enable(done) & beat.reached(done), results)
+    room = _queue(m, ports, beat.enable(done) & beat.is_full(done), results)
     if plan.cycles > 1:  # a register of its own, since the ticks are spread over the whole core
         m.d.sync += idle.eq(rst | ~Cat(accept, *beat.ticks[:-2]).any())
     else:

@@ -20,7 +20,7 @@ _CHOICE = re.compile(r"([^?]+?) \? (.*)")
 _HALF = re.compile(r"(?:\$signed\()?(.+?)\[(?:\d+:)?(\d+)\]\)? \+ .*?(\1\[(\d+)\])(?: }\))?")
 _HANDSHAKE = re.compile(
     r"[sm]_axis_t(valid|ready|last)|s_axil_\w+(valid|ready)|accept|finish|busy|step|tlast\w*|idle|room|written"
-    r"|taken|rounds|(tick|reached)_\d+|write_(start|ready)|read_decoded"
+    r"|taken|rounds|filled|is_full|(tick|reached)_\d+|write_(start|ready)|read_decoded"
 )
 _BINARY = {"+": "-", "-": "+", "*": "+", "&": "|", "|": "&", "<": "<=", "==": "!=", "!=": "=="}
 _UNARY = {"~": "", "&": "| ", "|": "& ", "~|": "| "}
