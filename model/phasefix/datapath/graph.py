@@ -65,6 +65,14 @@ class SlowBlock:
     delay: int
 
 
+@dataclass(frozen=True)
+class Origin:
+    """Names a function that recorded a block. With no docstring, it has the summary of its file's."""
+
+    function: str
+    docstring: str
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Node:
     """Describes one value. Its stored integer lies in `low..high`, and its LSB weighs `2**-frac_bits`."""
@@ -153,6 +161,7 @@ class Graph:
     look_ahead: int  # the outputs describe the symbol that came in this many symbols earlier
     outside: Mapping[str, Format]  # named quantisers that the model applies around the core
     baseline_guards: tuple[float, ...]  # the size of each guard that a loss's baseline keeps
+    origins: Mapping[tuple[str, ...], Iterable[Origin]]  # of each block; only the Verilog's comments use them
 
     @cached_property
     def digest(self) -> str:

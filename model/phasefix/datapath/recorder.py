@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import inspect
 import math
+import sys
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -11,7 +13,17 @@ from typing import Any, overload
 
 from phasefix.base.errors import PhasefixError, unknown_name
 from phasefix.datapath.format import Format, Overflow, covering
-from phasefix.datapath.graph import MAX_NODE_BITS, MEMORY_OPS, SOURCES, Function, Graph, Node, Op, SlowBlock
+from phasefix.datapath.graph import (
+    MAX_NODE_BITS,
+    MEMORY_OPS,
+    SOURCES,
+    Function,
+    Graph,
+    Node,
+    Op,
+    Origin,
+    SlowBlock,
+)
 from phasefix.datapath.values import Complex, Real, select
 
 MAX_TABLE_ENTRIES = 1 << 16
@@ -127,6 +139,7 @@ class Datapath:
         self._outputs: dict[str, Node] = {}
         self._next_state: dict[Node, Node] = {}
         self._block: tuple[str, ...] = ()
+        self._origins: dict[tuple[str, ...], dict[Origin, None]] = {}
         self._slow: SlowBlock | None = None
         self._samples: dict[Node, Node] = {}  # the open slow block's copy of each value from outside
 
@@ -341,6 +354,7 @@ class Datapath:
         """
         outer = self._block
         self._block = (*outer, name)
+        self._origins.setdefault(self._block, {})[_caller()] = None
         try:
             yield
         finally:
@@ -437,6 +451,7 @@ class Datapath:
             self.look_ahead,
             self._outside,
             tuple(self._baseline_guards),
+            self._origins,
         )
         for node in self._nodes:
             if node.op is Op.ARRAY and node not in graph.writes:
@@ -469,6 +484,21 @@ class Datapath:
             raise PhasefixError(f"two ports or states are called {name!r}. Rename one.")
         fmt = quantiser.format
         return quantiser.record(op, (), fmt.min_raw, fmt.max_raw, name, **more)
+
+
+def _caller() -> Origin:
+    """Finds the function whose `with` statement is opening a block."""
+    frame = sys._getframe()
+    while frame.f_back and frame.f_globals.get("__name__") in (__name__, "contextlib"):
+        frame = frame.f_back
+    # A frame does not know its function, but a docstring is the code's first constant. From Python 3.14 a
+    # flag says whether there is one. Before, a function that has none starts with None.
+    code = frame.f_code
+    has_place = code.co_flags & getattr(inspect, "CO_HAS_DOCSTRING", inspect.CO_NEWLOCALS)
+    docstring = code.co_consts[0] if has_place else None
+    if not isinstance(docstring, str):
+        docstring = str(frame.f_globals.get("__doc__") or "").partition("\n\n")[0]
+    return Origin(code.co_qualname.rpartition("<locals>.")[2], docstring)
 
 
 @lru_cache(256)
