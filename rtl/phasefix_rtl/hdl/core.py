@@ -67,6 +67,23 @@ class Core:
             return self.graph.look_ahead * plan.cycles + plan.last + 1
         return plan.cycles
 
+    @property
+    def about(self) -> str:
+        """Says what the top module does, and how its timing signals work."""
+        cycles = self.schedule.cycles
+        if isinstance(self.schedule, PipelineSchedule):
+            return (
+                f"A pipelined core behind AXI4-Stream ports (clocks a beat: {cycles}; lag in beats: "
+                f"{self.lag_symbols}). Each accepted beat moves the pipeline by one round, whose clock N "
+                "`tick_N` enables. `x_dN` is `x` after N stages. `reached_N` is 1 once the first beat since "
+                "the reset has got to round N. Results leave through a short queue."
+            )
+        return (
+            f"A core behind AXI4-Stream ports that works on one beat at a time, for {cycles} clocks. "
+            "`accept` samples the inputs and settings, `step[N]` enables clock N, and `finish` stores the "
+            "states and the result. `x_reg` holds `x` for the later clocks."
+        )
+
     def elaborate(self) -> tuple[Module, Ports]:
         m, plan = Module(), self.schedule
         m.domains.sync = domain = ClockDomain("sync", reset_less=True)

@@ -6,6 +6,7 @@ from amaranth.hdl import Cat, Module, Mux, Signal, Value
 from amaranth.lib.memory import Memory
 
 from phasefix_rtl.hdl.operations import loaded
+from phasefix_rtl.hdl.remarks import holding
 
 FEWEST_RAM_STAGES, FEWEST_RAM_BITS = 8, 64
 POINTER_BITS = 12
@@ -106,7 +107,7 @@ class DelayLine:
     def _tap(self, stage: int) -> Signal:
         assert stage >= min(self.taps), "read before it is ready"
         if stage not in self.taps:
-            self.taps[stage] = Signal(self.taps[min(self.taps)].shape(), name=f"{self.name}_d{stage}")
+            self.taps[stage] = Signal.like(self.taps[min(self.taps)], name=f"{self.name}_d{stage}", init=0)
         return self.taps[stage]
 
     def _load(self, register: Signal, value: Value) -> None:
@@ -115,7 +116,8 @@ class DelayLine:
     def _ram(self, value: Signal, stages: int, name: str) -> Value:
         """Delays a value in RAM. The read port's register is the last of the stages."""
         bits, enable = ram_address_bits(stages), self.beat.enable(self.load_cycle)
-        self.m.submodules[name] = ram = Memory(shape=len(value), depth=1 << bits, init=[])
+        ram = Memory(shape=len(value), depth=1 << bits, init=[])
+        self.m.submodules[name] = holding(ram, value)
         write, read, pointer = ram.write_port(), ram.read_port(), self.beat.pointer(self.load_cycle)[:bits]
         address = Signal(bits, name=f"{name}_address")
         self._load(

@@ -10,10 +10,16 @@ from phasefix_rtl.hdl.delay_line import Beat
 from phasefix_rtl.hdl.logic import Logic
 from phasefix_rtl.hdl.multiplier_tree import MultiplierTree
 from phasefix_rtl.hdl.operations import chosen, loaded, low_bits, own_net, shape
+from phasefix_rtl.hdl.remarks import Described, format_of, remarked
 from phasefix_rtl.scheduling.filters import lanes_of
 from phasefix_rtl.scheduling.pipelined import PipelineSchedule
 from phasefix_rtl.scheduling.products import signed_bits
 from phasefix_rtl.scheduling.sharing import PRODUCT_CYCLES
+
+DOT_UNIT = (
+    "One dot product of a filter. In each clock of a symbol, every multiplier takes another tap and sample, "
+    "and a tree of adders feeds the accumulator."
+)
 
 
 class Filters:
@@ -45,6 +51,7 @@ class Filters:
             if x.op in (Op.READ, Op.DOT) and x.args[0] is line
         )
         words = self._lines[line] = Signal((max(furthest) + 1) * line.word_bits, name=name)
+        remarked(words, f"{format_of(line)} words, the newest lowest")
         cycle = self._plan.slots[line].start
         newest = (low_bits(self._logic.read(sample, cycle), line.word_bits) for sample in line.args)
         shifted = loaded(words, self._beat.enable(cycle), Cat(*newest, words))
@@ -59,7 +66,8 @@ class Filters:
         return bits.as_signed() if line.signed else bits
 
     def _array(self, array: Node, m: Module, name: str) -> None:
-        ram = m.submodules[name] = Memory(shape=shape(array), depth=1 << _address_bits(array), init=[])
+        ram = Memory(shape=shape(array), depth=1 << _address_bits(array), init=[])
+        m.submodules[name] = Described(ram, f"{format_of(array)} words")
         self._rams[array] = ram, Signal(array.words, name=f"{name}_written")
 
     def _word(self, array: Node, m: Module, address: Value, name: str) -> tuple[Value, Value]:
@@ -96,7 +104,7 @@ class Filters:
         m.d.sync += written.eq(Mux(self._beat.reached(cycle), updated, 0))
 
     def _dot(self, dot: Node, _block: Module, name: str) -> None:
-        m, line = self._logic.module((*dot.block, f"{name}_unit")), dot.args[0]
+        m, line = self._logic.module((*dot.block, f"{name}_unit"), DOT_UNIT), dot.args[0]
         tree, slot, cycles = MultiplierTree(m, self._beat), self._plan.slots[dot], self._plan.cycles
         clock, terms = tree.clock(slot.start), []
         for number, (array, first_word, places) in enumerate(lanes_of(dot, cycles)):

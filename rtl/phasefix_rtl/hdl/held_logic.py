@@ -5,14 +5,27 @@ from typing import NamedTuple
 from amaranth.hdl import Cat, Signal, Value, signed
 
 from phasefix.datapath.graph import Graph, Node, Op
-from phasefix_rtl.hdl.logic import Logic, Modules
+from phasefix_rtl.hdl.logic import OVERFLOWS, Logic, Modules
 from phasefix_rtl.hdl.microcode import Microcode, program_counter
 from phasefix_rtl.hdl.microcoded_unit import MicrocodedUnit
-from phasefix_rtl.hdl.operations import loaded, low_bits, own_net, shape
+from phasefix_rtl.hdl.operations import loaded, low_bits, own_net, signal_for
 from phasefix_rtl.hdl.shared_multiplier import SharedMultiplier
 from phasefix_rtl.scheduling.microcoded import Bus, MicrocodedSchedule
 from phasefix_rtl.scheduling.products import WIRING, signed_bits
 from phasefix_rtl.scheduling.sequential import ACCUMULATOR_LEVELS, Schedule, Shared
+
+BUSES = (
+    "Counts through the microcode, and drives the buses that carry values to the units. In each clock, a ROM "
+    "chooses the value that each bus shows."
+)
+UNIT = (
+    "A microcoded multiply-accumulate unit, with a quantiser. It takes one product a clock, from the buses "
+    "or its own RAMs, and a ROM gives every control. Its words' binary points change from job to job."
+)
+MULTIPLIER = (
+    "A shared multiplier with an accumulator, and the quantisers of its sums. It takes one product a clock, "
+    "whose factors the counter `term` chooses. Its words' binary points change from sum to sum."
+)
 
 
 class Steps(NamedTuple):
@@ -52,7 +65,7 @@ class HeldLogic(Logic):
         if slot.depth == 0 or cycle == slot.ready:
             return signal
         if node not in self.registered:
-            register = self.registered[node] = Signal(shape(node), name=f"{self.paths[node][-1]}_reg")
+            register = self.registered[node] = signal_for(node, f"{self.paths[node][-1]}_reg")
             self.module(node.block).d.sync += register.eq(loaded(register, self.step[slot.ready], signal))
         return self.registered[node]
 
@@ -61,7 +74,7 @@ class HeldLogic(Logic):
 
         Each overflow is held until the clock after its symbol ends.
         """
-        m, pulses = self.module(("overflows",)), {}
+        m, pulses = self.module(("overflows",), OVERFLOWS), {}
         for name, nodes in self.overflows_by_quantiser().items():
             held: list[Signal] = []
             for flag in {id(self.overflows[node]): self.overflows[node] for node in nodes}.values():
@@ -86,7 +99,7 @@ class HeldLogic(Logic):
             elif node.op not in WIRING:
                 self.build(node)
 
-        m = self.module((*self.home, "buses"))
+        m = self.module((*self.home, "buses"), BUSES)
         counter = program_counter(m, steps.rst, steps.start, steps.step)
         buses = {x.unit.bus: Signal(x.result.shape(), name=f"unit_{n}_bus") for n, x in enumerate(units)}
         code = Microcode(m, counter, plan.cycles)
@@ -95,7 +108,7 @@ class HeldLogic(Logic):
             m.d.sync += buses[bus].eq(self._next_on_bus(code, bus, buses[bus]))
         code.finish()
         for index, built in enumerate(units):
-            m = self.module((*self.home, f"unit_{index}"))
+            m = self.module((*self.home, f"unit_{index}"), UNIT)
             built.build(
                 m, code := Microcode(m, counter, plan.cycles), buses, lambda x: self.read(x, plan.cycles)
             )
@@ -118,12 +131,14 @@ class HeldLogic(Logic):
             elif node.op not in WIRING:
                 self.build(node)
         for unit, multiplier in self.multipliers.items():
-            multiplier.build(self.module(self.blocks[unit]), self.read, self.step, steps.rst | self.step[-1])
+            m = self.module(self.blocks[unit], MULTIPLIER)
+            multiplier.build(m, self.read, self.step, steps.rst | self.step[-1])
 
     def _share(self, node: Node, shared: Shared) -> None:
         if node is shared.first:
-            m, name = self.module(self.blocks[shared.unit]), f"{node.quantiser or 'sum'}_{shared.number}"
-            signal = self.signals[node] = Signal(shape(node), name=name)
+            m = self.module(self.blocks[shared.unit], MULTIPLIER)
+            name = f"{node.quantiser or 'sum'}_{shared.number}"
+            signal = self.signals[node] = signal_for(node, name)
             if node.op is Op.QUANTISE:
                 self.drive(node, signal, m)
             else:

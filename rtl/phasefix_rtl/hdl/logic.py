@@ -6,11 +6,14 @@ from amaranth.hdl import Const, Module, Signal, Value
 from amaranth.lib.memory import Memory
 
 from phasefix.datapath.graph import SOURCES, Graph, Node, Op
-from phasefix_rtl.hdl.operations import expression, loaded, overflowed, own_net, product, shape
+from phasefix_rtl.hdl.block_text import block_text
+from phasefix_rtl.hdl.operations import expression, loaded, overflowed, own_net, product, shape, signal_for
+from phasefix_rtl.hdl.remarks import Described, format_of, with_point
 from phasefix_rtl.scheduling.products import source
 from phasefix_rtl.scheduling.timing import Slot
 
 Modules = dict[tuple[str, ...], Module]  # by block; the top one has no name
+OVERFLOWS = "Gathers the overflow flags of each named quantiser into one pulse a symbol, for its counter."
 
 
 class Logic(ABC):
@@ -34,14 +37,17 @@ class Logic(ABC):
         node = source(node)
         return Const(node.low, shape(node)) if node.op is Op.CONSTANT else self.kept(node, cycle)
 
-    def module(self, block: tuple[str, ...]) -> Module:
+    def module(self, block: tuple[str, ...], about: str = "") -> Module:
+        """Gives a block's module. `about` describes one that the datapath did not record."""
         if block not in self.modules:
-            self.modules[block] = self.module(block[:-1]).submodules[block[-1]] = Module()
+            about = about or block_text(block[-1], self.graph.origins[block])
+            self.modules[block] = Module()
+            self.module(block[:-1]).submodules[block[-1]] = Described(self.modules[block], about)
         return self.modules[block]
 
     def declare(self, node: Node) -> None:
         initial = node.declared.quantise(node.value) if node.op is Op.STATE else 0
-        self.signals[node] = Signal(shape(node), name=self.paths[node][-1], init=initial)
+        self.signals[node] = signal_for(node, self.paths[node][-1], initial)
 
     def build(self, node: Node) -> None:
         self.declare(node)
@@ -57,11 +63,14 @@ class Logic(ABC):
             if suffix not in wires:
                 wires[suffix] = Signal(value.shape(), name=f"{signal.name}_{suffix}")
                 m.d.comb += wires[suffix].eq(value)
+                if suffix == "rounded":
+                    with_point(wires[suffix], node.frac_bits)
             return wires[suffix]
 
         if node.op is Op.LOOKUP:
             rom = Memory(shape=shape(node), depth=len(node.table), init=node.table)
-            m.submodules[f"{signal.name}_rom"], port = rom, rom.read_port()
+            about = f"{format_of(node)} words; the address has {node.args[0].frac_bits} fraction bits"
+            m.submodules[f"{signal.name}_rom"], port = Described(rom, about), rom.read_port()
             # An unsigned net of its own: Yosys would index the ROM with a signed wire, and read X below zero.
             address = wire("address", own_net(operands[0], len(port.addr)))
             m.d.comb += [port.addr.eq(address), port.en.eq(self.enable(start)), signal.eq(port.data)]

@@ -3,10 +3,11 @@
 import itertools
 from collections.abc import Callable, Iterator
 
-from amaranth.hdl import Cat, Const, Mux, Shape, Value
+from amaranth.hdl import Cat, Const, Mux, Shape, Signal, Value
 
 from phasefix.datapath.format import Overflow, Rounding
 from phasefix.datapath.graph import Node, Op
+from phasefix_rtl.hdl.remarks import format_of, remarked
 from phasefix_rtl.scheduling.products import DSP_BITS, row_bits, row_factor
 from phasefix_rtl.scheduling.timing import is_sign_test, threshold_bit
 
@@ -15,6 +16,10 @@ Wire = Callable[[str, Value], Value]
 
 def shape(node: Node) -> Shape:
     return Shape(node.word_bits, node.signed)
+
+
+def signal_for(node: Node, name: str, initial: int = 0) -> Signal:
+    return remarked(Signal(shape(node), name=name, init=initial), format_of(node))
 
 
 def low_bits(value: Value, bits: int) -> Value:

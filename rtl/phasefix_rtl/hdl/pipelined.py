@@ -11,8 +11,8 @@ from phasefix.datapath.graph import MEMORIES, MEMORY_OPS, SOURCES, Graph, Node, 
 from phasefix_rtl.buses.layout import Interface
 from phasefix_rtl.hdl.delay_line import Beat, DelayLine
 from phasefix_rtl.hdl.filters import Filters
-from phasefix_rtl.hdl.logic import Logic
-from phasefix_rtl.hdl.operations import loaded, own_net, shape
+from phasefix_rtl.hdl.logic import OVERFLOWS, Logic
+from phasefix_rtl.hdl.operations import loaded, own_net, signal_for
 from phasefix_rtl.hdl.parallel_unit import SumOfProducts
 from phasefix_rtl.hdl.ports import SIDE_FIELDS, Monitor, Ports, Settings, bus
 from phasefix_rtl.hdl.slow_block import FoldedBlock
@@ -20,6 +20,14 @@ from phasefix_rtl.scheduling.pipelined import PipelineSchedule
 from phasefix_rtl.scheduling.products import WIRING, source
 
 QUEUE_BEATS = 4  # one on the output, and three that may be on their way when `s_axis_tready` falls
+UNIT = (
+    "Shared multipliers with a tree of adders, and the quantisers of their sums. The counter `clock` chooses "
+    "another sum of products in each clock of a symbol, so the words' binary points change with it."
+)
+DEBUG = (
+    "Delays each state's new value to meet its symbol's result, for the port `debug_state`. Synthesis "
+    "removes it if that port is left open."
+)
 
 
 def pipeline(m: Module, ports: Ports, graph: Graph, plan: PipelineSchedule, settings: Settings) -> Monitor:
@@ -54,8 +62,7 @@ def pipeline(m: Module, ports: Ports, graph: Graph, plan: PipelineSchedule, sett
             m, interface.outputs, (logic.read(n, plan.last) for n in graph.outputs.values()), "out"
         ),
         **{
-            f"m_axis_{name}": logic.line((), name, side, 0, held=True).at(done)
-            for name, side in sides.items()
+            f"m_axis_{name}": logic.line(m, name, side, 0, held=True).at(done) for name, side in sides.items()
         },
     }
     if "debug_state" in ports:
@@ -120,7 +127,9 @@ class _MovingLogic(Logic):
             if node.op not in (*SOURCES, *MEMORY_OPS) and not is_shared:
                 self.drive(node, signal, self.module(node.block))
         Filters(self, plan, beat).build()
-        units = {x: SumOfProducts(self.module((f"unit_{n}",)), x, beat) for n, x in enumerate(plan.units)}
+        units = {
+            x: SumOfProducts(self.module((f"unit_{n}",), UNIT), x, beat) for n, x in enumerate(plan.units)
+        }
         for unit, built in units.items():
             built.build(self.slots, self.read, plan.logic_depth)
             for node in unit.jobs:
@@ -139,7 +148,7 @@ class _MovingLogic(Logic):
     def _quantise(self, node: Node, unit: SumOfProducts, number: int) -> Signal:
         """Builds a quantiser inside a unit."""
         total, name = node.args[0], f"{node.quantiser or 'result'}_{number}"
-        word, result = Signal(shape(total), name=f"{name}_exact"), Signal(shape(node), name=name)
+        word, result = signal_for(total, f"{name}_exact"), signal_for(node, name)
         is_late = self.slots[node].start > self.slots[total].ready
         unit.m.d.comb += word.eq(own_net(unit.last_total if is_late else unit.total, len(word)))
         self.drive(node, result, unit.m, [word])
@@ -148,8 +157,8 @@ class _MovingLogic(Logic):
     def enable(self, cycle: int) -> Value:
         return self.beat.enable(cycle)
 
-    def line(self, block: tuple[str, ...], name: str, head: Signal, ready: int, held: bool) -> DelayLine:
-        self.lines.append(DelayLine(self.module(block), self.beat, name, head, ready, held))
+    def line(self, m: Module, name: str, head: Signal, ready: int, held: bool) -> DelayLine:
+        self.lines.append(DelayLine(m, self.beat, name, head, ready, held))
         return self.lines[-1]
 
     def kept(self, node: Node, cycle: int, traced: bool = False) -> Value:
@@ -159,10 +168,11 @@ class _MovingLogic(Logic):
             return self.signals[node]
         if (node, traced) not in self.line_of:
             path, slot = self.paths[node], self.slots[node]
-            block, name = (("debug",), "_".join(path)) if traced else (node.block, path[-1])
+            m = self.module(("debug",), DEBUG) if traced else self.module(node.block)
+            name = "_".join(path) if traced else path[-1]
             # Wiring on a register that is loaded earlier still has to be caught in its own cycle.
             held = node.op in (*SOURCES, Op.MULTIPLY) and node not in self.shared
-            self.line_of[node, traced] = self.line(block, name, self.signals[node], slot.ready, held)
+            self.line_of[node, traced] = self.line(m, name, self.signals[node], slot.ready, held)
         return self.line_of[node, traced].at(cycle)
 
     def traced(self, node: Node, cycle: int) -> Value:
@@ -172,14 +182,12 @@ class _MovingLogic(Logic):
         )
 
     def overflow_pulses(self, rst: Value) -> dict[str, Value]:
-        m = self.module(("overflows",))
+        m = self.module(("overflows",), OVERFLOWS)
         pulses = {name: pulse for block in self.folded.values() for name, pulse in block.overflows.items()}
         for name, nodes in self.overflows_by_quantiser().items():
             cycle = max(self.slots[node].ready for node in nodes) + 1
             flags = (
-                self.line(
-                    ("overflows",), f"{name}_{index}", self.overflows[node], self.slots[node].ready, False
-                ).at(cycle)
+                self.line(m, f"{name}_{index}", self.overflows[node], self.slots[node].ready, False).at(cycle)
                 for index, node in enumerate(nodes)
             )
             pulses[name] = Signal(name=f"{name}_overflowed")

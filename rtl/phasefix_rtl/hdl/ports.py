@@ -8,6 +8,7 @@ from amaranth.hdl import Cat, Module, Shape, Signal, Value
 from phasefix.datapath.graph import Node
 from phasefix_rtl.buses.layout import Layout
 from phasefix_rtl.hdl.operations import own_net
+from phasefix_rtl.hdl.remarks import with_point
 
 Ports = dict[str, Signal]
 
@@ -29,5 +30,6 @@ class Monitor:
 
 def bus(m: Module, layout: Layout, values: Iterable[Value], prefix: str) -> Value:
     slots = [Signal(Shape(field.slot_bits, field.signed), name=f"{prefix}_{field.name}") for field in layout]
-    m.d.comb += [slot.eq(own_net(value, len(slot))) for slot, value in zip(slots, values, strict=True)]
+    for slot, field, value in zip(slots, layout, values, strict=True):
+        m.d.comb += with_point(slot, field.frac_bits).eq(own_net(value, len(slot)))
     return Cat(slots)

@@ -13,9 +13,14 @@ from phasefix.datapath.graph import Node
 from phasefix_rtl.buses.register_map import COMMIT, RESTART, WORD_BITS, Register
 from phasefix_rtl.hdl.operations import loaded, low_bits
 from phasefix_rtl.hdl.ports import Monitor, Ports, Settings
+from phasefix_rtl.hdl.remarks import Described, remarked
 
 SLAVE_ERROR = 2
 READ_GROUP = 8  # words that one clock can merge
+ABOUT = (
+    "The AXI4-Lite registers: the settings, the states that software can read, and the counters of "
+    "saturations. The datasheet has their map. Each direction serves one access at a time."
+)
 
 
 class RegisterBank:
@@ -23,7 +28,7 @@ class RegisterBank:
         self.registers, self.rst = registers, ports["rst"]
         self.axi = {name.removeprefix("s_axil_"): port for name, port in ports.items()}
         self.words = {
-            register: Signal(register.bits, name=register.name, init=register.reset)
+            register: remarked(Signal(register.bits, name=register.name, init=register.reset), register.dtype)
             for register in registers
             if register.kind in ("setting", "counter")
         }
@@ -38,11 +43,11 @@ class RegisterBank:
     def _setting(self, node: Node) -> Value:
         return Cat(word for register, word in self.words.items() if register.node is node)
 
-    def module(self, monitor: Monitor) -> Module:
+    def module(self, monitor: Monitor) -> Described:
         m = Module()
         self._write(m, monitor)
         self._read(m, [self._value(register, monitor) for register in self.registers])
-        return m
+        return Described(m, ABOUT)
 
     def _write(self, m: Module, monitor: Monitor) -> None:
         axi, rst, start, ready = self.axi, self.rst, Signal(name="write_start"), Signal(name="write_ready")

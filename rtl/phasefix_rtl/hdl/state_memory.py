@@ -5,6 +5,7 @@ from amaranth.lib.memory import Memory
 
 from phasefix_rtl.hdl.delay_line import is_ram
 from phasefix_rtl.hdl.operations import loaded
+from phasefix_rtl.hdl.remarks import holding
 
 
 def state_memory(m: Module, state: Signal, delay: int, value: Value, rst: Value, finish: Value) -> Signal:
@@ -35,7 +36,8 @@ def _ring(
     m: Module, like: Signal, words: int, value: Value, rst: Value, finish: Value
 ) -> tuple[Value, Value]:
     """Gives the word that `value` is about to replace in a RAM, and 1 if it was written since the reset."""
-    ram = m.submodules[f"{like.name}_ring"] = Memory(shape=like.shape(), depth=words, init=[])
+    ram = Memory(shape=like.shape(), depth=words, init=[])
+    m.submodules[f"{like.name}_ring"] = holding(ram, like)
     write, read = ram.write_port(), ram.read_port()
     place, is_full = Signal(range(words), name=f"{like.name}_place"), Signal(name=f"{like.name}_is_full")
     m.d.sync += [

@@ -1,7 +1,7 @@
 """Every small fault that can be planted in a core's Verilog, and a fair draw of them.
 
-Yosys writes one operator to a line, so a fault is a change to one right-hand side. Each keeps that side's
-width and signedness, which lets many share a build behind a selector.
+Yosys writes one operator to a statement, so a fault is a change to one right-hand side. Each keeps that
+side's width and signedness, which lets many share a build behind a selector.
 """
 
 import random
@@ -15,6 +15,8 @@ SELECTOR = "mutant"  # a register of the top module: 0, or the number of the fau
 
 _NAME = r"\\\S+ |[A-Za-z_]\w*"
 _STATEMENT = re.compile(rf"(?P<head>.*?(?P<target>{_NAME})(?:\[[^=]*\])? <?= )(?P<value>.*);")
+_TABLE_ROW = "  initial begin "  # the only kind of line that has several statements
+_TABLE_WORD = re.compile(rf"(?P<head>(?P<target>{_NAME})\[\d+\] = )(?P<value>[^;]+);")
 _LITERAL = re.compile(r"(\d+)'([hd])([0-9a-f]+)")
 _CHOICE = re.compile(r"([^?]+?) \? (.*)")
 _HALF = re.compile(r"(?:\$signed\()?(.+?)\[(?:\d+:)?(\d+)\]\)? \+ .*?(\1\[(\d+)\])(?: }\))?")
@@ -33,6 +35,7 @@ class Statement:
     head: str  # the text before `value`
     target: str
     value: str
+    word: str = ""  # of a table, like `rom[3]`
 
     @property
     def reads(self) -> list[str]:
@@ -48,7 +51,7 @@ class Mutant:
 
     def __str__(self) -> str:
         at, block = self.statement, self.statement.module.partition("__")[2] or "top"
-        target = at.head.split()[1] if at.head.startswith("  initial") else self.signal
+        target = at.word or self.signal
         return f"{self.kind}, line {at.line + 1}, {block}.{target}: `{at.value}` became `{self.value}`"
 
 
@@ -77,8 +80,8 @@ def all_mutants(source: str, rng: random.Random) -> list[Mutant]:
 
 
 def with_mutant(source: str, mutant: Mutant) -> str:
-    lines = source.split("\n")
-    lines[mutant.statement.line] = f"{mutant.statement.head}{mutant.value};"
+    lines, at = source.split("\n"), mutant.statement
+    lines[at.line] = lines[at.line].replace(f"{at.head}{at.value};", f"{at.head}{mutant.value};")
     return "\n".join(lines)
 
 
@@ -87,9 +90,8 @@ def with_selector(source: str, top: str, mutants: Sequence[Mutant]) -> str:
     lines, values = source.split("\n"), dict[Statement, str]()
     for number, mutant in enumerate(mutants, 1):
         at, chosen = mutant.statement, f"{top}.{SELECTOR} == {number}"
-        if at.head.startswith("  initial"):  # a ROM is filled before the bench can choose
-            word = at.head.split()[1]
-            lines[at.line] += f" always @(posedge clk) if ({chosen}) {word} <= {mutant.value};"
+        if at.word:  # a ROM is filled before the bench can choose
+            lines[at.line] += f" always @(posedge clk) if ({chosen}) {at.word} <= {mutant.value};"
         else:
             values[at] = f"{chosen} ? ({mutant.value}) : ({values.get(at, at.value)})"
             lines[at.line] = f"{at.head}{values[at]};"
@@ -110,6 +112,11 @@ def _modules(source: str) -> Iterator[list[Statement]]:
             yield _reaching(ports, statements)
         elif line.startswith(("  output ", "    .", "    if (", "    casez (")):
             ports += re.findall(_NAME, line)
+        elif line.startswith(_TABLE_ROW):
+            statements += [
+                Statement(number, module, head, target, value, word=head.removesuffix(" = "))
+                for head, target, value in _TABLE_WORD.findall(line)
+            ]
         elif not line.startswith(("  reg ", "  initial for")) and (found := _STATEMENT.fullmatch(line)):
             statements.append(Statement(number, module, *found.group("head", "target", "value")))
 

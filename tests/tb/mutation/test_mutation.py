@@ -10,7 +10,7 @@ from phasefix import PhasefixError, load_design
 from phasefix_tb import cosim
 from phasefix_tb.exchange.vectors import write_vectors
 from phasefix_tb.mutation import trial
-from phasefix_tb.mutation.mutants import KINDS, all_mutants, draw, with_mutant
+from phasefix_tb.mutation.mutants import KINDS, all_mutants, draw, with_mutant, with_selector
 
 SOURCE = r"""module top(rst, a, b, y, busy, clk);
   output [3:0] y;
@@ -44,6 +44,27 @@ def test_every_fault_of_a_small_module_is_listed():
             ("reset", r"1'h1 ? 1'h0 : \$2"),
         ]
     )
+
+
+TABLE = """//! A comment is not a statement: y = a + b;
+module top(a, y, clk);
+  output [3:0] y;
+  wire [3:0] y;   // fxp-u4/2
+  reg [3:0] rom [2:0];
+  initial begin rom[0] = 4'h5; rom[1] = 4'h5; end
+  initial begin rom[2] = 4'h0; end
+  assign y = rom[a];
+endmodule
+"""
+
+
+def test_each_word_of_a_table_is_mutated_alone():
+    first, second, third = mutants = all_mutants(TABLE, random.Random(0))
+    assert [str(mutant).split()[3] for mutant in mutants] == ["top.rom[0]:", "top.rom[1]:", "top.rom[2]:"]
+    assert with_mutant(TABLE, second) == TABLE.replace("rom[1] = 4'h5", f"rom[1] = {second.value}")
+    shared = with_selector(TABLE, "top", mutants)
+    for word, mutant in enumerate([first, second, third]):
+        assert f"if (top.mutant == {word + 1}) rom[{word}] <= {mutant.value};" in shared
 
 
 def test_the_draw_is_seeded_and_even():
