@@ -3,9 +3,10 @@
 import math
 from collections.abc import Mapping, Sized
 from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from phasefix.base.errors import PhasefixError
 from phasefix.base.signal_math import Samples
@@ -34,6 +35,8 @@ class Capture:
         sent: Every transmitted symbol. With it, `run` counts bit errors.
         own: In full duplex, what the node itself transmitted.
         wanted: For `si-cascade`, the far end's signal as it arrives in `rx`. With it, `run` gives the SRINR.
+        order: For adaptive modulation, the number of points in each symbol's constellation, which is the same
+            on every stream. Each has unit mean power. Without it, all symbols have the design's modulation.
 
     Example:
         sent = np.random.default_rng(0).choice([-1, 1], (1000, 2)) @ [1, 1j] / np.sqrt(2)
@@ -47,11 +50,14 @@ class Capture:
     sent: Samples | None = None
     own: Samples | None = None
     wanted: Samples | None = None
+    order: NDArray[Any] | None = None
 
     def __post_init__(self) -> None:
         for name in ARRAYS:
             if (given := getattr(self, name)) is not None or name == "rx":
                 object.__setattr__(self, name, _as_samples(name, given))
+        if self.order is not None and np.array_equal(self.order, whole := self.order.real.round()):
+            object.__setattr__(self, "order", np.clip(whole, -(2**53), 2**53).astype(np.int64))
         checked_rate(self.arrays())
 
     def __len__(self) -> int:
@@ -81,7 +87,7 @@ class Capture:
 
 
 ARRAYS = tuple(field.name for field in fields(Capture))
-SYMBOL_ARRAYS = frozenset({"known", "sent"})
+SYMBOL_ARRAYS = frozenset({"known", "sent", "order"})
 
 
 def _as_samples(name: str, given: ArrayLike) -> Samples:

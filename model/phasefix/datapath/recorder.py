@@ -346,6 +346,8 @@ class Datapath:
     def block(self, name: str) -> Iterator[None]:
         """Makes a Verilog module of whatever is recorded inside a `with` statement. Blocks may be nested.
 
+        The docstring of the function that holds the statement becomes the module's comment.
+
         Args:
             name: The block's name, which also starts the paths of its signals in `phasefix.probe`.
 

@@ -10,8 +10,9 @@ from pydantic import Field
 from phasefix.base.errors import PhasefixError, unknown_name
 from phasefix.base.schema import DesignTable
 from phasefix.datapath.format import Format, Overflow
-from phasefix.datapath.graph import Graph
+from phasefix.datapath.graph import Graph, Op
 from phasefix.datapath.recorder import Datapath
+from phasefix.modulation.adaptive import FIXED_ORDER, ORDER_PORT, PORT_NOTES
 from phasefix.receiver.family import Family, TunedCore
 from phasefix.receiver.link import MAX_SNR_DB, MIN_SNR_DB, BerLink, Link
 from phasefix.receiver.tracker import Tracker
@@ -76,6 +77,8 @@ class Design:
         self.tracker.datapath(datapath, self.link, self.options)
         object.__setattr__(self, "formats", MappingProxyType(dict(self.formats)))
         object.__setattr__(self, "graph", datapath.finish())
+        if self.link.changes_order and not self.is_adaptive:
+            raise PhasefixError(f"link.schedule cannot be followed, since {FIXED_ORDER}")
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         """Pickles the design without its graph, which is too deep. Unpickling records the graph again."""
@@ -151,7 +154,7 @@ class Design:
     @property
     def departs_from_paper(self) -> bool:
         """Says whether a loss has a total as well, against the published algorithm."""
-        return bool(self.tracker.published or self.graph.baseline_guards)
+        return bool((self.tracker.published and not self.link.changes_order) or self.graph.baseline_guards)
 
     @property
     def family(self) -> Family[Link, DesignTable]:
@@ -159,7 +162,12 @@ class Design:
 
     @property
     def port_notes(self) -> Mapping[str, str]:
-        return {**self.family.ports, **self.tracker.ports}
+        return {**self.family.ports, **self.tracker.ports, **(PORT_NOTES if self.is_adaptive else {})}
+
+    @property
+    def is_adaptive(self) -> bool:
+        """Says whether each beat chooses its constellation."""
+        return ORDER_PORT in self.graph.named(Op.INPUT)
 
     @property
     def frame_beats(self) -> int:

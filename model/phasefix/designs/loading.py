@@ -112,7 +112,7 @@ def with_link(design: Design, changes: Mapping[str, Any]) -> Design:
 
 def published_design(design: Design) -> Design | None:
     """Gives the published algorithm on the same link, if the design's tracker departs from it."""
-    if published := design.tracker.published:
+    if (published := design.tracker.published) and not design.link.changes_order:
         return load_design(published).on(design.link)
     return design if design.departs_from_paper else None
 

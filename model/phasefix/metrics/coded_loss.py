@@ -66,7 +66,7 @@ class CodedMetric(Metric):
         if not any(name.startswith("llr") for name in design.graph.outputs):
             raise PhasefixError(
                 f"link.code_rate needs soft bits, and this design of {design.tracker.name} gives none. The "
-                "pipelined XPIC trackers give them with tracker.soft_bits."
+                "radio receivers and the pipelined XPIC trackers give them with tracker.soft_bits."
             )
         ideal_db = link.constellation.awgn_snr_db((1 - link.coded_rate) / MISSING_BITS_PER_ERROR)
         start_db = (comparison.span_db or [ideal_db])[0] // STEP_DB * STEP_DB

@@ -9,7 +9,7 @@ from phasefix.base.errors import PhasefixError
 from phasefix.base.signal_math import Samples
 from phasefix.modulation.constellation import Constellation
 from phasefix.modulation.cross_qam import CrossQam
-from phasefix.modulation.qam import Qam
+from phasefix.modulation.qam import GridQam, Qam
 
 CONSTELLATIONS: dict[str, Constellation] = {"bpsk": Qam(1, True), "qpsk": Qam(1), "qam4": Qam(1)}
 CONSTELLATIONS["qam8"] = Qam(2, True)
@@ -48,6 +48,12 @@ def constellation(name: str) -> LabelledPoints:
         raise PhasefixError(unsupported(name, CONSTELLATIONS))
     shape = CONSTELLATIONS[name.lower()]
     return LabelledPoints(shape.points[np.argsort(shape.labels(shape.points))], shape.grid_scale)
+
+
+def qam_of_bits(bits_per_symbol: int) -> GridQam:
+    qam = CONSTELLATIONS[f"qam{2**bits_per_symbol}"]
+    assert isinstance(qam, GridQam)
+    return qam
 
 
 def unsupported(name: str, choices: Iterable[str]) -> str:

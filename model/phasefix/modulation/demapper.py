@@ -6,19 +6,24 @@ That is exact while the margin is under one spacing, except where a cross's bit 
 cell. Otherwise it is smaller than the true one.
 """
 
+import math
+
 from phasefix.datapath.algebra import tree_sum
 from phasefix.datapath.format import Format, Overflow, Rounding
 from phasefix.datapath.logic import all_of, larger
-from phasefix.datapath.octaves import exp2, log2
+from phasefix.datapath.octaves import OCTAVE_BITS, exp2, log2
 from phasefix.datapath.recorder import Datapath, Pure, Quantiser
 from phasefix.datapath.values import Complex, Real, select
+from phasefix.modulation.adaptive import stretch
 from phasefix.modulation.cross_qam import CORNER, EDGE
+from phasefix.modulation.qam import GridQam
 
 LLR_FRAC_BITS = 8  # of the float reading, and the most that a format can use
 BLOCK, FEWEST_CROSS_BITS = CORNER / 2, 5
 LOWEST_NOISE_OCTAVE, HIGHEST_SCALE_OCTAVE = -24, 14
 MEAN_SHIFTS = {16: 3, 64: 5}  # until so many pilots, the mean is over about 2**shift of them
 LAST_MEAN_SHIFT, MEAN_DELAY = 7, 3
+OUTLIER_SHIFT, LEAST_LIMIT = 3, 2.0**-20  # a pilot counts for at most 2**3 means, and so a slip for little
 
 
 def margins(sample: Complex, bits_per_symbol: Real, most_bits: int) -> list[Real]:
@@ -46,10 +51,16 @@ def label(point: Complex, bits_per_symbol: Real, most_bits: int) -> Real:
     return tree_sum([flag << place for place, flag in enumerate(reversed(flags))])
 
 
-def llrs(soft: Complex, bits_per_symbol: Real, most_bits: int, noise: Real, limit: int) -> list[Real]:
-    """Gives each bit's ratio in natural-log units, within `+-limit`, for a noise variance on the grid."""
+def llrs(
+    soft: Complex, bits_per_symbol: Real, most_bits: int, noise: Real, limit: int, noise_grid: GridQam | None
+) -> list[Real]:
+    """Gives each bit's ratio in natural-log units, within `+-limit`.
+
+    The noise's variance is on the same grid as `soft`, or on that of the constellation `noise_grid`.
+    """
     dp, q = soft.re.datapath, soft.re.datapath.q
-    log_width = dp.lookup(bits_per_symbol, Pure(_log_of_two_spacings), 0, "two_spacings")
+    width = Pure(_log_of_two_spacings, (noise_grid,))
+    log_width = dp.lookup(bits_per_symbol, width, OCTAVE_BITS * bool(noise_grid), "two_spacings")
     octaves = log_width - log2(noise, LOWEST_NOISE_OCTAVE, 5, "noise")
     scale = q.llr_scale(exp2(octaves, HIGHEST_SCALE_OCTAVE, 4, "scale"))
     clip = dp.structural(Format(True, limit.bit_length() + LLR_FRAC_BITS, LLR_FRAC_BITS, Rounding.FLOOR))
@@ -68,7 +79,11 @@ def pilot_noise(dp: Datapath, name: str, error: Complex, counts: Real, initial: 
     )
     dp.store(seen, seen + all_of(counts, seen < most))
     # The step comes a few symbols late, so that the loop from the mean to itself is one sum.
-    excess = dp.q.noise(error.energy()) - mean
+    energy, limit = (
+        select(counts, error.energy(), 0),
+        dp.delay(f"{name}_limit", mean << OUTLIER_SHIFT, MEAN_DELAY) + LEAST_LIMIT,
+    )
+    excess = dp.q.noise(select(energy < limit, energy, limit)) - mean
     step = excess >> LAST_MEAN_SHIFT
     for pilots, shift in sorted(MEAN_SHIFTS.items(), reverse=True):
         step = select(seen < pilots, excess >> shift, step)
@@ -106,5 +121,6 @@ def _is_cross(bits: float) -> float:
     return bits % 2 * (bits >= FEWEST_CROSS_BITS)
 
 
-def _log_of_two_spacings(bits: float) -> float:
-    return 2 - -(-bits // 2)
+def _log_of_two_spacings(noise_grid: GridQam | None, bits: float) -> float:
+    """Gives the logarithm of `4 h`, over the factor from a variance on the noise's grid to this one."""
+    return 2 - -(-bits // 2) - (2 * math.log2(stretch(noise_grid, bits)) if noise_grid else 0)

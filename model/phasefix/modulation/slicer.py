@@ -63,20 +63,29 @@ def level_format(qam: GridQam) -> Format:
     return Format(True, bits + 1, bits)
 
 
-def qam_slicer(soft: Complex, bits_per_symbol: Real, bits_per_axis: int, name: str = "slicer") -> Complex:
+def qam_slicer(
+    soft: Complex,
+    bits_per_symbol: Real,
+    bits_per_axis: int,
+    name: str = "slicer",
+    factors: tuple[float, ...] = (),
+    frac_bits: int = 0,
+) -> Complex:
     """Decides the nearest point of any constellation whose grid has up to `bits_per_axis`.
 
     Odd orders from 5 bits up are crosses. A sample's larger part picks the arm, and both are clipped to that.
+    Any `factors` multiply each order's points, which are then rounded to `frac_bits`.
     """
     dp = soft.re.datapath
     cell = dp.structural(Format(True, bits_per_axis, bits_per_axis - 1, Rounding.FLOOR))
 
     def level(part: Real, label: str, is_real: bool) -> tuple[Real, ...]:
         address = (bits_per_symbol << 1) + cell(part)
-        return tuple(
-            dp.lookup(address, Pure(_arm_level, (bits_per_axis, is_real, x)), bits_per_axis, f"{way}_{label}")
-            for way, x in (("along", EDGE), ("across", CORNER))
-        )
+        tables = {
+            f"{way}_{label}": Pure(_arm_level, (bits_per_axis, is_real, edge, factors))
+            for way, edge in (("along", EDGE), ("across", CORNER))
+        }
+        return tuple(dp.lookup(address, x, frac_bits or bits_per_axis, name) for name, x in tables.items())
 
     with dp.block(name):
         is_above = soft.re - soft.im < 0
@@ -114,15 +123,17 @@ def order_setting(qam: GridQam) -> dict[str, float]:
     return {"bits_per_axis": qam.bits_per_axis}
 
 
-def _arm_level(most_axis_bits: int, is_real: bool, cross_edge: float, address: float) -> float:
+def _arm_level(
+    most_axis_bits: int, is_real: bool, cross_edge: float, factors: tuple[float, ...], address: float
+) -> float:
     """Gives the level of one cell. An order that the grid cannot hold acts as the nearest that it can."""
     order, offset = divmod(address + 1, 2)
     bits = min(max(int(order), 1), 2 * most_axis_bits)
     spacing, edge = 2 / 2 ** (bits - bits // 2), 1.0
     if bits % 2:
         edge = cross_edge if bits >= 5 else 1 if is_real else 0.5
-    outermost = edge - spacing / 2
-    return min(max((offset // spacing + 0.5) * spacing - 1, -outermost), outermost)
+    outermost, factor = edge - spacing / 2, factors[bits] if factors else 1
+    return factor * min(max((offset // spacing + 0.5) * spacing - 1, -outermost), outermost)
 
 
 def _level(shapes: tuple[tuple[int, tuple[int, int]], ...], axis: int, address: float) -> float:

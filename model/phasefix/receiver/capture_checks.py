@@ -34,19 +34,25 @@ def check_columns(capture: Recording, columns: Callable[[str], tuple[str, int]])
 
 
 def check_symbols(
-    link: BerLink, sent: Samples | None, known: Samples, start: int, place: str = "at sample"
+    link: BerLink,
+    sent: Samples | None,
+    known: Samples,
+    start: int,
+    place: str = "at sample",
+    among: Flags | bool = True,
 ) -> None:
     """Refuses sent or known symbols that do not suit the constellation.
 
-    The first axis counts samples or bursts, from `start`.
+    The first axis counts samples or bursts, from `start`. Only the symbols `among` are checked.
     """
     constellation, is_data = link.constellation, np.isnan(known)
-    if sent is not None and (stray := is_data & _is_stray(constellation, sent)).any():
+    if sent is not None and (stray := is_data & among & _is_stray(constellation, sent)).any():
+        remedy = _remedy_for_strays(constellation, sent[is_data & among])
         raise PhasefixError(
             f"`sent` is {sent[stray][0]:.4f} {place} {start + np.argwhere(stray)[0, 0]}, which is no "
-            f"point of unit-power {link.modulation}. {_remedy_for_strays(constellation, sent[is_data])}"
+            f"point of unit-power {link.modulation}. {remedy}"
         )
-    if (constellation.grid_scale * np.abs((symbols := known[~is_data]).view(float)) >= 1).any():
+    if (constellation.grid_scale * np.abs((symbols := known[~is_data & among]).view(float)) >= 1).any():
         raise PhasefixError(
             f"known symbols lie outside {link.modulation}. Check link.modulation, or give --scale known=X."
         )

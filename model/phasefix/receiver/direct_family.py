@@ -19,6 +19,7 @@ from phasefix.receiver.tally import BIT_ERRORS, MISSING_BITS, Tally
 BerLinkT = TypeVar("BerLinkT", bound=BerLink)
 Core = TunedCore[BerLinkT, DesignTable]
 COUNTED_SOFT_SYMBOLS = 6000  # of a frame
+FLUSH_NOTE = "1, with every other field zero, moves results out and leaves the loops as they were"
 
 
 class Stretch(Protocol):

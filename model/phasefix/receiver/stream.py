@@ -60,6 +60,7 @@ class Score:
     symbols: int = 0
     error_energy: float = 0.0
     errors: int = 0
+    bits: int = 0
 
     def add(self, soft: Samples, decided: Samples, known: Samples, sent: Samples | None) -> Fields:
         """Counts the symbols at which `known` is NaN, and gives the figures so far."""
@@ -74,5 +75,5 @@ class Score:
         if sent is None:
             return figures
         self.errors += int(self.constellation.wrong_bits(truth, decided).sum())
-        bits = self.symbols * self.constellation.bits_per_symbol
-        return figures | {"errors": self.errors, "bits": bits, "ber": self.errors / bits}
+        self.bits += len(truth) * self.constellation.bits_per_symbol
+        return figures | {"errors": self.errors, "bits": self.bits, "ber": self.errors / self.bits}

@@ -5,6 +5,7 @@ Symbols are on the grid. Arrays of paths are `[stream, receiver]`.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -12,18 +13,18 @@ import numpy as np
 
 from phasefix.base.signal_math import Flags, Reals, Samples
 from phasefix.references.radio_gains import Gains, Kind, Noise, loop_gains, tap_step
+from phasefix.references.radio_supervisor import Supervisor
 
-GAIN_PERIOD, VERDICT_DELAY = 8, 8
+GAIN_PERIOD = 8
 
 
 @dataclass(frozen=True)
 class Setup:
     polarisations: int
     antennas: int
-    levels: int  # on each axis
+    scale: float  # from unit power to the grid
     preamble_symbols: int
     check_interval: int
-    tolerance: float
     noise: Noise
     taps: int
     updated_taps: int
@@ -35,13 +36,25 @@ class Setup:
     windows: tuple[int, int]  # for the strong modes, and for the cross mode
 
 
+class Order(NamedTuple):
+    points: Samples  # of unit mean power
+    scale: float  # that takes them to their own grid
+    spacing: float
+
+
+_QPSK = Order(np.array([1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j]) / math.sqrt(2), math.sqrt(0.5), math.sqrt(2))
+
+
 class Track(NamedTuple):
     soft: Samples  # `[symbol, stream]`
     phases: Reals  # `[symbol, stream, receiver]`
 
 
-def receive(rx: Samples, known: Samples, setup: Setup) -> Track:
-    """Runs the receiver from a reset, with a preamble at symbol 0. `known` is NaN at the data's symbols."""
+def receive(rx: Samples, known: Samples, orders: Sequence[Order], setup: Setup) -> Track:
+    """Runs the receiver from a reset, with any preamble at symbol 0.
+
+    `known` is NaN at the data's symbols. `orders` has each symbol's constellation.
+    """
     stride, centre = len(rx) // len(known), (setup.taps - 1) // 2
     early = centre // stride  # the beats in which the first symbol's samples are still coming in
     padded = np.pad(rx, [(stride * early + setup.taps, setup.taps), (0, 0)])
@@ -49,7 +62,12 @@ def receive(rx: Samples, known: Samples, setup: Setup) -> Track:
     known = np.pad(known, [(early, 0), (0, 0)], constant_values=np.nan)
     first_pass = _FirstPass(setup, stride)
     steps = [
-        first_pass.step(padded[at].T, symbol, n == early)
+        first_pass.step(
+            padded[at].T,
+            symbol,
+            orders[n - early] if n >= early else _QPSK,
+            n == early and setup.preamble_symbols > 0,
+        )
         for n, (at, symbol) in enumerate(zip(places, known, strict=True))
     ]
     filtered, measured = (np.array(x) for x in zip(*steps, strict=True))
@@ -72,36 +90,13 @@ def _modes(polarisations: int, antennas: int) -> Reals:
     return np.array(streams + pairs + [polarisation - polarisation[:, None]] * (polarisations - 1), float)
 
 
-class _Supervisor:
-    def __init__(self, setup: Setup) -> None:
-        self.setup, self.wait, self.near_pilots = setup, 0, 0
-        self.confidences = [2] * VERDICT_DELAY  # the oldest is the one that is seen
-
-    def judge(self, errors: Samples, is_pilot: bool, is_training: bool, starts: bool, is_blind: bool) -> None:
-        miss, seen = np.abs(errors.view(float)).max(), self.confidences.pop(0)
-        is_good, is_checked = miss <= self.setup.tolerance, is_pilot and not self.wait
-        self.wait = self.setup.check_interval - 1 if is_checked else max(self.wait - 1, 0)
-        verdict = (seen + 1 if seen < 7 else 9) if is_good else 8 * (seen == 9)
-        self.confidences.append(0 if starts else verdict if is_checked else self.confidences[-1])
-
-        is_near, self.is_lost = is_checked and miss <= 0.375, not is_training and seen < 8
-        self.is_following = is_training or (seen >= 8 and is_good)
-        self.is_searching = self.is_lost and is_checked
-        self.is_slipping = is_near and not is_good and seen >= 8 and not is_training
-        self.moves_phases = is_training or (seen >= 2 and is_good)
-        self.moves_frequencies = self.is_following or (is_near and self.near_pilots >= 16)
-        self.on_pilots = self.near_pilots >= 64 or (is_blind and seen >= 8 and not is_training)
-        self.moves_taps = is_near if self.on_pilots else self.is_following
-        change = is_near * (-1 if seen >= 8 else self.is_lost)
-        self.near_pilots = 0 if starts else min(max(self.near_pilots + change, 0), 96)
-
-
 class _FirstPass:
     def __init__(self, setup: Setup, stride: int) -> None:
         self.setup, self.modes = setup, _modes(setup.polarisations, setup.antennas)
         count, modes, centre = len(self.modes[0]), len(self.modes), (setup.taps - 1) // 2
         self.is_cross: Flags = np.arange(modes) >= modes + 1 - setup.polarisations
-        self.supervisor, self.beat, self.progress, self.group = _Supervisor(setup), 0, 32.0, 0
+        self.supervisor = Supervisor(setup.check_interval, setup.scale, count, _QPSK.spacing * setup.scale)
+        self.beat, self.progress, self.group = 0, 3.0, 0
         self.phases, self.rates = np.zeros(modes), np.zeros(modes)
         self.taps = np.zeros((count, count, 1 + setup.image, setup.taps), complex)
         self.offsets = np.zeros((count, count), complex)
@@ -120,7 +115,7 @@ class _FirstPass:
         self.have_steps = [False] * (setup.tap_delay - 1)
         self.gradients = [(self.taps, self.offsets, self.rates)] * (setup.tap_delay - 1)
 
-    def step(self, windows: Samples, known: Samples, starts: bool) -> tuple[Samples, Reals]:
+    def step(self, windows: Samples, known: Samples, order: Order, starts: bool) -> tuple[Samples, Reals]:
         """Takes `[receiver, tap]`, and gives the filters' outputs and this symbol's measure of each mode."""
         setup, judged, stage, is_pilot = (
             self.setup,
@@ -132,9 +127,12 @@ class _FirstPass:
         filtered = (self.taps * inputs).sum(axis=(2, 3)) + self.offsets
         phasors = np.exp(1j * np.tensordot(self.phases, self.modes, 1))
         soft = (paths := filtered / phasors).sum(axis=1)
-        errors = soft - (known if is_pilot else _nearest(soft, setup.levels))
-        is_blind = self.error_powers.max() > 0.5 / setup.levels**2
-        judged.judge(errors, is_pilot, is_pilot and stage < 32, starts, is_blind)
+        errors = soft - (known if is_pilot else _nearest(soft, order, setup.scale))
+        clears, seeds = starts or judged.gives_up, judged.seeds_taps
+        self.advance_stage(is_pilot, starts)
+        judged.judge(
+            errors, is_pilot, stage < 32, starts, order.spacing * setup.scale, self.error_powers.max()
+        )
         if self.beat % GAIN_PERIOD == 0:
             self.renew_gains(stage)
 
@@ -143,7 +141,8 @@ class _FirstPass:
             Gains(*self.gains.T),
         )
         measured = self.phases + judged.is_following * gains.unit * detectors
-        phase_gain = gains.search if judged.is_searching else judged.moves_phases * gains.phase
+        usual = np.minimum(8 * gains.phase, gains.search) if judged.is_boosted else gains.phase
+        phase_gain = gains.search if judged.is_searching else judged.moves_phases * usual
         if judged.is_slipping:
             phase_gain = np.where(np.arange(len(self.modes)) < len(known), gains.unit, phase_gain)
         rate_step = _fitted(judged.moves_frequencies * gains.rate * detectors / math.tau, 17, 28) * math.tau
@@ -160,9 +159,11 @@ class _FirstPass:
             self.gradients.pop(0),
         )
         self.phases = self.phases + self.rates + phase_step
-        self.rates = (self.rates + rate_step + search_step) * (not starts)
-        self.taps = (self.taps - tap_steps * (self.groups == self.group)) * (not starts)
-        self.offsets = (self.offsets - offset_steps) * (setup.dc_offset and not starts)
+        self.rates = (self.rates + rate_step + search_step) * (not clears)
+        self.taps = (self.taps - tap_steps * (self.groups == self.group)) * (not clears)
+        if seeds and not clears:
+            self.taps[*np.diag_indices(len(known)), 0, (setup.taps - 1) // 2] = 0.75
+        self.offsets = (self.offsets - offset_steps) * (setup.dc_offset and not clears)
         self.error_powers = (
             self.error_powers + judged.is_following * (np.abs(errors) ** 2 - self.error_powers) / 128
         )
@@ -170,28 +171,33 @@ class _FirstPass:
             self.path_powers + judged.is_following * (np.abs(filtered) ** 2 - self.path_powers) / 128
         )
         self.input_power += (np.mean(np.abs(windows[:, (setup.taps - 1) // 2]) ** 2) - self.input_power) / 128
-        self.advance(is_pilot, starts)
+        self.advance_group(stage, clears)
+        self.beat += 1
         return filtered, measured
 
-    def advance(self, is_pilot: bool, starts: bool) -> None:
-        setup, stage = self.setup, int(self.progress)
+    def advance_stage(self, is_pilot: bool, starts: bool) -> None:
+        judged, stage = self.supervisor, int(self.progress)
+        if starts or judged.gives_up:
+            self.progress = 0 if starts else 3
+        elif stage < 32 and not is_pilot and not judged.is_cold:
+            self.progress = 32
+        elif stage < 255 and (judged.was_cold_and_locked or not judged.is_cold):
+            self.progress += round(2**19 / max(self.setup.preamble_symbols or 4096, 1024)) / 2**14
+
+    def advance_group(self, stage: int, clears: bool) -> None:
+        setup = self.setup
         taps = min(
             (8 if setup.taps > 8 else 4) if stage < 12 else 12 if stage < 22 else setup.taps, setup.taps
         )
         moves, is_last = self.have_steps.pop(0), (self.group + 1) * setup.updated_taps >= taps
-        self.group = 0 if starts or (moves and is_last) else self.group + moves
-        pace = round(2**19 / max(setup.preamble_symbols, 1024)) / 2**14
-        self.progress = (
-            0 if starts else 32 if stage < 32 and not is_pilot else self.progress + pace * (stage < 255)
-        )
-        self.beat += 1
+        self.group = 0 if clears or (moves and is_last) else self.group + moves
 
     def renew_gains(self, stage: int) -> None:
         """Brings the last step's results into use, and takes a step for the next mode."""
         setup, streams, mode = self.setup, len(self.taps), self.beat // GAIN_PERIOD % len(self.modes)
         self.gains, self.mu, is_lost = self.next_gains, self.next_mu, self.supervisor.is_lost
         if mode < streams:
-            energy, error = (1 - setup.levels**-2) * 2 / 3, self.error_powers[mode]
+            energy, error = setup.scale**2, self.error_powers[mode]
         else:
             error = self.error_powers.mean()
             energy = np.sum(self.modes[mode] ** 2 * self.path_powers) + error
@@ -227,9 +233,11 @@ class _FirstPass:
         )
 
 
-def _nearest(soft: Samples, levels: int) -> Samples:
-    index = np.clip(np.floor((soft.view(float) + 1) * levels / 2), 0, levels - 1)
-    return np.asarray((2 * index + 1) / levels - 1).view(complex)
+def _nearest(soft: Samples, order: Order, scale: float) -> Samples:
+    """Searches the points. In the core, the factor to their grid has 14 fraction bits, and they have 12."""
+    stretched = soft * round(order.scale / scale * 2**14) / 2**14 + (1 + 1j) * 1e-13  # ties go up
+    points = order.points[np.abs(stretched[:, None] - order.points * order.scale).argmin(axis=1)]
+    return np.asarray(np.round(points * scale * 2**12) / 2**12)
 
 
 def _signs(samples: Samples) -> Samples:

@@ -2,16 +2,18 @@
 
 import sys
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from phasefix.base.errors import PhasefixError
+from phasefix.base.errors import PhasefixError, warn
 from phasefix.base.signal_math import Reals
 from phasefix.captures.capture import SYMBOL_ARRAYS, Capture
 from phasefix.captures.recording import Recording
 from phasefix.designs.design import Design
 from phasefix.engines.runner import Runner
 from phasefix.families.catalogue import TRACKERS
+from phasefix.modulation.adaptive import FIXED_ORDER
 from phasefix.receiver.stream import Stream
 
 
@@ -20,6 +22,9 @@ def feed(
 ) -> tuple[Stream, Runner]:
     """Checks a capture, and gives its stream with a core that is tuned for it."""
     snr_db = design.checked_snr_db(snr_db)
+    if "order" in capture and not design.is_adaptive:
+        warn(f"the capture's `order` is not used, since {FIXED_ORDER}")
+        capture = replace(capture, arrays={name: x for name, x in capture.arrays.items() if name != "order"})
     for name in sorted(capture.arrays.keys() - design.family.capture_arrays):
         users = " or ".join(
             sorted({t.family.title for t in TRACKERS.values() if name in t.family.capture_arrays})

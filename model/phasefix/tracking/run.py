@@ -64,9 +64,10 @@ class RunResult:
         srinr_db: For `si-cascade`, the SRINR in dB over the same samples, if the capture has `wanted`.
         delay_samples: For `si-cascade`, the delay of the strongest path from `own` to `rx`.
         overrides: For `si-cascade`, the overrides with which `load_design` gives the canceller that ran.
-        labels: With soft bits, each decision's bit label, which indexes the points of `constellation`.
-        llr: With soft bits, each bit's log-likelihood ratio as `[symbol, bit]`, with the label's top bit
-            first. It is in natural-log units, and is positive for a 0.
+        labels: With soft bits, each decision's bit label, which indexes the points of its `constellation`.
+        llr: With soft bits, each bit's log-likelihood ratio, as `[symbol, bit]` for XPIC and
+            `[symbol, stream, bit]` for a radio. It is in natural-log units, and is positive for a 0. The
+            label's top bit comes first, and a lower order's last ratios are zero.
     """
 
     snr_db: float | None

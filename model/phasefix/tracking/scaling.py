@@ -2,18 +2,21 @@
 
 import math
 import warnings
+from collections import Counter
 from collections.abc import Mapping
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from phasefix.base.errors import PhasefixError, PhasefixWarning, unknown_name, warn
-from phasefix.base.signal_math import decibels, energy
+from phasefix.base.signal_math import Samples, decibels, energy
 from phasefix.captures.capture import ARRAYS, Capture
-from phasefix.captures.recording import CHUNK_SAMPLES, Recording
+from phasefix.captures.recording import CHUNK_SAMPLES, Arrays, Recording
 from phasefix.designs.design import Design
+from phasefix.modulation.catalogue import CONSTELLATIONS
+from phasefix.modulation.constellation import Constellation
 from phasefix.receiver.capture_checks import constellation_scale
-from phasefix.receiver.link import MAX_SNR_DB, MIN_SNR_DB, Link
+from phasefix.receiver.link import MAX_SNR_DB, MIN_SNR_DB, BerLink, Link, PreambleLink
 from phasefix.receiver.snr_estimator import SnrEstimator
 from phasefix.tracking.feed import feed
 from phasefix.tracking.results import Gathered
@@ -82,10 +85,13 @@ def _by_array(scale: Scale | None, capture: Recording) -> dict[str, Setting]:
 
     Symbols with no factor of their own are fitted to the constellation, if any factor is given.
     """
+    names = [name for name in capture.arrays if name != "order"]
     if scale is None:
-        return dict.fromkeys(capture.arrays, 1.0)
+        return dict.fromkeys(names, 1.0)
     given = {name.lower(): x for name, x in scale.items()} if isinstance(scale, Mapping) else {"rx": scale}
     for name, factor in given.items():
+        if name == "order":
+            raise PhasefixError("`order` counts points, and cannot be scaled.")
         if name not in capture:
             known = name in ARRAYS
             raise PhasefixError(
@@ -97,7 +103,7 @@ def _by_array(scale: Scale | None, capture: Recording) -> dict[str, Setting]:
             raise PhasefixError(
                 f"the scale of `{name}` beside that of `rx` cannot be estimated. Give a number."
             )
-    usual: dict[str, Setting] = {name: 1.0 if name in RECEIVED else AUTO for name in capture.arrays}
+    usual: dict[str, Setting] = {name: 1.0 if name in RECEIVED else AUTO for name in names}
     return usual | given
 
 
@@ -112,13 +118,26 @@ def _symbol_scales(
             and symbols.any()
         ):
             by_power = math.sqrt(symbols.size / energy(symbols)) if name == "own" else 1.0
-            scales[name] = constellation_scale(link.constellation, symbols.ravel()) or by_power
+            scales[name] = constellation_scale(*_commonest_order(link, estimator, chunk, symbols)) or by_power
     if asked.get("known") == AUTO and "sent" in chunk and chunk["sent"].shape == chunk["known"].shape:
         is_known = ~np.isnan(chunk["known"])
         known, sent = chunk["known"][is_known], chunk["sent"][is_known] * scales.get("sent", 1)
         if known.any() and sent.any():
             scales["known"] = math.sqrt(energy(sent) / energy(known))
     return {name: 1.0 if math.isclose(x, 1, rel_tol=1e-6) else x for name, x in scales.items()}
+
+
+def _commonest_order(
+    link: BerLink, estimator: SnrEstimator[Link], chunk: Arrays, symbols: Samples
+) -> tuple[Constellation, Samples]:
+    """Gives a constellation, and those of the sent data symbols that have it."""
+    if "order" not in chunk or not isinstance(link, PreambleLink):
+        return link.constellation, symbols.ravel()
+    beside_sent = chunk | {"order": np.broadcast_to(chunk["order"], chunk["sent"].shape)}
+    orders = estimator.data_symbols(link, beside_sent, "order").ravel()
+    ((commonest, _),) = Counter(orders.real.tolist()).most_common(1)
+    constellation = CONSTELLATIONS.get(f"qam{commonest:g}", link.constellation)
+    return constellation, symbols.ravel()[orders == commonest]
 
 
 def _unit_power_factor(head: Recording) -> float:

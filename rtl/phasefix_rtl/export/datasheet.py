@@ -137,6 +137,12 @@ its preamble is given {SETTLE_SYMBOLS:,} symbols to lock.
 def _flushing(core: Core) -> str:
     if not core.lag_symbols:
         return "Each result comes out with no further input, so the core needs no flush."
+    if "flush" in core.graph.named(Op.INPUT):
+        return (
+            f"To get the last results of a burst, follow it with {core.lag_symbols} beats whose `flush`\n"
+            "is 1 and whose other fields are zero. The loops wait meanwhile, so the stream can go on where\n"
+            "it stopped. Drop the results that those beats give when more beats follow."
+        )
     return (
         f"To get the last results of a burst, follow it with {core.lag_symbols} beats of zeros. The core\n"
         "takes those for samples, and gives their results when more beats follow. So reset or restart it\n"

@@ -29,8 +29,8 @@ _ROUNDED = {
 _UNITS = {
     r"(cross_)?frequency(_\d+)*": ("{}_hz", "x * link->symbol_rate"),
     r"(cross_)?phase(_\d+)*": ("{}_deg", "x * 360"),
-    r"mse(_\d+)": ("snr{1}_db", "10 * log10(@qam_of(link->points)->energy / x)"),
-    "cross_energy": ("xpd_db", "10 * log10(@qam_of(link->points)->energy / x)"),
+    r"mse(_\d+)": ("snr{1}_db", "10 * log10(@qam_of({points})->energy / x)"),
+    "cross_energy": ("xpd_db", "10 * log10(@qam_of({points})->energy / x)"),
 }
 _FIT = """
 /* Sets the oscillator from two points of its single-sideband spectrum, in Hz and dBc/Hz. */
@@ -111,8 +111,13 @@ def _tuning(design: Design, core: Core, formulas: CFormulas) -> str:
     members["symbol_rate"] = link.symbol_rate, "in Hz"
     before, table = "    const double noise = pow(10, -link->snr_db / 10);\n", ""
     if isinstance(link, BerLink):
-        members["points"] = len(link.constellation.points), "of the constellation: 4 for QPSK, 16 for 16-QAM"
-        table, before = _constellations(link, core), f"    const @qam *qam = @qam_of(link->points);\n{before}"
+        if not design.is_adaptive:
+            members["points"] = (
+                len(link.constellation.points),
+                "of the constellation: 4 for QPSK, 16 for 16-QAM",
+            )
+        table = _constellations(design, core)
+        before = f"    const @qam *qam = @qam_of({_points(design)});\n{before}"
     if oscillator := getattr(link, "oscillator", None):
         members["k2_hz"] = (
             oscillator.k2_hz,
@@ -151,11 +156,19 @@ static inline int @tune(const @link *link, @values *values) {{
 """
 
 
-def _constellations(link: BerLink, core: Core) -> str:
-    """Tabulates the constellations that the core can decide."""
+def _points(design: Design) -> str:
+    """Gives, in C, the constellation on whose grid the core works. An adaptive core keeps its highest."""
+    return str(len(design.ber_link.constellation.points)) if design.is_adaptive else "link->points"
+
+
+def _constellations(design: Design, core: Core) -> str:
+    """Tabulates the constellations that the core can be tuned to."""
+    link = design.ber_link
     order, own = core.graph.named(Op.SETTING).get("bits_per_symbol"), link.qam
 
     def is_decided(qam: GridQam) -> bool:
+        if design.is_adaptive:
+            return qam == own
         if needs_qam_slicer(own):
             return qam.bits_per_axis <= own.bits_per_axis
         return not needs_qam_slicer(qam) and (not order or qam.bits_per_symbol <= order.high)
@@ -232,7 +245,7 @@ static inline double @read_{name}(uint32_t word) {{ return ldexp({word}, {-regis
             reading = title.format(name, *found.groups())
             text += f"""static inline double @read_{reading}(const @link *link, uint32_t word) {{
     const double x = @read_{name}(word);
-    return (void)link, {value};
+    return (void)link, {value.format(points=_points(design))};
 }}
 """
     return text

@@ -71,22 +71,36 @@ def test_margins_give_the_max_log_ratios_within_a_cell(name):
     assert np.allclose(ours[near], searched[near], atol=1e-5)
 
 
-@pytest.mark.parametrize(("name", "snr_db"), [("qam128", 20.5), ("qam1024", 28.9)])
-def test_a_cores_soft_bits_carry_nearly_all_that_exact_demapping_does(name, snr_db):
-    design, points = (
-        load_design("xpic-pipelined", SOFT | {"link.modulation": name}),
-        constellation(name).points,
-    )
+@pytest.mark.parametrize(
+    ("preset", "keys", "name", "snr_db"),
+    [
+        ("xpic-pipelined", {"link.modulation": "qam128"}, "qam128", 20.5),
+        ("xpic-pipelined", {}, "qam1024", 28.9),
+        ("radio-1x1", {"link.schedule": [[0, "qam128"]]}, "qam128", 22.2),
+        ("radio-1x1", {}, "qam1024", 30.4),
+    ],
+)
+def test_a_cores_soft_bits_carry_nearly_all_that_exact_demapping_does(preset, keys, name, snr_db):
+    design, points = load_design(preset, SOFT | keys), constellation(name).points
     capture = simulate_capture(design, 12_000, snr_db=snr_db)
     result, data = run(design, capture, snr_db=snr_db), np.isnan(capture.known) & (np.arange(12_000) > 6000)
-    soft, sent = result.soft[data], np.abs(capture.sent[data, None] - points).argmin(axis=1)
-    exact = information(
-        searched_llrs(points, soft, np.mean(np.abs(soft - points[sent]) ** 2), logsumexp), sent
-    )
-    assert exact / math.log2(len(points)) == pytest.approx(0.9, abs=0.015)
-    assert exact - information(result.llr[data], sent) < 0.04
+    soft, sent = result.soft[data].ravel(), np.abs(capture.sent[data, None] - points).argmin(axis=1)
+    noise, bits = np.mean(np.abs(soft - points[sent]) ** 2), int(math.log2(len(points)))
+    exact = information(searched_llrs(points, soft, noise, logsumexp), sent)
+    assert exact / bits == pytest.approx(0.9, abs=0.015)
+    assert exact - information(result.llr[data].reshape(len(sent), -1)[:, :bits], sent) < 0.04
     assert np.allclose(points[result.labels[data]], result.symbols[data])
     assert result.saturations == 0
+
+
+def test_an_interruption_leaves_the_ratios_at_their_scale():
+    """Pilots that meet silence before the lock flag falls have ten thousand times the noise's energy."""
+    keys = {"link.event_symbol": 6000, "link.interruption_symbols": 300, "tracker.llr_limit": 64}
+    design = load_design("radio-1x1", keys | {"formats.llr": "fxp-s9/2"})
+    result = run(design, simulate_capture(design, 10_000, snr_db=38))
+    before, after = (np.abs(result.llr[start : start + 900, 0, -1]).mean() for start in (5000, 9000))
+    assert result.locked[9000:-100].all()
+    assert after == pytest.approx(before, rel=0.25)
 
 
 def test_the_coded_loss_of_qpsk_is_that_of_theory():

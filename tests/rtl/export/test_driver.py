@@ -20,7 +20,7 @@ OTHER_KEYS = {
         {"pilot_spacing": 0, "xpd_db": 25, "correlation": 0.5},
     ],
     "MIMO": [{"frequency_offset_hz": 500}],
-    "radio": [{"pilot_spacing": 7, "preamble_symbols": 3000}, {"preamble_symbols": 300}],
+    "radio": [{"pilot_spacing": 7, "preamble_symbols": 3000}, {"preamble_symbols": 0}],
     "OFDM": [{"beta_t": 0.001}],
     "self-interference": [
         {"sinr_db": -40, "image_db": -math.inf, "cubic_db": -20},
@@ -83,6 +83,7 @@ def links_for(design, names):
     [
         *((name, {}) for name in presets()),
         ("xpic-pipelined", {"link.modulation": "qam2048"}),
+        ("xpic-pipelined", {"tracker.adaptive_modulation": True}),
         ("xpic-pll", {"link.modulation": "qam512", "tracker.acquisition_symbols": 0}),
         ("fd-2x2", {"tracker.initial_variance": "auto"}),
         ("mimo-2x2-pipelined", {"link.frequency_walk": True, "link.training_symbols": 64}),
@@ -93,6 +94,7 @@ def test_its_registers_are_pythons_over_a_grid_of_links(preset, changes):
     design = load_design(preset, changes)
     registers = {x.address: x for x in header_of(design) if x.kind == "setting"}
     names = ["qpsk", "qam64", design.link.modulation] if hasattr(design.link, "modulation") else [None]
+    names = [None] if design.is_adaptive else names  # whose beats choose the order, and no register
     names += ["qam32"] * ("link.modulation" in changes)
     links = list(links_for(design, names))
     program = "\n".join(

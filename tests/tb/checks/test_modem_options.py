@@ -22,6 +22,8 @@ from support.faults import with_fault
 from support.presets import cases
 
 MODEM = {"hardware.control": True, "hardware.user_bits": 37}
+SOFT_BITS = {"tracker.soft_bits": True, "link.modulation": "qam128"}
+ADAPTIVE = {"tracker.adaptive_modulation": True, "tracker.flush_input": True}
 CORES = [("xpic-pll", "icarus"), ("xpic-pipelined", "icarus")]
 MORE_CORES = [(x, "verilator") for x in ("xpic-pll", "xpic-pipelined-100", "mimo-2x2-pipelined", "radio-1x1")]
 
@@ -31,8 +33,8 @@ MORE_CORES = [(x, "verilator") for x in ("xpic-pll", "xpic-pipelined-100", "mimo
 )
 @pytest.mark.parametrize("soak", [False, True], ids=["cocotb", "verilog"])
 def test_both_benches_follow_settings_that_change_in_mid_stream(preset, simulator, soak):
-    soft_bits = {"tracker.soft_bits": True, "link.modulation": "qam128"} if "xpic-pipelined" in preset else {}
-    result = cosim(load_design(preset, MODEM | soft_bits), simulator, symbols=200, soak=soak)
+    options = {"xpic-pipelined": SOFT_BITS | ADAPTIVE, "xpic-pipelined-100": SOFT_BITS}.get(preset, {})
+    result = cosim(load_design(preset, MODEM | options), simulator, symbols=200, soak=soak)
     assert (result.passed, result.mismatches) == (True, 0)
     assert soak or result.coverage["register_writes"]["control"] == 3  # a restart and two commits
 

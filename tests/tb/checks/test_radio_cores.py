@@ -2,19 +2,21 @@
 
 from itertools import product
 
+import numpy as np
 import pytest
 
 from phasefix import load_capture, load_design, simulate_capture
+from phasefix.datapath.graph import Op
 from phasefix.engines.lanes import Lanes
 from phasefix.families.radio.trials import watched_taps
 from phasefix.tracking.scaling import prepare
 from phasefix_tb import cosim
 from phasefix_tb.stimulus.edge_search import STRETCH_SYMBOLS
 from phasefix_tb.stimulus.segments import stress_segments
-from support.presets import LONG_TESTS, RADIO_PRESETS, cases
+from support.presets import LONG_TESTS, RADIO_PRESETS, cases, every_change_of_order
 
 SIMULATORS = ["icarus", "verilator"]
-HURRIED = {"link.modulation": "qam16", "link.preamble_symbols": 1024, "link.pilot_spacing": 32}
+HURRIED = {"link.preamble_symbols": 1024, "link.pilot_spacing": 32}
 SMALL = {"tracker.taps": 5, "tracker.updated_taps": 2}
 
 
@@ -38,10 +40,11 @@ def test_stalls_resets_and_extreme_input(preset, simulator):
     cases([], product(RADIO_PRESETS, SIMULATORS), slow=[("radio-xpic", "verilator")]),
     indirect=["simulator"],
 )
-def test_acquisition_and_an_interruption(preset, simulator):
+def test_acquisition_an_interruption_and_every_change_of_order(preset, simulator):
     event = {"link.event_symbol": 1200, "link.interruption_symbols": 200, "link.frequency_offset_hz": 1e5}
-    design = design_of(preset, HURRIED | event)
-    result = cosim(design, simulator, capture=simulate_capture(design, 2500, snr_db=30))
+    schedule = [[0, "qam16"], *every_change_of_order(2200, 5)]
+    design = design_of(preset, HURRIED | event | {"link.schedule": schedule})
+    result = cosim(design, simulator, capture=simulate_capture(design, 2500, snr_db=45))
     assert (result.passed, result.symbols) == (True, 2500)
 
 
@@ -65,11 +68,24 @@ def test_the_default_stimulus_trains_every_tap_and_locks_at_every_order():
     graph, taps = watched_taps(design.graph, design.options)
     segments = stress_segments(design, 7000, None, 0)
     assert segments[-1].inputs.shape[1] == STRETCH_SYMBOLS
-    orders = []
-    for segment in (segments[1], *segments[5:13]):
-        lanes = Lanes(graph, segment.settings, [graph.outputs["locked"], *taps])
-        locked, *learnt = lanes.run(segment.inputs[..., None]).any(axis=(1, 2))
-        assert locked
-        assert all(learnt)
-        orders.append(segment.settings["bits_per_axis"])
-    assert orders == [5, *range(8)]
+    orders = set()
+    for segment in (segments[1], *segments[5:9]):
+        lanes = Lanes(
+            graph, segment.settings, [graph.outputs[x] for x in ("locked", "bits_per_symbol")] + taps
+        )
+        locked, bits, *learnt = lanes.run(segment.inputs[..., None])[..., 0]
+        assert np.any(learnt, axis=1).all()
+        orders |= set(bits[locked > 0])
+        assert locked.any()
+    assert orders == {2, *range(4, 11)}
+
+
+def test_the_default_stimulus_makes_a_cold_start_give_up_and_another_succeed():
+    design = load_design("radio-1x1")
+    watched = [design.graph.named(Op.STATE)[name] for name in ("gives_up", "is_cold")]
+    ends = set()
+    for segment in stress_segments(design, 8000, None, 0):
+        gave_up, is_cold = Lanes(design.graph, segment.settings, watched).run(segment.inputs[..., None])
+        starts = segment.inputs[list(design.graph.named(Op.INPUT)).index("start")].any()
+        ends |= {"gave up"} if gave_up.any() else {"succeeded"} if not (starts or is_cold[-1]) else set()
+    assert ends == {"gave up", "succeeded"}

@@ -3,7 +3,7 @@
 import difflib
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from os import PathLike
 from pathlib import Path
@@ -86,7 +86,10 @@ def open_capture(
         elif role in sources:
             with blaming(path):
                 arrays[role] = assembled(path, role, sources[role], stored, antennas)
-    warn_of_misspellings([name for name in contents.names if name not in used], set(ARRAYS) - set(arrays))
+    unused = [name for name in contents.names if name not in used]
+    if "order" not in given and (order := _usual_order(path, contents, unused, arrays["rx"])):
+        arrays["order"] = order
+    warn_of_misspellings(unused, set(ARRAYS) - {*arrays, "order"})
     with blaming(path):
         return Recording(arrays, _common_rate_hz(rates_hz), tuple(paths))
 
@@ -123,6 +126,15 @@ def load_capture(
             f"capture {path} is over the limit of {MAX_LOADED_VALUES:,} values in memory. Use open_capture."
         )
     return Capture(**recording.read(0, len(recording)))
+
+
+def _usual_order(path: Path, contents: Contents, unused: Collection[str], rx: Rows) -> Rows | None:
+    """Finds an `order` for each symbol. Files use that name for other things too, which are left alone."""
+    with suppress(PhasefixError), blaming(path):
+        if source := usual_source("order", unused):
+            order = assembled(path, "order", source, contents.open(_names(source)), rx.columns)
+            return order if order.columns == 1 and len(rx) in (len(order), 2 * len(order)) else None
+    return None
 
 
 def _common_rate_hz(rates_hz: Mapping[str, set[float]]) -> float | None:
@@ -171,7 +183,7 @@ def _sources(contents: Contents, given: Mapping[str, str]) -> tuple[dict[str, So
     taken = {pick for source in sources.values() for entry in source for pick in entry}
     free = [name for name in contents.names if Pick(name) not in taken]
     for role in ARRAYS:
-        if role not in given and (source := usual_source(role, free)):
+        if role not in (*given, "order") and (source := usual_source(role, free)):
             sources[role] = source
     if "rx" not in sources | elsewhere and (source := bare_source(free)):
         sources["rx"] = source

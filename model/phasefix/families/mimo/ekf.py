@@ -26,6 +26,7 @@ PRESET_COVARIANCE_LSB = 2.0**-22
 
 
 def mimo_ekf(dp: Datapath, link: MimoLink, options: Options, reduced: bool) -> None:
+    """Detects one symbol of every stream, and updates the paths' phases and their covariance."""
     q = dp.q
     states = States(link.receivers, link.columns, reduced)
     beat = read_beat(dp, link, options.strict_lock)

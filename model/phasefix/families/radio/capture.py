@@ -11,9 +11,11 @@ from phasefix.base.signal_math import Integers, Reals, Samples
 from phasefix.captures.recording import Arrays, Recording
 from phasefix.engines.runner import Runner, Signals, complex_signal
 from phasefix.families.radio.link import RadioLink
-from phasefix.receiver.capture_checks import Levels, check_columns, check_known_scale, check_symbols
+from phasefix.modulation.adaptive import ORDER_PORT
+from phasefix.receiver.capture_checks import Levels, check_columns, check_known_scale
 from phasefix.receiver.snr_estimator import Measurement, SnrEstimator
-from phasefix.receiver.stream import Fields, Score, Stream
+from phasefix.receiver.stream import Fields, Stream
+from phasefix.receiver.symbol_stream import LateScore, check_chunk, symbol_bits
 
 SHORTEST_PREAMBLE = 256
 POWER_TOLERANCE = 10**0.65  # 6 dB each way, and a little for the pulse's shape
@@ -32,12 +34,13 @@ class RadioScale(SnrEstimator[RadioLink]):
 
 
 def stream(link: RadioLink, capture: Recording) -> Stream:
-    check_columns(capture, lambda _: ("link.polarisations times link.antennas", link.streams))
+    widths = {"order": ("the number of orders for each symbol", 1)}
+    check_columns(capture, lambda x: widths.get(x, ("link.polarisations times link.antennas", link.streams)))
     if "known" not in capture and "sent" not in capture:
         raise PhasefixError("a radio receiver has to be trained. Give the capture `known` or `sent`.")
-    levels, known_count, preamble = Levels(), 0, range(0)
+    levels, known_count, preamble, has_qpsk = Levels(), 0, range(0), False
     for start, chunk in capture.chunks():
-        check_symbols(link, chunk.get("sent"), known := known_symbols(link, chunk, start), start, "at symbol")
+        check_chunk(link, chunk, known := known_symbols(link, chunk, start), start, "at symbol")
         if "sent" not in chunk:
             check_known_scale(link, known)
         is_known = ~np.isnan(known)
@@ -48,20 +51,22 @@ def stream(link: RadioLink, capture: Recording) -> Stream:
             )
         levels.add(chunk)
         known_count += int(is_known[:, 0].sum())
+        has_qpsk |= bool((symbol_bits(link, chunk)[~is_known[:, 0]] == 2).any())
         preamble = _extended(preamble, start + np.flatnonzero(is_known[:, 0]))
     if len(preamble) < SHORTEST_PREAMBLE:
+        preamble = range(0)
+    if not preamble and not (has_qpsk and known_count):
         raise PhasefixError(
             f"the capture has no preamble, which is a run of at least {SHORTEST_PREAMBLE} known symbols. Add "
-            "one to `known`, or give `sent` alone and set link.preamble_symbols. 4,096 symbols are usual."
+            "one to `known`, or give `sent` alone and set link.preamble_symbols. 4,096 symbols are usual. "
+            "Without one, the receiver can start only on QPSK with pilots."
         )
     levels.check_clipping()
     gain, link = (
         levels.gain(1.0, POWER_TOLERANCE),
         link.model_copy(update={"preamble_symbols": len(preamble)}),
     )
-    return Stream(
-        link, lambda runner: _track(link, capture, preamble.start, runner), gain, pilots=known_count
-    )
+    return Stream(link, lambda runner: _track(link, capture, preamble, runner), gain, pilots=known_count)
 
 
 def known_symbols(link: RadioLink, chunk: Arrays, start: int) -> Samples:
@@ -80,26 +85,29 @@ def _extended(run: range, places: Integers) -> range:
     return run
 
 
-def _track(link: RadioLink, capture: Recording, first: int, runner: Runner) -> Iterator[Fields]:
+def _track(link: RadioLink, capture: Recording, preamble: range, runner: Runner) -> Iterator[Fields]:
     runner.reset(1)
-    scale, score, done = link.constellation.grid_scale, Score(link.constellation), 0
-    last_rad = np.zeros((1, link.streams, link.streams))
-    known = sent = np.zeros((0, link.streams), complex)  # from symbol `done` on, since the core answers late
+    score, last_rad = LateScore(link), np.zeros((1, link.streams, link.streams))
     for start, chunk in capture.chunks():
-        fresh = known_symbols(link, chunk, start)
-        ports = _ports(link, chunk["rx"], fresh) | {"start": start + np.arange(len(fresh)) == first}
-        outputs = {k: x[0] for k, x in runner(ports, more=start + len(fresh) < len(capture)).items()}
-        soft, decided = (_streams(link, outputs, name) / scale for name in ("soft", "decision"))
-        known, sent, count = np.r_[known, fresh], np.r_[sent, chunk.get("sent", sent[:0])], len(soft)
-        decided = np.where(np.isnan(known[:count]), decided, known[:count])  # which the core has only rounded
-        fields = Fields(soft=soft, symbols=decided, samples=done + count)
+        score.expect(chunk, known := known_symbols(link, chunk, start))
+        ports = _ports(link, chunk["rx"], known) | {ORDER_PORT: symbol_bits(link, chunk)}
+        ports["start"] = np.isin(start + np.arange(len(known)), preamble[:1])
+        outputs = {k: x[0] for k, x in runner(ports, more=start + len(known) < len(capture)).items()}
+        known, scales = score.known(count := len(outputs["soft_0_re"])), score.scales(count)
+        soft, decided = (_streams(link, outputs, name) / scales for name in ("soft", "decision"))
+        decided = np.where(np.isnan(known), decided, known)  # which the core has only rounded
+        fields = Fields(soft=soft, symbols=decided)
         if "phase_0_0" in outputs:
             phase = np.unwrap(np.r_[last_rad, _phases(link, outputs)], axis=0)
             fields["phase"], last_rad = phase[1:], phase[-1:]
         if "locked" in outputs:
             fields["locked"] = outputs["locked"] > 0
-        yield fields | score.add(soft, decided, known[:count], sent[:count] if "sent" in chunk else None)
-        known, sent, done = known[count:], sent[count:], done + count
+        if "label_0" in outputs:
+            streams, bits = range(link.streams), range(link.qam.bits_per_symbol)
+            fields["labels"] = score.labels(np.stack([outputs[f"label_{k}"] for k in streams], axis=1))
+            ratios = np.array([[outputs[f"llr_{k}_{bit}"] for bit in bits] for k in streams])
+            fields["llr"] = ratios.transpose(2, 0, 1)
+        yield fields | score.add(soft, decided)
 
 
 def _ports(link: RadioLink, rx: Samples, known: Samples) -> dict[str, ArrayLike]:

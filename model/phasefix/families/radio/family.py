@@ -11,9 +11,10 @@ from phasefix.engines.runner import port_names
 from phasefix.families.radio import capture as tracking
 from phasefix.families.radio import stimulus
 from phasefix.families.radio.link import RadioLink
+from phasefix.families.radio.receiver.cold_start import PATIENCE_BITS
 from phasefix.families.radio.receiver.settings import SHORTEST_TIMETABLE
 from phasefix.families.radio.yardstick import FilterLength, yardstick_bers
-from phasefix.receiver.direct_family import Core, DirectFamily
+from phasefix.receiver.direct_family import FLUSH_NOTE, Core, DirectFamily
 from phasefix.receiver.family import Exercise
 from phasefix.receiver.stream import Stream
 from phasefix.receiver.tally import YARDSTICK_BER, Tally
@@ -25,6 +26,7 @@ PORTS = {
     "known": "one stream's symbol, on the grid; read only when `pilot` is 1",
     "pilot": "1 if every stream's symbol is known, as all the preamble's are",
     "start": "1 on the first symbol of a preamble; it clears the taps and the frequencies",
+    "flush": FLUSH_NOTE,
     "soft": "one stream's slicer input, on the grid",
     "decision": "its decided symbol on the grid, or `known` at a pilot",
     "phase": "the phase of the path into stream k from receiver i, in turns, less what its taps hold",
@@ -49,7 +51,7 @@ symbols must differ between the streams, and should be random QPSK of unit power
 class RadioFamily(DirectFamily[RadioLink]):
     title, link_type, snr_estimator = "radio", RadioLink, tracking.RadioScale()
     options_type = FilterLength
-    capture_arrays, ports = ("rx", "known", "sent"), PORTS
+    capture_arrays, ports = ("rx", "known", "sent", "order"), PORTS
     signal_model = SIGNAL_MODEL
     simulate_capture, stretches = staticmethod(stimulus.capture), staticmethod(stimulus.stretches)
 
@@ -72,19 +74,28 @@ class RadioFamily(DirectFamily[RadioLink]):
         return link.model_copy(update={"preamble_symbols": preamble, "frequency_offset_hz": offset_hz})
 
     def exercises(self, link: RadioLink) -> Sequence[Exercise[RadioLink]]:
-        """Locks roughly and slices at each order while a tap is loaded. Then it makes the loops diverge."""
+        """Steps through the orders while a tap is loaded, makes the loops diverge, and starts cold."""
         hurried = self.bench_link(link)
-        brief = hurried.model_copy(update={"preamble_symbols": BRIEF_PREAMBLE, "pilot_spacing": 16})
-        lenient = {"check_interval": 16, "pilot_tolerance": 0.9, "worst_mse": 1}
+        orders = [f"qam{2**bits}" for bits in (2, *range(4, link.qam.bits_per_symbol + 1))]
+        schedule = tuple((BRIEF_PREAMBLE + 15 * n, name) for n, name in enumerate(orders))
+        brief = hurried.model_copy(
+            update={"preamble_symbols": BRIEF_PREAMBLE, "pilot_spacing": 16, "schedule": schedule}
+        )
+        cold = link.model_copy(update={"preamble_symbols": 0, "pilot_spacing": 2, "schedule": ((0, "qpsk"),)})
+        lenient = {"check_interval": 16, "least_tolerance": 0.9}
         load = {"load_tap": 1, "new_tap_re": 0.01, "new_tap_im": -0.02}
         wild_taps = {"log_step_scale": 8, "load_tap": 1, "new_tap_re": 3.999, "new_tap_im": -3.999}
         wild_phases = {"log_phase_noise": 20, "log_rate_noise": 20, "symbol_energy": 2**-10}
         return [
             *(
-                Exercise(brief, BRIEF_PREAMBLE + 150, lenient | load | _choices(n, link.streams))
-                for n in range(8)
+                Exercise(brief, BRIEF_PREAMBLE + 200, lenient | load | _chosen_tap(n, link.streams))
+                for n in range(0, 8, 2)
             ),
             *(Exercise(hurried, 400, changes) for changes in (wild_taps, wild_phases)),
+            Exercise(cold, 2 * 2**PATIENCE_BITS + 40, {"check_interval": 2, "training_pace": 0}),
+            Exercise(
+                cold, 800, {"check_interval": 16, "training_pace": 2**-4 - 2**-14, "least_tolerance": 0.9}
+            ),
         ]
 
     def score_batch(
@@ -105,14 +116,14 @@ class RadioFamily(DirectFamily[RadioLink]):
         return (
             "Give each receiver's samples a mean power within 6 dB of one. Symbols are another matter.\n"
             f"{super().usage(link, options).replace('Samples', 'They', 1)}\n\n"
-            "Raise `start` on the first symbol of a preamble, and `pilot` on all of its symbols. The core\n"
-            "gives nothing useful until it has had one. Send no further `start` while it is locked."
+            "Raise `start` on the first symbol of a preamble, and `pilot` on all of its symbols. Send no\n"
+            "further `start` while the core is locked. With no preamble, send QPSK with pilots until\n"
+            "`locked` is up and `mse` has settled."
         )
 
 
-def _choices(n: int, streams: int) -> dict[str, float]:
-    tap = {"chosen_filter": n % streams**2, "chosen_lane": n // 2, "chosen_group": 1}
-    return {"bits_per_axis": n, "bits_per_symbol": 2 * n + n % 2, **tap}
+def _chosen_tap(n: int, streams: int) -> dict[str, float]:
+    return {"chosen_filter": n // 2 % streams**2, "chosen_lane": n // 2, "chosen_group": 1}
 
 
 FAMILY = RadioFamily()

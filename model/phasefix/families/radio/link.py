@@ -3,15 +3,22 @@
 from collections.abc import Sequence
 from typing import Literal, Self
 
-import numpy as np
 from pydantic import Field, model_validator
 
-from phasefix.base.signal_math import Flags
 from phasefix.modulation.catalogue import SQUARE_AND_CROSS
 from phasefix.phase_noise.misfit import misfit_cautions
 from phasefix.phase_noise.oscillator import PhaseNoise
 from phasefix.phase_noise.spectrum import Spectrum
-from phasefix.receiver.link import FrameSymbols, PilotSpacing, PreambleLink, SnrDb, SymbolRate, TargetBer
+from phasefix.receiver.link import (
+    CodeRate,
+    FrameSymbols,
+    PilotSpacing,
+    PreambleLink,
+    SnrDb,
+    SymbolRate,
+    TargetBer,
+)
+from phasefix.receiver.schedule import Schedule
 
 MOST_OFFSET = 0.03  # of the symbol rate; a path has two oscillators, and its frequency wraps at 1/16
 
@@ -24,11 +31,13 @@ class RadioLink(PreambleLink):
     SWEEP_FRAMES = 64
 
     modulation: str = "qam1024"
-    """the constellation: qpsk, or qam16 and each power of two up to qam16384"""
+    """the highest constellation that the core decides: qpsk, or a power of two from qam16 to qam16384"""
     symbol_rate: SymbolRate = 25e6
     frame_symbols: FrameSymbols = 65536
     pilot_spacing: PilotSpacing = 55
     target_ber: TargetBer = 1e-4
+    code_rate: CodeRate = None
+    schedule: Schedule = ()
     polarisations: Literal[1, 2] = 2
     """the polarisations that carry streams"""
     antennas: Literal[1, 2] = 1
@@ -36,7 +45,7 @@ class RadioLink(PreambleLink):
     samples_per_symbol: Literal[1, 2] = 2
     """samples that each receiver gives for a symbol"""
     preamble_symbols: int = Field(default=4096, ge=0)
-    """known symbols that start a frame"""
+    """known symbols that start a frame; with 0 the receiver has to start on QPSK"""
     settle_symbols: int = Field(default=30_000, ge=0)
     """symbols at the start of a simulated frame that BER leaves out"""
     roll_off: float = Field(default=0.25, ge=0.05, le=1)
@@ -111,12 +120,7 @@ class RadioLink(PreambleLink):
 
     @property
     def bits_per_frame(self) -> int:
-        return self.data_symbols_from(self.first_counted) * self.streams * self.constellation.bits_per_symbol
-
-    def is_known(self, start: int, stop: int) -> Flags:
-        """Flags which of the symbols `start..stop-1` are preamble or pilots."""
-        index = np.arange(start, stop)
-        return (self.is_pilot(start, stop) | (index < self.preamble_symbols)) & (index >= 0)
+        return self.counted_bits.total() * self.streams
 
     def cautions(self) -> list[str]:
         return misfit_cautions(self.oscillator, self.phase_noise, "20 to 40 dB a decade")

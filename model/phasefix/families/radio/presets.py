@@ -4,13 +4,13 @@ from phasefix.families.radio.family import FAMILY
 from phasefix.families.radio.receiver.options import Options
 from phasefix.families.radio.receiver.passes import receiver
 from phasefix.families.radio.receiver.settings import C_FORMULAS, settings
-from phasefix.modulation.slicer import BITS_PER_SYMBOL_NOTE
+from phasefix.receiver import soft_bits
 from phasefix.receiver.tracker import Tracker, floored_phase, phase_signal, signal
 
 # Inside the phase loops, rounding would take clocks. It is kept where a bias would add up.
 _SIGNALS = {
     "rx": signal("fxp-s14/10", "received sample"),
-    "known": signal("fxp-s12/11", "preamble or pilot symbol"),
+    "known": signal("fxp-s13/11", "preamble or pilot symbol"),
     "tap": signal("fxp-s24/21 floor", "a tap, as it is stored"),
     "short_tap": signal("fxp-s16/13 floor", "a tap, as a multiplier takes it"),
     "filtered": signal("fxp-s15/12", "a filter's output"),
@@ -37,15 +37,15 @@ _SIGNALS = {
     "window_scale": signal("fxp-u12/11", "a constant that normalises the smoother's window"),
     "smooth_phase": phase_signal(13, "a mode's smoothed phase"),
     "smooth_angle": phase_signal(11, "input of the second pass's sine tables"),
+    **soft_bits.SIGNALS,
 }
 _PORTS = {
-    "bits_per_axis": "1 for QPSK, 2 for 16-QAM, and so on to 6 for 4096-QAM",
-    "bits_per_symbol": BITS_PER_SYMBOL_NOTE,
-    "symbol_energy": "the constellation's mean energy on the grid",
-    "training_pace": "32 over the preamble's length in symbols, and at most 1/32",
+    **soft_bits.PORTS,
+    "symbol_energy": "the mean energy of every order on the core's grid",
+    "training_pace": "32 over the preamble's length in symbols, and at most 1/32; 1/128 with no preamble",
     "check_interval": "the fewest symbols from one checked pilot to the next; at least 32",
     "pilot_tolerance": "a symbol is bad if it misses by more than this on either axis of the grid",
-    "worst_mse": "above this `mse` only pilots move the taps; an eighth of the points' spacing squared",
+    "least_tolerance": "a floor under `pilot_tolerance`, which otherwise follows the order and the noise",
     "log_phase_noise": "log2 of the variance of a path's phase step, in rad^2",
     "log_rate_noise": "log2 of the variance of its frequency step, in (rad/symbol)^2",
     "log_search_rate_gain": "log2 of 0.1 over the symbols between checked pilots",
@@ -88,10 +88,10 @@ def _preset(name: str, summary: str, multipliers: int, **keys: object) -> Tracke
 
 
 PRESETS = (
-    _preset("radio-xpic", "both polarisations from both receivers", 52),
-    _preset("radio-2x2", "line-of-sight MIMO", 52, polarisations=1, antennas=2),
+    _preset("radio-xpic", "both polarisations from both receivers", 56),
+    _preset("radio-2x2", "line-of-sight MIMO", 56, polarisations=1, antennas=2),
     _preset(
-        "radio-4x4", "line-of-sight MIMO on both polarisations", 184, antennas=2, modulation="qam256", taps=11
+        "radio-4x4", "line-of-sight MIMO on both polarisations", 192, antennas=2, modulation="qam256", taps=11
     ),
-    _preset("radio-1x1", "one carrier", 21, polarisations=1),
+    _preset("radio-1x1", "one carrier", 24, polarisations=1),
 )

@@ -14,7 +14,9 @@ from phasefix.engines.runner import port_names
 from phasefix.families.radio.air import Air
 from phasefix.families.radio.link import RadioLink
 from phasefix.families.radio.pulse import SPAN_SYMBOLS, Waves, matched
-from phasefix.modulation.bit_errors import MAX_LOOK_AHEAD, count_bit_errors
+from phasefix.modulation.adaptive import ORDER_PORT
+from phasefix.modulation.bit_errors import MAX_LOOK_AHEAD
+from phasefix.modulation.qam import GridQam
 from phasefix.receiver.random_streams import RandomStreams
 
 STRETCH_SAMPLES = 1 << 14  # symbols times frames, so that a stretch's arrays stay in the cache
@@ -24,7 +26,7 @@ FEWEST_STRETCH_SYMBOLS = 256  # each stretch filters two more spans
 def input_names(link: RadioLink) -> list[str]:
     halves = ("rx", "rx_late")[: link.samples_per_symbol]
     vectors = [port for name in (*halves, "known") for port in port_names(name, link.streams)]
-    return [*vectors, "pilot", "start"]
+    return [*vectors, "pilot", "start", ORDER_PORT, "flush"]
 
 
 @dataclass(frozen=True)
@@ -62,21 +64,22 @@ class RadioStimulus:
     def inputs(self, snr_db: float) -> Reals:
         link, (streams, symbols, frames) = self.link, self.sent.shape
         ports = aligned_empty((len(input_names(link)), symbols, frames), np.float64)
-        vectors, is_known = ports[:-2].reshape(-1, streams, 2, symbols, frames), self._is_known(0)
+        vectors, span = (
+            ports[:-4].reshape(-1, streams, 2, symbols, frames),
+            (self.start, self.start + symbols),
+        )
+        is_known, starts = link.is_known(*span), (np.arange(*span) == 0) & (link.preamble_symbols > 0)
         rx, known = self.rx(snr_db).swapaxes(0, 1), self.sent[:, is_known] * link.constellation.grid_scale
         vectors[:-1, :, 0], vectors[:-1, :, 1], vectors[-1] = rx.real, rx.imag, 0
         vectors[-1][:, :, is_known] = np.stack([known.real, known.imag], axis=1)
-        ports[-2], ports[-1] = is_known[:, None], np.arange(symbols)[:, None] == -self.start
+        ports[-4:] = np.array([is_known, starts, np.log2(link.orders(*span)), np.zeros(symbols)])[..., None]
         return ports
 
     def bit_errors(self, decisions: NDArray[Any], lsb: float, late: int) -> Integers:
-        link, index = self.link, self.start - late + np.arange(decisions.shape[1])
-        counted = ~self._is_known(late) & (index >= link.settle_symbols) & (index < link.frame_symbols)
-        first = MAX_LOOK_AHEAD - late
-        return count_bit_errors(decisions, lsb, self.levels, first, counted, link.qam)
+        return self.link.sent(self.levels, self.start, self.sent.shape[1], late).bit_errors(decisions, lsb)
 
-    def _is_known(self, late: int) -> NDArray[np.bool_]:
-        return self.link.is_known(self.start - late, self.start - late + self.sent.shape[1])
+    def missing_bits(self, llrs: NDArray[Any], lsbs: Reals, late: int) -> Reals:
+        return self.link.sent(self.levels, self.start, self.sent.shape[1], late).missing_bits(llrs, lsbs)
 
 
 def stretches(
@@ -117,24 +120,31 @@ def capture(link: RadioLink, snr_db: float, symbols: int, seed: int) -> Capture:
     ]
     rx, levels = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
     is_known = link.is_known(0, symbols)[:, None]
-    sent = np.ascontiguousarray(_amplitudes(link)[is_known.astype(int), levels]).view(complex)
-    return Capture(rx.reshape(-1, link.streams).astype(complex), None, np.where(is_known, sent, np.nan), sent)
+    by_span = [
+        _amplitudes(qam)[is_known[a:b].astype(int), levels[a:b]] for a, b, qam in link.spans(0, symbols)
+    ]
+    sent, order = (
+        np.ascontiguousarray(np.concatenate(by_span)).view(complex),
+        link.orders(0, symbols) if link.schedule else None,
+    )
+    rx = rx.reshape(-1, link.streams).astype(complex)
+    return Capture(rx, None, np.where(is_known, sent, np.nan), sent, order=order)
 
 
-def _amplitudes(link: RadioLink) -> Reals:
+def _amplitudes(qam: GridQam) -> Reals:
     """Gives each level's amplitude at unit power: in a data symbol, and in a known one, which is QPSK."""
-    return np.array([link.qam.amplitudes, np.sign(link.qam.amplitudes) * math.sqrt(0.5)])
+    return np.array([qam.amplitudes, np.sign(qam.amplitudes) * math.sqrt(0.5)])
 
 
 def _draw(link: RadioLink, random: RandomStreams, start: int, stop: int) -> tuple[NDArray[np.uint8], Waves]:
     """Gives levels as `[axis, symbol, frame]`, each from one byte of a random word, and their symbols."""
-    words, shifts = (
-        link.qam.level_bytes(random.words(stop - start)).T,
-        np.arange(0, 16 * link.streams, 8, dtype=np.uint64),
-    )
-    levels = (words >> shifts[:, None, None]).astype(np.uint8) & np.uint8(link.qam.levels - 1)
-    rows = (link.is_known(start, stop)[:, None] * link.qam.levels).astype(np.uint8)
-    parts = _amplitudes(link).astype(np.float32).take(levels + rows)
+    shifts, levels, amplitudes = np.arange(0, 16 * link.streams, 8, dtype=np.uint64)[:, None, None], [], []
+    for first, last, qam in link.spans(start, stop):
+        words = qam.level_bytes(random.words(last - first)).T
+        levels.append((words >> shifts).astype(np.uint8) & np.uint8(qam.levels - 1))
+        rows = (link.is_known(first, last)[:, None] * qam.levels).astype(np.uint8)
+        amplitudes.append(_amplitudes(qam).astype(np.float32).take(levels[-1] + rows))
+    parts = np.concatenate(amplitudes, axis=1)
     symbols = np.empty(parts[::2].shape, np.complex64)
     symbols.real, symbols.imag = parts[::2], parts[1::2]
-    return levels, symbols
+    return np.concatenate(levels, axis=1), symbols

@@ -42,8 +42,9 @@ def windows(core: Core, seed: int, frames: Sequence[int], symbols: int) -> Itera
     for stretch in stimulus.stretches(link, seed, frames, symbols, WINDOW_SYMBOLS):
         outputs = lanes.run_raw(stretch.inputs(core.snr_db))
         errors = stretch.bit_errors(outputs[:-1], lanes.lsbs[0], late)
-        bits = outputs.shape[1] * link.streams * link.constellation.bits_per_symbol
-        yield Window(stretch.start + outputs.shape[1] - late, outputs[-1].all(axis=0), errors / bits)
+        stop = stretch.start + outputs.shape[1] - late
+        bits = link.streams * np.log2(link.orders(stretch.start - late, stop)).sum()
+        yield Window(stop, outputs[-1].all(axis=0), errors / bits)
 
 
 def working_from(core: Core, seed: int, frames: Sequence[int], symbols: int) -> Integers:

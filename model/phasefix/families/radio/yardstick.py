@@ -28,7 +28,7 @@ class FilterLength(DesignTable):
 def yardstick_bers(link: RadioLink, taps: int, snr_db: float, seed: int, frames: Sequence[int]) -> Reals:
     """Gives the BER of each frame."""
     sinrs_db = yardstick_sinr_db(link, taps, snr_db, seed, frames)
-    return np.asarray(np.vectorize(link.constellation.awgn_ber)(sinrs_db).mean(axis=1))
+    return np.asarray(np.vectorize(link.awgn_ber)(sinrs_db).mean(axis=1))
 
 
 def yardstick_sinr_db(link: RadioLink, taps: int, snr_db: float, seed: int, frames: Sequence[int]) -> Reals:

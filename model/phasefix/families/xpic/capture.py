@@ -11,8 +11,10 @@ from phasefix.base.signal_math import Reals, Samples, energy
 from phasefix.captures.recording import Arrays, Recording
 from phasefix.engines.runner import Runner, complex_signal
 from phasefix.families.xpic.link import XpicLink
-from phasefix.receiver.capture_checks import Levels, check_known_scale, check_symbols
-from phasefix.receiver.stream import Fields, Score, Stream
+from phasefix.modulation.adaptive import ORDER_PORT
+from phasefix.receiver.capture_checks import Levels, check_known_scale
+from phasefix.receiver.stream import Fields, Stream
+from phasefix.receiver.symbol_stream import LateScore, check_chunk, symbol_bits
 
 
 def stream(link: XpicLink, capture: Recording, snr_db: float) -> Stream:
@@ -24,7 +26,7 @@ def stream(link: XpicLink, capture: Recording, snr_db: float) -> Stream:
             )
     levels, known_count, wanted_energy = Levels(), 0, 0.0
     for start, chunk in capture.chunks():
-        check_symbols(link, chunk.get("sent"), known := known_symbols(link, chunk, start), start)
+        check_chunk(link, chunk, known := known_symbols(link, chunk, start), start, "at sample")
         if "sent" not in chunk:
             check_known_scale(link, known)
         if "cross" in chunk and chunk["cross"].real.any() and not chunk["cross"].imag.any():
@@ -48,9 +50,8 @@ def stream(link: XpicLink, capture: Recording, snr_db: float) -> Stream:
 
 def _track(link: XpicLink, capture: Recording, runner: Runner) -> Iterator[Fields]:
     runner.reset(1)
-    scale, score, done = link.constellation.grid_scale, Score(link.constellation), 0
+    scale, score = link.constellation.grid_scale, LateScore(link)
     last_rad: dict[str, float] = {}
-    known = sent = np.zeros(0, complex)  # from symbol `done` on, since a core that looks ahead answers late
 
     def unwrapped(name: str) -> Reals:
         phase = math.tau * outputs[name]
@@ -60,24 +61,23 @@ def _track(link: XpicLink, capture: Recording, runner: Runner) -> Iterator[Field
         return phase
 
     for start, chunk in capture.chunks():
-        pilot = ~np.isnan(fresh := known_symbols(link, chunk, start)[:, 0])
+        score.expect(chunk, known := known_symbols(link, chunk, start))
+        pilot = ~np.isnan(known[:, 0])
         ports = {name: chunk[name][:, 0] * scale for name in chunk.keys() & {"rx", "cross"}}
-        ports |= {"known": np.where(pilot, fresh, 0) * scale, "pilot": pilot}
-        lanes = runner(ports, more=start + len(pilot) < len(capture))
+        ports |= {"known": np.where(pilot, known[:, 0], 0) * scale, "pilot": pilot}
+        lanes = runner(ports | {ORDER_PORT: symbol_bits(link, chunk)}, more=start + len(pilot) < len(capture))
         outputs = {name: values[0] for name, values in lanes.items()}
-        soft, decided = (complex_signal(outputs, name) / scale for name in ("soft", "decision"))
-        count = len(soft)
-        fields = Fields(soft=soft, symbols=decided, phase=unwrapped("phase"), samples=done + count)
+        scales = score.scales(len(outputs["phase"]))
+        soft, decided = (complex_signal(outputs, name)[:, None] / scales for name in ("soft", "decision"))
+        fields = Fields(soft=soft[:, 0], symbols=decided[:, 0], phase=unwrapped("phase"))
         if "cross_phase" in outputs:
             fields["cross_phase"] = unwrapped("cross_phase")
         if "locked" in outputs:
             fields["locked"] = outputs["locked"] > 0
         if "label" in outputs:
-            fields["labels"] = outputs["label"].astype(np.int64)
+            fields["labels"] = score.labels(outputs["label"][:, None])[:, 0]
             fields["llr"] = np.stack([x for name, x in outputs.items() if name.startswith("llr")], axis=1)
-        known, sent = np.r_[known, fresh], np.r_[sent, chunk["sent"][:, 0]] if "sent" in chunk else sent
-        yield fields | score.add(soft, decided, known[:count], sent[:count] if "sent" in chunk else None)
-        known, sent, done = known[count:], sent[count:], done + count
+        yield fields | score.add(soft, decided)
 
 
 @compiled

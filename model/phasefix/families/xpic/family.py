@@ -8,7 +8,7 @@ from phasefix.families.xpic import capture as tracking
 from phasefix.families.xpic import stimulus
 from phasefix.families.xpic.link import XpicLink
 from phasefix.families.xpic.snr_estimator import XpicSnrEstimator
-from phasefix.receiver.direct_family import DirectFamily
+from phasefix.receiver.direct_family import FLUSH_NOTE, DirectFamily
 from phasefix.receiver.stream import Stream
 
 PORTS = {
@@ -20,6 +20,7 @@ PORTS = {
     "decision": "decided symbol on the grid, or `known` at a pilot",
     "phase": "main phase used for this symbol, in turns",
     "cross_phase": "cross phase used for this symbol, in turns",
+    "flush": FLUSH_NOTE,
 }
 SIGNAL_MODEL = """\
 ```text
@@ -39,7 +40,7 @@ should be the outermost point on the diagonal, which the settings assume.
 
 class XpicFamily(DirectFamily[XpicLink]):
     title, link_type, snr_estimator = "XPIC", XpicLink, XpicSnrEstimator()
-    capture_arrays, ports = ("rx", "cross", "known", "sent"), PORTS
+    capture_arrays, ports = ("rx", "cross", "known", "sent", "order"), PORTS
     signal_model = SIGNAL_MODEL
     simulate_capture, stretches = staticmethod(stimulus.capture), staticmethod(stimulus.stretches)
 

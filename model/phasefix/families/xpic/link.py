@@ -3,15 +3,22 @@
 from collections.abc import Sequence
 from typing import Self
 
-import numpy as np
 from pydantic import Field, model_validator
 
-from phasefix.base.signal_math import Flags
 from phasefix.modulation.catalogue import SQUARE_AND_CROSS
 from phasefix.phase_noise.misfit import misfit_cautions
 from phasefix.phase_noise.oscillator import PhaseNoise
 from phasefix.phase_noise.spectrum import Spectrum
-from phasefix.receiver.link import FrameSymbols, PilotSpacing, PreambleLink, SnrDb, SymbolRate, TargetBer
+from phasefix.receiver.link import (
+    CodeRate,
+    FrameSymbols,
+    PilotSpacing,
+    PreambleLink,
+    SnrDb,
+    SymbolRate,
+    TargetBer,
+)
+from phasefix.receiver.schedule import Schedule
 
 
 class XpicLink(PreambleLink):
@@ -24,8 +31,8 @@ class XpicLink(PreambleLink):
     frame_symbols: FrameSymbols = 65536
     pilot_spacing: PilotSpacing = 55
     target_ber: TargetBer = 1e-4
-    code_rate: float | None = Field(default=None, ge=0.5, le=0.99)
-    """measures loss where the soft bits can carry a code of this rate, and not at target_ber"""
+    code_rate: CodeRate = None
+    schedule: Schedule = ()
     xpd_db: float = Field(default=15.0, ge=0, allow_inf_nan=True)
     """cross-polar discrimination; inf for a single polarisation"""
     phase_noise: Spectrum = ((1e4, -67.0), (1e5, -96.0))
@@ -56,10 +63,6 @@ class XpicLink(PreambleLink):
         return self
 
     @property
-    def coded_rate(self) -> float:
-        return self.code_rate or 0
-
-    @property
     def cross_gain(self) -> float:
         return 10 ** (-self.xpd_db / 20)
 
@@ -86,17 +89,13 @@ class XpicLink(PreambleLink):
 
     @property
     def bits_per_frame(self) -> int:
-        return self.data_symbols_from(self.first_counted) * self.constellation.bits_per_symbol
-
-    def is_known(self, start: int, stop: int) -> Flags:
-        """Flags which of the symbols `start..stop-1` are preamble or pilots."""
-        return self.is_pilot(start, stop) | (np.arange(start, stop) < self.preamble_symbols)
+        return self.counted_bits.total()
 
     def cautions(self) -> list[str]:
         return misfit_cautions(self.oscillator, self.phase_noise, "20 to 40 dB a decade")
 
     def known_phase_ber(self, snr_db: float) -> float:
-        return self.constellation.awgn_ber(snr_db)
+        return self.awgn_ber(snr_db)
 
 
 def noise_variance(snr_db: float) -> float:

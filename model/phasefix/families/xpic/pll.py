@@ -20,6 +20,7 @@ class Options(receiver.Options):
 
 
 def pll(dp: Datapath, link: XpicLink, options: Options) -> None:
+    """Tracks each carrier with a second-order loop of fixed gains."""
     q, states = dp.q, receiver.carrier_states(dp)
     seen = receiver.detect(dp, link, states)
     age = dp.state("age", dp.structural(_COUNTER))

@@ -2,14 +2,17 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from phasefix.base.schema import DesignTable
 from phasefix.datapath.blocks import angle, phasor
+from phasefix.datapath.format import Format
 from phasefix.datapath.recorder import Datapath
 from phasefix.datapath.values import Complex, Real, select
+from phasefix.datapath.vectors import choose
 from phasefix.families.xpic.link import XpicLink, noise_variance
+from phasefix.modulation.adaptive import LEVEL_FRAC_BITS, AdaptiveSlicer
 from phasefix.modulation.slicer import BITS_PER_SYMBOL_NOTE, Slicer, level_format, order_setting
 from phasefix.receiver.lock import outside, watch_pilots
 from phasefix.receiver.tracker import phase_signal, signal
@@ -62,7 +65,7 @@ class Beat:
     cross: Complex
     known: Complex
     pilot: Real
-    slicer: Slicer
+    slicer: Slicer | AdaptiveSlicer
 
 
 @dataclass(frozen=True)
@@ -87,23 +90,36 @@ def carrier_states(dp: Datapath) -> dict[str, Real]:
     return states
 
 
-def read_beat(dp: Datapath, link: XpicLink) -> Beat:
+def read_beat(dp: Datapath, link: XpicLink, is_adaptive: bool = False) -> Beat:
+    # Another order's points fall between the levels of the core's grid.
+    known = Format(True, LEVEL_FRAC_BITS + 2, LEVEL_FRAC_BITS) if is_adaptive else level_format(link.qam)
     return Beat(
         dp.complex_input("rx", dp.q.rx),
         dp.complex_input("cross", dp.q.cross),
-        dp.complex_input("known", dp.structural(level_format(link.qam))),
+        dp.complex_input("known", dp.structural(known)),
         dp.input("pilot", dp.structural("fxp-u1/0")),
-        Slicer.of(dp, link.qam),
+        (AdaptiveSlicer if is_adaptive else Slicer).of(dp, link.qam),
     )
 
 
-def decide(dp: Datapath, beat: Beat, main: Complex, relative: Complex) -> tuple[Complex, Complex, Complex]:
-    """Gives the interference, the slicer's input and the decision, from the phasors of the two phases."""
+def cancel(dp: Datapath, beat: Beat, main: Complex, relative: Complex) -> tuple[Complex, Complex]:
+    """Gives the interference and the slicer's input, from the phasors of the two phases."""
     interference = dp.q.leak(beat.cross * relative)
-    soft = dp.q.soft(beat.rx.times_conjugate(main) - interference)
-    sliced, known = beat.slicer(soft), beat.known
-    decision = Complex(select(beat.pilot, known.re, sliced.re), select(beat.pilot, known.im, sliced.im))
-    return interference, soft, decision
+    return interference, dp.q.soft(beat.rx.times_conjugate(main) - interference)
+
+
+def decide(dp: Datapath, beat: Beat, main: Complex, relative: Complex) -> tuple[Complex, Complex, Complex]:
+    """Gives what `cancel` does, and then the decision on the same grid."""
+    interference, soft = cancel(dp, beat, main, relative)
+    if isinstance(beat.slicer, AdaptiveSlicer):
+        # Stretching `soft` would lengthen the loop, so the samples are stretched and cancelled once more.
+        with dp.block("stretched"):
+            factor = beat.slicer.stretch()
+            stretched = replace(beat, rx=dp.q.soft(beat.rx * factor), cross=dp.q.leak(beat.cross * factor))
+            sliced = beat.slicer.on_cores_grid(cancel(dp, stretched, main, relative)[1])
+    else:
+        sliced = beat.slicer(soft)
+    return interference, soft, choose(beat.pilot, beat.known, sliced)
 
 
 def detect(dp: Datapath, link: XpicLink, x: Mapping[str, Real]) -> Detection:

@@ -13,27 +13,29 @@ from phasefix.base.signal_math import Flags, Integers, Reals, aligned_empty
 from phasefix.base.sine import phasor_of_turns
 from phasefix.captures.capture import Capture
 from phasefix.families.xpic.link import XpicLink, noise_variance
-from phasefix.modulation.bit_errors import MAX_LOOK_AHEAD, count_bit_errors
-from phasefix.modulation.information import missing_bits
+from phasefix.modulation.adaptive import ORDER_PORT
+from phasefix.modulation.bit_errors import MAX_LOOK_AHEAD
 from phasefix.modulation.qam import GridQam
 from phasefix.receiver.random_streams import RandomStreams, Words
 
-INPUTS = ("rx_re", "rx_im", "cross_re", "cross_im", "known_re", "known_im", "pilot")
+INPUTS = ("rx_re", "rx_im", "cross_re", "cross_im", "known_re", "known_im", "pilot", ORDER_PORT, "flush")
 STRETCH_SYMBOLS = 500
 
 
 class XpicStimulus:
-    """Holds the same stretch of several frames. Arrays end in `[symbol, lane]`; samples are on the grid.
+    """Holds the same stretch of several frames, which has one constellation.
 
+    Arrays end in `[symbol, lane]`, and samples are on the grid of the link's modulation.
     One of these is refilled along the frames, as fresh arrays would cost more than the tracker does.
     """
 
-    def __init__(self, link: XpicLink, symbols: int, carriers: Reals) -> None:
+    def __init__(self, link: XpicLink, symbols: int, qam: GridQam, carriers: Reals) -> None:
         lanes = carriers.shape[1]
         self.next_carriers = carriers  # theta, its drift rate, phi and its, after the stretch
         self.history = np.zeros((2, MAX_LOOK_AHEAD + symbols, lanes), np.uint8)  # ends with `sent`
-        self.link, self.start, self.symbols = link, 0, symbols
+        self.link, self.start, self.symbols, self.qam = link, 0, symbols, qam
         self.ports = aligned_empty((len(INPUTS), symbols, lanes), np.float64)
+        self.ports[-2], self.ports[-1] = qam.bits_per_symbol, 0
         self.noiseless = np.empty((2, symbols, lanes))  # rx, ahead of any converter
         self.noise: Singles = np.empty((2, symbols, lanes), np.float32)  # re and im, of unit variance
         self.sent = self.history[:, MAX_LOOK_AHEAD:]  # level index of re and im
@@ -47,16 +49,10 @@ class XpicStimulus:
         return self.ports
 
     def bit_errors(self, decisions: NDArray[Any], lsb: float, late: int = 0) -> Integers:
-        return count_bit_errors(decisions, lsb, *self._truth(late))
+        return self.link.sent(self.history, self.start, self.symbols, late).bit_errors(decisions, lsb)
 
     def missing_bits(self, llrs: NDArray[Any], lsbs: Reals, late: int) -> Reals:
-        return missing_bits(llrs, lsbs, *self._truth(late))
-
-    def _truth(self, late: int) -> tuple[NDArray[np.uint8], int, Flags, GridQam]:
-        link, span = self.link, (self.start - late, self.start - late + self.symbols)
-        index = np.arange(*span)
-        counted = ~link.is_known(*span) & (index >= link.settle_symbols) & (index < link.frame_symbols)
-        return self.history, MAX_LOOK_AHEAD - late, counted, link.qam
+        return self.link.sent(self.history, self.start, self.symbols, late).missing_bits(llrs, lsbs)
 
 
 def stretches(
@@ -73,16 +69,22 @@ def stretches(
     carriers, step = np.zeros((4, len(frames))), stretch_symbols or STRETCH_SYMBOLS
     carriers[::2] += (2 * starts.uniforms(2).T - 1) * link.start_phase_deg / 360
     earlier = np.zeros((2, MAX_LOOK_AHEAD, len(frames)), np.uint8)
-    for start in range(0, symbols, step):
-        length = min(step, symbols - start)
-        if start == 0 or length < step:
-            stretch = XpicStimulus(link, length, carriers)
-        stretch.start, known, ports = start, link.is_known(start, start + length), stretch.ports
+    stretch = None
+    for start, stop, qam in (
+        x for n in range(0, symbols, step) for x in link.spans(n, min(n + step, symbols))
+    ):
+        length = stop - start
+        if stretch is None or (stretch.symbols, stretch.qam) != (length, qam):
+            stretch = XpicStimulus(link, length, qam, carriers)
+        stretch.start, known, ports = start, link.is_known(start, stop), stretch.ports
         stretch.history[:, :MAX_LOOK_AHEAD], stretch.noise = earlier, noise.normal_pairs(length)
         _walk_carriers(oscillators.normal_pairs(length, 2), carriers, *walk, stretch.turns)
-        words, qam = link.qam.level_bytes(noise.words(length)).T, link.qam
+        words = qam.level_bytes(noise.words(length)).T
         _draw_symbols(words, known, qam.levels, qam.corner, link.cross_gain, ports, stretch.history)
         _mix(stretch.history, qam.levels, ports, stretch.turns, stretch.noiseless)
+        if qam != link.qam:  # every order has the same power
+            for samples in (stretch.noiseless, ports[2:6]):
+                samples *= link.qam.grid_scale / qam.grid_scale
         _digitise(link, ports[2:4])
         earlier = stretch.history[:, length:]
         yield stretch
@@ -91,14 +93,15 @@ def stretches(
 def capture(link: XpicLink, snr_db: float, symbols: int, seed: int) -> Capture:
     """Simulates one frame, continued or cut to `symbols`, as a user's capture of it would be."""
     parts = [
-        (stretch.inputs(snr_db)[..., 0].copy(), stretch.sent[..., 0].copy())
+        (stretch.inputs(snr_db)[..., 0].copy(), stretch.qam.amplitudes[stretch.sent[..., 0]])
         for stretch in stretches(link, seed, [0], symbols)
     ]
-    inputs, levels = (np.concatenate(arrays, axis=1) for arrays in zip(*parts, strict=True))
+    inputs, amplitudes = (np.concatenate(arrays, axis=1) for arrays in zip(*parts, strict=True))
     rx, cross = (inputs[0:4:2] + 1j * inputs[1:4:2]) / link.constellation.grid_scale
-    sent = link.qam.amplitudes[levels[0]] + 1j * link.qam.amplitudes[levels[1]]
+    sent = amplitudes[0] + 1j * amplitudes[1]
     known = np.where(link.is_known(0, symbols), sent, np.nan)
-    return Capture(rx, cross if link.cross_gain else None, known, sent)
+    order = link.orders(0, symbols) if link.schedule else None
+    return Capture(rx, cross if link.cross_gain else None, known, sent, order=order)
 
 
 def _digitise(link: XpicLink, samples: Reals) -> None:

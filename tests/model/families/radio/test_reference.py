@@ -5,7 +5,7 @@ import pytest
 from scipy.linalg import solve_discrete_are
 
 from phasefix import load_design, run, simulate_capture
-from phasefix.references.radio import Setup, receive
+from phasefix.references.radio import Order, Setup, receive
 from phasefix.references.radio_gains import Noise, loop_gains
 from support.presets import cases
 
@@ -28,6 +28,16 @@ LINKS = {
         }
         | {"tracker.image": True, "tracker.dc_offset": True, "tracker.taps": 10, "tracker.updated_taps": 3},
     ),
+    "a cold start and changes of order": (
+        "radio-xpic",
+        {
+            "link.modulation": "qam128",
+            "link.preamble_symbols": 0,
+            "link.event_symbol": 7000,
+            "link.pilot_spacing": 32,
+        }
+        | {"link.schedule": [[0, "qpsk"], [8500, "qam32"], [8700, "qam64"], [8900, "qam128"]]},
+    ),
     "four streams and a phase step": ("radio-4x4", SHORT | OFFSETS | {"link.phase_step_deg": 180}),
     "line of sight and a slip": (
         "radio-2x2",
@@ -42,26 +52,29 @@ def setup_of(design):
     keys |= {name: x for name, x in options if name in Setup.__annotations__}
     return Setup(
         **keys,
-        levels=link.qam.levels,
+        scale=link.qam.grid_scale,
         check_interval=settings["check_interval"],
-        tolerance=settings["pilot_tolerance"],
         noise=Noise(*link.oscillator.step_variances(link.symbol_rate)),
         last_step=options.step_size,
         windows=(options.smoothing_symbols, options.cross_smoothing_symbols),
     )
 
 
-@pytest.mark.parametrize("case", cases(list(LINKS)[:2], LINKS, slow=list(LINKS)[2:]))
+@pytest.mark.parametrize("case", cases(list(LINKS)[:3], LINKS, slow=list(LINKS)[3:]))
 def test_the_float_reading_is_the_reference(case):
     design = load_design(*LINKS[case])
     symbols, scale = design.link.event_symbol + 2400, design.link.constellation.grid_scale
     capture = simulate_capture(design, symbols, snr_db=37, seed=1)
     result, streams = run(design, capture, arith="float"), design.link.streams
-    expected = receive(
-        capture.rx.reshape(-1, streams), capture.known.reshape(-1, streams) * scale, setup_of(design)
-    )
+    spans = design.link.spans(0, symbols)
+    orders = [Order(x.points, x.grid_scale, x.least_distance) for a, b, x in spans for _ in range(a, b)]
+    known = capture.known.reshape(-1, streams) * scale
+    expected = receive(capture.rx.reshape(-1, streams), known, orders, setup_of(design))
     assert result.locked[-200:-100].all()
-    assert np.abs(result.soft * scale - expected.soft)[:-100].max() < 1e-9
+    own = design.link.orders(0, symbols) == len(design.link.qam.points)
+    missed = np.abs(result.soft * scale - expected.soft)[:-100]
+    assert missed[own[:-100]].max() < 1e-9
+    assert missed.max() < 2**-14  # the factor to another order's grid is rounded
     assert np.abs(np.exp(1j * result.phase.mT) - np.exp(1j * expected.phases))[:-100].max() < 1e-9
 
 

@@ -25,6 +25,7 @@ class Beat:
 
 
 def front_end(dp: Datapath, link: MimoLink, options: Options) -> Beat:
+    """Estimates the channel from the training, and holds the samples back until that estimate can be used."""
     _check(link, options)
     q, flag, dp.look_ahead = dp.q, dp.structural(_FLAG), options.look_ahead
     rx = vector_input(dp, "rx", link.receivers, q.rx)

@@ -22,6 +22,7 @@ PRIOR_SYMBOLS = 9  # the first estimate of G counts for as much as this many dec
 
 
 def pipelined(dp: Datapath, link: MimoLink, options: Options) -> None:
+    """Detects each symbol, and corrects the oscillators' phases from its error some symbols later."""
     q, beat = dp.q, front_end(dp, link, options)
     receivers, streams = range(link.receivers), range(link.transmitters)
     names = [*(f"rx_phase_{k}" for k in receivers), *(f"tx_phase_{c}" for c in streams)]

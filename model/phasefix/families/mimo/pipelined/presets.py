@@ -55,7 +55,8 @@ _UPDATE = {
     "rate_gain": signal("fxp-u17/24", "loop gain of a frequency"),
 }
 _PORTS = {
-    "bits_per_symbol": "1 for BPSK, 2 for QPSK, and so on; 5, 7 and up are crosses in a core made for one",
+    "bits_per_symbol": "the constellation's bits: 1 for BPSK, 2 for QPSK, 4 for 16-QAM, and so on. An odd "
+    "number from 5 up means cross QAM, but only if the design's link.modulation is a cross or qam16384",
     "inverse_snr": "variance of the complex noise at unit symbol power, for MMSE detection",
     "inverse_energy": "1 over the constellation's mean energy on the grid",
     "pilot_tolerance": "a pilot is bad if it misses by more than this on either axis of the grid",

@@ -9,7 +9,7 @@ from phasefix.datapath.recorder import Datapath
 from phasefix.datapath.values import Complex, Real
 from phasefix.datapath.vectors import Vector, choose
 from phasefix.families.radio.receiver.modes import Kind, Mode, Path, signed_sum
-from phasefix.modulation.slicer import Slicer
+from phasefix.modulation.adaptive import AdaptiveSlicer
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,7 @@ class Symbol:
     filtered: Mapping[Path, Complex]
     known: Vector
     pilot: Real
-    slicer: Slicer
+    slicer: AdaptiveSlicer
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,8 @@ class Detection:
     decisions: Vector
 
 
-def detect(dp: Datapath, symbol: Symbol, angles: Mapping[Path, Real]) -> Detection:
+def detect(dp: Datapath, symbol: Symbol, angles: Mapping[Path, Real], is_last: bool = False) -> Detection:
+    """Gives results on the core's grid for the loops, or in the last pass on the symbol's own grid."""
     q, streams = dp.q, range(len(symbol.known))
     phasors = {(k, i): quarter_wave_phasor(x, q.phasor, f"phasor_{k}_{i}") for (k, i), x in angles.items()}
     paths = {
@@ -38,9 +39,12 @@ def detect(dp: Datapath, symbol: Symbol, angles: Mapping[Path, Real]) -> Detecti
         for (k, i), x in symbol.filtered.items()
     }
     soft = [q.soft(tree_sum([paths[k, i] for i in streams]), f"soft_{k}") for k in streams]
-    nearest = [symbol.slicer(soft[k], f"slicer_{k}") for k in streams]
+    factor = symbol.slicer.stretch(symbol.pilot if is_last else None)
+    stretched = [q.soft(soft[k] * factor, f"stretched_{k}") for k in streams]
+    slicer = symbol.slicer.on_symbols_grid if is_last else symbol.slicer.on_cores_grid
+    nearest = [slicer(stretched[k], f"slicer_{k}") for k in streams]
     decisions = [choose(symbol.pilot, symbol.known[k], nearest[k]) for k in streams]
-    return Detection(phasors, paths, soft, decisions)
+    return Detection(phasors, paths, stretched if is_last else soft, decisions)
 
 
 def phase_detector(dp: Datapath, mode: Mode, seen: Detection, errors: Vector) -> Real:

@@ -20,6 +20,7 @@ from phasefix.families.radio.receiver.options import Options
 from phasefix.families.radio.receiver.training import taps_before_stage
 
 LEAK_TURNS = 256  # in which a tap gets one LSB nearer to zero
+SEED_TAP = 0.75  # it takes samples of unit power to about the grid
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,7 @@ class Equaliser:
     """
 
     def __init__(self, dp: Datapath, beats: Matrix, options: Options) -> None:
+        """Keeps each receiver's last samples, as far back as the filters and their late steps look."""
         self.dp, self.options, self._stride = dp, options, len(beats[0])
         paths, stride = list(product(range(len(beats)), range(len(beats)))), self._stride
         # The centre tap's place in a line, and those of each lane's taps.
@@ -70,19 +72,28 @@ class Equaliser:
         return self._lines[receiver].read([self._centre + place])
 
     def adapt(
-        self, errors: Mapping[Path, Complex], is_adapting: Real, is_frozen: Real, stage: Real, start: Real
+        self,
+        errors: Mapping[Path, Complex],
+        is_adapting: Real,
+        is_frozen: Real,
+        stage: Real,
+        clears: Real,
+        seeds: Real,
     ) -> None:
-        """Takes one late step. `errors` are each path's `mu e`, turned to its own phase."""
+        """Takes one late step. `errors` are each path's `mu e`, turned to its own phase.
+
+        `clears` makes every tap zero. On the next symbol, `seeds` can make each stream's own filter a wire.
+        """
         dp, count, late = self.dp, len(self._lanes[0]), self.options.tap_delay - 1
         with dp.block("adaptation"):
             # A group waits for a step, or pilots might all fall to one. Frozen taps go round for software.
             has_step = dp.delay("was_adapting", is_adapting, late)
-            groups = _Groups(self.options, count, any_of(has_step, is_frozen), stage, start)
+            groups = _Groups(self.options, count, any_of(has_step, is_frozen), stage, clears)
             sample_groups = [groups.copy(f"rx_{i}_group") for i in range(len(self._lines))]
             tap_groups = [groups.copy(f"{each.name}_group") for each in self._filters]
             leaks = all_of(groups.is_leak_round, has_step)
             errors = {(k, i): dp.delay(f"old_error_{k}_{i}", x, late) for (k, i), x in errors.items()}
-            access = _Access(dp, groups.present, len(self._filters), len(self._lanes), count)
+            access = _Access(dp, groups.present, is_frozen, len(self._filters), len(self._lanes), count)
             for lane, places in enumerate(self._lanes):
                 older = [place + self._stride * late for place in places]
                 samples = [y.read(older, group) for y, group in zip(self._lines, sample_groups, strict=True)]
@@ -90,15 +101,19 @@ class Equaliser:
                     error, y, old = errors[each.path], samples[each.path[1]], each.taps[lane].read(group)
                     step = dp.q.tap_step(error * y if each.is_image else error.times_conjugate(y))
                     step = Complex(_leaking(step.re, old.re, leaks), _leaking(step.im, old.im, leaks))
-                    new = access.visited(number, lane, old, dp.q.tap(old - step))
-                    each.taps[lane].write(group, new, start)
-                    each.fir.write(lane, group, new, start)
+                    is_central = not lane and not each.is_image and each.path[0] == each.path[1]
+                    new = access.visited(
+                        number, lane, old, dp.q.tap(old - step), seeds if is_central else None
+                    )
+                    each.taps[lane].write(group, new, clears)
+                    each.fir.write(lane, group, new, clears)
                     dp.delay(f"newest_{each.name}_{lane}", new, 1)  # only so that `debug_state` shows it
             access.finish()
             for path, offset in self._offsets.items():
-                store(offset, choose(start, 0, dp.q.tap(offset - errors[path])))
+                store(offset, choose(clears, 0, dp.q.tap(offset - errors[path])))
 
     def _adaptive(self, path: Path, is_image: bool) -> _Adaptive:
+        """Keeps one filter's taps: with all their bits for learning, and shortened for filtering."""
         q, name = self.dp.q, f"{'image_' * is_image}taps_{path[0]}_{path[1]}"
         with self.dp.block("adaptation"):
             taps = [ComplexArray(f"{name}_{n}", q.tap, len(lane)) for n, lane in enumerate(self._lanes)]
@@ -107,6 +122,7 @@ class Equaliser:
         return _Adaptive(name, path, is_image, taps, fir)
 
     def _filtered(self, path: Path) -> Complex:
+        """Filters one receiver's samples for one stream."""
         k, i = path
         with self.dp.block("filters"):
             terms = [each.fir.output(self._lines[i]) for each in self._filters if each.path == path]
@@ -117,14 +133,14 @@ class Equaliser:
 class _Groups:
     """Counts through the groups that are learning at this stage, by one whenever `moves` is 1."""
 
-    def __init__(self, options: Options, count: int, moves: Real, stage: Real, start: Real) -> None:
+    def __init__(self, options: Options, count: int, moves: Real, stage: Real, clears: Real) -> None:
         dp, last = moves.datapath, moves.datapath.real(count - 1)
         for limit, taps in sorted(taps_before_stage(options.taps).items(), reverse=True):
             last = select(stage < limit, min(-(-taps // options.updated_taps), count) - 1, last)
         self._word, self._moves = dp.structural(_counter(count)), moves
         self.present = dp.state("tap_group", self._word)
         rounds = dp.state("tap_rounds", dp.structural(_counter(LEAK_TURNS)))
-        self._ends_round = any_of(start, unless(self.present < last, moves))
+        self._ends_round = any_of(clears, unless(self.present < last, moves))
         dp.store(rounds, rounds + self._ends_round)
         self._advance(self.present)
         self.is_leak_round = rounds < 1
@@ -141,7 +157,9 @@ class _Groups:
 class _Access:
     """Lets software read or load one tap, when that tap's turn comes."""
 
-    def __init__(self, dp: Datapath, group: Real, filters: int, lanes: int, groups: int) -> None:
+    def __init__(
+        self, dp: Datapath, group: Real, is_frozen: Real, filters: int, lanes: int, groups: int
+    ) -> None:
         def chosen(name: str, count: int) -> Choice:
             return Choice(dp.setting(name, dp.structural(_counter(count))), count)
 
@@ -149,13 +167,17 @@ class _Access:
         self._is_due = Choice(group, groups).real(chosen("chosen_group", groups).flags)
         self._loads = all_of(self._is_due, dp.setting("load_tap", dp.structural("fxp-u1/0")))
         self._value = Complex(*(dp.setting(f"new_tap_{part}", dp.q.short_tap) for part in ("re", "im")))
+        self._is_frozen = is_frozen
         self._seen: list[list[Complex]] = [[] for _ in range(filters)]
 
-    def visited(self, number: int, lane: int, old: Complex, new: Complex) -> Complex:
+    def visited(self, number: int, lane: int, old: Complex, new: Complex, seeds: Real | None) -> Complex:
         """Notes the tap that is on a filter's lane, and gives its next value."""
         self._seen[number].append(old)
         is_loaded = all_of(self._filter.flags[number], self._lane.flags[lane], self._loads)
-        return choose(is_loaded, self._value, new)
+        if seeds is None:
+            return choose(is_loaded, self._value, new)
+        is_seeded = unless(self._is_frozen, seeds)
+        return choose(any_of(is_loaded, is_seeded), choose(is_seeded, SEED_TAP, self._value), new)
 
     def finish(self) -> None:
         dp, shown = self.dp, complex_state(self.dp, "chosen_tap", self.dp.q.short_tap)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 
+from phasefix.datapath.logic import all_of
 from phasefix.datapath.recorder import Datapath
 from phasefix.datapath.values import Real, select
 from phasefix.families.radio.receiver.gains import Gains
@@ -10,6 +11,9 @@ from phasefix.families.radio.receiver.supervisor import Supervision
 
 # A weak path's detector reads wildly while a strong path is lost. This range limits what that can do.
 _RATE_STEP = "fxp-s17/28"
+# Where many decisions are wrong, a pilot has to do the work of the symbols around it. Its Kalman gain is then
+# larger by about the square root of their number.
+PILOT_BOOST_SHIFT = 3
 
 
 def corrections(
@@ -17,7 +21,10 @@ def corrections(
 ) -> tuple[Real, Real]:
     """Gives the steps of a mode's phase and frequency, from what its detector read `late` symbols ago."""
     with dp.block(f"{mode.name}_loop"):
-        phase_gain = select(judged.moves_phases, gains.phase_gain, 0)
+        boosted = gains.phase_gain << PILOT_BOOST_SHIFT
+        boosted = select(boosted < gains.search_gain, boosted, gains.search_gain)
+        usual = select(all_of(judged.limits.is_noisy, judged.is_checked), boosted, gains.phase_gain)
+        phase_gain = select(judged.moves_phases, usual, 0)
         phase_gain = select(judged.is_searching, gains.search_gain, phase_gain)
         if mode.kind is Kind.STREAM:
             phase_gain = select(judged.is_slipping, gains.unit_gain, phase_gain)

@@ -3,6 +3,7 @@
 from pydantic import Field
 
 from phasefix.families.radio.yardstick import FilterLength
+from phasefix.receiver.soft_bits import LlrLimit, SoftBits
 
 
 class Options(FilterLength):
@@ -22,3 +23,5 @@ class Options(FilterLength):
     """symbols on each side at which the second pass's window falls to zero, for a strong path's phase"""
     cross_smoothing_symbols: int = Field(default=48, ge=2, le=512)
     """the same for the phase of the paths between polarisations"""
+    soft_bits: SoftBits = True
+    llr_limit: LlrLimit = 8

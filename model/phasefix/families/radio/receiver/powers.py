@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from phasefix.datapath.algebra import tree_sum
+from phasefix.datapath.logic import unless
 from phasefix.datapath.recorder import Datapath, Quantiser
 from phasefix.datapath.values import Complex, Real, select
 from phasefix.datapath.vectors import Vector
@@ -26,7 +27,7 @@ class Powers:
 
 
 def measure_powers(
-    dp: Datapath, rx: Vector, paths: Mapping[Path, Complex], errors: Vector, is_valid: Real
+    dp: Datapath, rx: Vector, paths: Mapping[Path, Complex], errors: Vector, is_valid: Real, flush: Real
 ) -> Powers:
     """Records the means, each with its register. All but the input's hold while `is_valid` is 0."""
 
@@ -40,7 +41,7 @@ def measure_powers(
         return Powers(
             [running(f"mse_{k}", x.energy(), dp.q.power, 0.5) for k, x in enumerate(errors)],
             {(k, i): running(f"power_{k}_{i}", x.energy(), dp.q.power, 0) for (k, i), x in paths.items()},
-            running("input_power", _mean([y.energy() for y in rx]), dp.q.input_power, 1, dp.real(1)),
+            running("input_power", _mean([y.energy() for y in rx]), dp.q.input_power, 1, unless(flush)),
         )
 
 

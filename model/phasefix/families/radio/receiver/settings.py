@@ -4,14 +4,11 @@ from phasefix.datapath.octaves import OCTAVE_BITS, in_octaves
 from phasefix.families.radio.link import RadioLink
 from phasefix.families.radio.receiver.options import Options
 from phasefix.families.radio.receiver.training import PACE_BITS, PREAMBLE_STAGES
-from phasefix.modulation.slicer import order_setting
 from phasefix.receiver.tracker import CFormulas
 
-SHORTEST_CHECK_INTERVAL, SHORTEST_TIMETABLE = 32, 1024
+SHORTEST_CHECK_INTERVAL, SHORTEST_TIMETABLE, COLD_TIMETABLE = 32, 1024, 4096
 SEARCH_RATE_GAIN = 0.1  # from one checked pilot to the next
 FEWEST_TAPS = 30  # a step that suits fewer would make the late updates ring
-TOLERANCE_SPACINGS, WIDEST_TOLERANCE = 0.75, 0.49
-WORST_CELL_SHARE = 0.75  # of the mean square of errors that fill a decision cell evenly
 LEAST_VARIANCE = 2.0**-60
 
 
@@ -21,16 +18,12 @@ def settings(link: RadioLink, options: Options, _snr_db: float) -> dict[str, flo
     phase_noise, rate_noise = (
         max(x, LEAST_VARIANCE) for x in link.oscillator.step_variances(link.symbol_rate)
     )
-    pace = PREAMBLE_STAGES / max(link.preamble_symbols, SHORTEST_TIMETABLE)
+    pace = PREAMBLE_STAGES / max(link.preamble_symbols or COLD_TIMETABLE, SHORTEST_TIMETABLE)
     return {
-        **order_setting(link.qam),
         "symbol_energy": scale**2,
         "training_pace": max(round(pace * 2**PACE_BITS), 1) / 2**PACE_BITS,
         "check_interval": interval,
-        "pilot_tolerance": min(
-            TOLERANCE_SPACINGS * link.constellation.least_distance * scale, WIDEST_TOLERANCE
-        ),
-        "worst_mse": WORST_CELL_SHARE * (link.constellation.least_distance * scale) ** 2 / 6,
+        "least_tolerance": 0,
         "log_phase_noise": in_octaves(phase_noise),
         "log_rate_noise": in_octaves(rate_noise),
         "log_search_rate_gain": in_octaves(SEARCH_RATE_GAIN / interval),
@@ -59,12 +52,10 @@ static inline double @in_octaves(double x) {{
 """,
     body=f"""\
     const double spacing = fmax(link->pilot_spacing, 1);
-    const double pace = {PREAMBLE_STAGES} / fmax(link->preamble_symbols, {SHORTEST_TIMETABLE});
-    values->symbol_energy = qam->energy;
+    const double timetable = link->preamble_symbols ? link->preamble_symbols : {COLD_TIMETABLE};
+    const double pace = {PREAMBLE_STAGES} / fmax(timetable, {SHORTEST_TIMETABLE});
     values->training_pace = ldexp(fmax(rint(ldexp(pace, {PACE_BITS})), 1), -{PACE_BITS});
     values->check_interval = ceil({SHORTEST_CHECK_INTERVAL} / spacing) * spacing;
-    values->pilot_tolerance = fmin({TOLERANCE_SPACINGS} * qam->spacing, {WIDEST_TOLERANCE});
-    values->worst_mse = {WORST_CELL_SHARE} * qam->spacing * qam->spacing / 6;
     values->log_phase_noise = @in_octaves(phase_step);
     values->log_rate_noise = @in_octaves(rate_step);
     values->log_search_rate_gain = @in_octaves({SEARCH_RATE_GAIN} / values->check_interval);

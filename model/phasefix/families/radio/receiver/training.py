@@ -10,6 +10,7 @@ from phasefix.datapath.logic import all_of, any_of, unless
 from phasefix.datapath.octaves import OCTAVE_BITS
 from phasefix.datapath.recorder import Datapath, Pure
 from phasefix.datapath.values import Real, select
+from phasefix.families.radio.receiver.cold_start import ColdStart
 
 PREAMBLE_STAGES, LAST_STAGE, PACE_BITS = 32, 255, 14
 FIRST_TAP_STAGE = 3  # before it, the strong paths' frequencies are searched for
@@ -20,20 +21,24 @@ QUICK_SEARCHES = range(FIRST_TAP_STAGE), range(FIRST_CROSS_STAGE, 12), range(18,
 @dataclass(frozen=True)
 class Timetable:
     stage: Real
+    is_early: Real  # 1 in the stages of a preamble
     is_training: Real  # 1 while the known symbols that began at `start` last
 
 
-def timetable(dp: Datapath, start: Real, pilot: Real) -> Timetable:
+def timetable(dp: Datapath, start: Real, pilot: Real, flush: Real, cold: ColdStart) -> Timetable:
+    """Counts the stages. A cold start skips the first search, and moves on only while it is in lock."""
     with dp.block("timetable"):
         word = dp.structural(f"fxp-u{LAST_STAGE.bit_length() + PACE_BITS}/{PACE_BITS} wrap")
-        progress = dp.state("progress", word, PREAMBLE_STAGES)
+        progress = dp.state("progress", word, FIRST_TAP_STAGE)
         pace = dp.setting("training_pace", dp.structural(f"fxp-u{PACE_BITS - 4}/{PACE_BITS}"))
         stage = dp.structural(f"fxp-u{LAST_STAGE.bit_length()}/0 floor")(progress, "stage")
         is_early = stage < PREAMBLE_STAGES
-        is_training = all_of(is_early, pilot)
-        onward = select(stage < LAST_STAGE, progress + pace, progress)
-        dp.store(progress, unless(start, select(unless(pilot, is_early), PREAMBLE_STAGES, onward)))
-    return Timetable(stage, is_training)
+        in_preamble = unless(any_of(cold.is_on, flush), is_early)
+        waits = any_of(flush, unless(cold.is_locked, cold.is_on))
+        onward = select(unless(waits, stage < LAST_STAGE), progress + pace, progress)
+        onward = select(unless(pilot, in_preamble), PREAMBLE_STAGES, onward)
+        dp.store(progress, select(any_of(start, cold.gives_up), unless(start, FIRST_TAP_STAGE), onward))
+    return Timetable(stage, is_early, all_of(in_preamble, pilot))
 
 
 def taps_before_stage(taps: int) -> dict[int, int]:

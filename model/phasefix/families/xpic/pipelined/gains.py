@@ -29,13 +29,15 @@ class Gains:
     rate: Real
 
 
-def kalman_gains(dp: Datapath, cross: Complex, loop_delay: int) -> tuple[Gains, Gains]:
+def kalman_gains(dp: Datapath, cross: Complex, loop_delay: int, flush: Real | None) -> tuple[Gains, Gains]:
     """Gives the gains of the main carrier and of the cross carrier."""
     q = dp.q
     with dp.block("kalman_gains"):
         cross_turn = dp.state("cross_turn", dp.structural("fxp-u1/0"))
         dp.store(cross_turn, select(cross_turn, 0, 1))
-        energy = q.energy(select(cross_turn, _cross_energy(dp, cross), dp.setting("symbol_energy", q.energy)))
+        energy = q.energy(
+            select(cross_turn, _cross_energy(dp, cross, flush), dp.setting("symbol_energy", q.energy))
+        )
         p00, p01 = _covariance(dp, energy)
 
         inverse = wide_reciprocal(energy, q.inverse, LOWEST_ENERGY_OCTAVE, "energy_reciprocal", direct=True)
@@ -64,12 +66,13 @@ def kalman_gains(dp: Datapath, cross: Complex, loop_delay: int) -> tuple[Gains, 
     return main, other
 
 
-def _cross_energy(dp: Datapath, cross: Complex) -> Real:
+def _cross_energy(dp: Datapath, cross: Complex, flush: Real | None) -> Real:
     """Gives a running mean of the cross energy, plus a floor that keeps gains finite with no cross signal."""
     mean = dp.state("cross_energy", dp.q.mean_energy, INITIAL_CROSS_ENERGY)
     older = dp.state("older_cross_energy", dp.q.mean_energy, INITIAL_CROSS_ENERGY, ENERGY_DELAY)
     dp.store(older, mean)
-    dp.store(mean, mean + ((dp.q.mean_energy(cross.energy(), "sample_energy") - older) >> ENERGY_SHIFT))
+    step = (dp.q.mean_energy(cross.energy(), "sample_energy") - older) >> ENERGY_SHIFT
+    dp.store(mean, mean + (step if flush is None else select(flush, 0, step)))
     dp.status("cross_energy", mean)
     return mean + dp.setting("energy_floor", dp.q.energy)
 

@@ -7,6 +7,7 @@ from phasefix.families.xpic import c_formulas, ekf_signals, receiver
 from phasefix.families.xpic.family import FAMILY
 from phasefix.families.xpic.pipelined.passes import Options, pipelined
 from phasefix.families.xpic.pipelined.settings import narrowed_search, settings
+from phasefix.receiver import soft_bits
 from phasefix.receiver.tracker import Signal, Tracker, floored_phase, signal
 
 # Inside the loop, rounding would take clocks. Its quantisers floor, and are fine enough to bear that.
@@ -49,16 +50,10 @@ _SIGNALS = {name: receiver.SIGNALS[name] for name in ("rx", "cross", "per_radian
     "smooth_angle": Signal(
         Format.parse("fxp-s12/12 wrap"), "input of the second pass's sine tables, in turns", True
     ),
-    "noise": signal(
-        "fxp-u28/28 floor", "mean energy of the pilots' errors, for soft bits", judged_by_ber=False
-    ),
-    "llr_scale": signal("fxp-u17/3", "two spacings over that noise", judged_by_ber=False),
-    "llr": signal("fxp-s6/2", "a bit's log-likelihood ratio", judged_by_ber=False),
+    **soft_bits.SIGNALS,
 }
 _PORTS = ekf_signals.PORTS | {
-    "label": "the decision's bits from the top of this word, which zeros fill for a lower order",
-    "llr": "that bit's log-likelihood ratio, counted from the top one; it is positive for a 0",
-    "noise": "mean energy of the pilots' errors in lock, on the grid; `symbol_energy` over it is the SNR",
+    **soft_bits.PORTS,
     "symbol_energy": "mean energy of the constellation on the grid",
     "energy_floor": "added to the measured cross energy: an eighth of one part's noise variance, or 2^-15",
     "check_interval": "symbols from one checked pilot to the next: the first multiple of the pilot spacing "

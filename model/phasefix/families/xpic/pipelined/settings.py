@@ -27,7 +27,7 @@ def check_interval(link: XpicLink, options: Options) -> int:
 def settings(link: XpicLink, options: Options, snr_db: float) -> dict[str, float]:
     energy, interval = link.constellation.grid_scale**2, check_interval(link, options)
     noise, pilot_energy = noise_variance(snr_db) * energy, 2 * link.qam.corner**2
-    return order_setting(link.qam) | {
+    return ({} if options.adaptive_modulation else order_setting(link.qam)) | {
         "symbol_energy": energy,
         "energy_floor": max(noise / 8, 2.0**LOWEST_ENERGY_OCTAVE),
         "phase_noise": link.step_variances[0] / noise,

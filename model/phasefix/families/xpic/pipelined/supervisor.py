@@ -38,6 +38,7 @@ class Supervision:
 def supervise(
     dp: Datapath, pilot: Real, residual: Complex, main: Gains, cross: Gains, act: bool
 ) -> Supervision:
+    """Judges lock by the pilots, and chooses the gains with which each symbol moves the loops."""
     with dp.block("supervisor"):
         due = check_is_due(dp, pilot)
         checked, crowded = select(due, pilot, 0), select(due, 0, pilot)
