@@ -23,9 +23,10 @@ LINKS: list[dict[str, float]] = [
 ]
 ASTRAY = {"frequency_offset_hz": 1e5, "gain_error_db": 3}
 EVENT_SYMBOL, RECOVERY_SYMBOLS, WATCHED_SYMBOLS = 8192, 5000, 2048
+COLD_SYMBOLS = 100_000
 
 
-def design_on(preset: str, keys: Mapping[str, float]) -> Design:
+def design_on(preset: str, keys: Mapping[str, object]) -> Design:
     return load_design(preset, {f"link.{key}": value for key, value in keys.items()})
 
 
@@ -53,7 +54,7 @@ def gaps(preset: str, runs: int) -> None:
         )
 
 
-def count(preset: str, keys: Mapping[str, float], runs: int, deadline: int, since: int = 0) -> None:
+def count(preset: str, keys: Mapping[str, object], runs: int, deadline: int, since: int = 0) -> None:
     """Counts the runs that work from `deadline` on, at 1 dB above the yardstick's need."""
     design = design_on(preset, keys)
     core = cast(trials.Core, design.tuned(yardstick_snr_db(design_on(preset, {}), 32) + 1))
@@ -79,6 +80,14 @@ def recoveries(preset: str, runs: int) -> None:
         ({"phase_step_deg": 180}, EVENT_SYMBOL),
     ):
         count(preset, ASTRAY | {"event_symbol": EVENT_SYMBOL} | event, runs, end + RECOVERY_SYMBOLS, end)
+
+
+def cold_starts(preset: str, runs: int) -> None:
+    """Starts on QPSK with no preamble, and steps up to the preset's own order."""
+    schedule = [[0, "qpsk"], [COLD_SYMBOLS, design_on(preset, {}).ber_link.modulation]]
+    for offset_hz in (0, 5e4, 1e5):
+        keys = ASTRAY | {"frequency_offset_hz": offset_hz, "preamble_symbols": 0, "schedule": schedule}
+        count(preset, keys, runs, COLD_SYMBOLS)
 
 
 def drifts(preset: str, runs: int) -> None:
@@ -110,7 +119,14 @@ def wanderings(preset: str, runs: int) -> None:
 if __name__ == "__main__":
     kinds = {
         x.__name__: (x, runs)
-        for x, runs in ((gaps, 64), (locks, 500), (recoveries, 500), (drifts, 8), (wanderings, 1))
+        for x, runs in (
+            (gaps, 64),
+            (locks, 500),
+            (recoveries, 500),
+            (cold_starts, 128),
+            (drifts, 8),
+            (wanderings, 1),
+        )
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("kind", choices=kinds)

@@ -27,10 +27,9 @@ from phasefix_tb.exchange.vectors import Vectors, most_symbols, read_vectors, re
 from phasefix_tb.stimulus.accesses import plan_accesses
 from phasefix_tb.stimulus.records import Packer
 from phasefix_tb.stimulus.resets import plan_resets
-from phasefix_tb.stimulus.segments import Segment, model_vectors, stress_segments
+from phasefix_tb.stimulus.segments import Segment, default_symbols, model_vectors, stress_segments
 from phasefix_tb.stimulus.soak import LONGEST_IN_MEMORY, CaptureSoak, LinkSoak
 
-DEFAULT_SYMBOLS = 8000
 SOAK_SYMBOLS = 1_000_000
 
 
@@ -91,7 +90,7 @@ def cosim(
         design: The design whose model is the reference.
         simulator: "verilator" or "icarus".
         symbols: The number of beats to compare. By default it is the whole capture or vector file, or else
-            8,000, or a million in a soak.
+            8,000, or about 12,000 for a radio, or a million in a soak.
         capture: Samples to use as the stimulus. A capture of over 100,000 symbols is always run as a soak.
         vectors: The path of a vector file to replay. It holds its own samples and settings, so it cannot be
             combined with `capture`, `snr_db` or `soak`.
@@ -213,8 +212,8 @@ def _stimulus(
         if soak or min(len(capture), symbols or len(capture)) > LONGEST_IN_MEMORY:
             return CaptureSoak(design, capture, symbols, snr_db)
         return model_vectors(design.graph, [Segment(*capture_beats(design, capture, snr_db, symbols))])
-    total = symbols or (SOAK_SYMBOLS if soak else DEFAULT_SYMBOLS)
-    usual = min(total, DEFAULT_SYMBOLS) if soak else total
+    total = symbols or (SOAK_SYMBOLS if soak else default_symbols(design))
+    usual = min(total, default_symbols(design)) if soak else total
     vectors = model_vectors(design.graph, stress_segments(design, usual, snr_db, seed))
     return LinkSoak(design, vectors, total, design.checked_snr_db(snr_db), seed) if soak else vectors
 

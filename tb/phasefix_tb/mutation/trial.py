@@ -6,10 +6,10 @@ from phasefix import Design, PhasefixError
 from phasefix_rtl.export.verilog import top_name, verilog_text
 from phasefix_rtl.hdl.core import Core
 from phasefix_tb.benches.simulators import simulation
-from phasefix_tb.checks.cosimulation import DEFAULT_SYMBOLS, make_job
+from phasefix_tb.checks.cosimulation import make_job
 from phasefix_tb.exchange.job import Mismatch, Report
 from phasefix_tb.mutation.mutants import Mutant, draw, with_selector
-from phasefix_tb.stimulus.segments import model_vectors, stress_segments
+from phasefix_tb.stimulus.segments import default_symbols, model_vectors, stress_segments
 
 
 @dataclass(frozen=True)
@@ -18,12 +18,12 @@ class Verdict:
     mismatch: Mismatch | None  # None if it survived
 
 
-def try_mutants(design: Design, each: int, seed: int, symbols: int = DEFAULT_SYMBOLS) -> list[Verdict]:
+def try_mutants(design: Design, each: int, seed: int, symbols: int | None = None) -> list[Verdict]:
     """Draws mutants, and runs the bench on each.
 
     Only the bench's own report of a mismatch is a kill. A failed build or a crash ends the trial.
     """
-    core, top = Core.of(design), top_name(design)
+    core, top, symbols = Core.of(design), top_name(design), symbols or default_symbols(design)
     source = verilog_text(core, top)
     mutants = draw(source, each, seed)
     vectors = model_vectors(design.graph, stress_segments(design, symbols, None, 0))

@@ -16,6 +16,7 @@ from phasefix_rtl.buses.layout import Interface, pack
 from phasefix_tb.exchange.vectors import Beat, Vectors
 from phasefix_tb.stimulus.edge_search import STRETCH_SYMBOLS, edge_case_stretches
 
+DEFAULT_SYMBOLS = 8000
 PLAIN_SYMBOLS = 3000  # before any go to edge cases; enough for two whole MIMO frames
 LONGEST_TRAINING = MAX_TRAINING_SYMBOLS  # a link cannot make less of a frame than its training
 MOST_EDGE_CASES = 256  # stretches; the search holds all that it tries in memory
@@ -28,6 +29,11 @@ class Segment:
     settings: Mapping[str, float]
     inputs: Reals  # [input, symbol], in the graph's order
     resets: bool = True
+
+
+def default_symbols(design: Design) -> int:
+    """Gives the length of a co-simulation. A family's exercises come on top, so they cost no edge cases."""
+    return DEFAULT_SYMBOLS + sum(exercise.symbols for exercise in design.family.exercises(design.link))
 
 
 def stress_segments(design: Design, symbols: int, snr_db: float | None, seed: int) -> list[Segment]:

@@ -18,21 +18,21 @@ def test_the_line_rate_core_passes_a_soak(verilator):
 
 
 def test_a_soak_of_frames_that_ends_inside_one(icarus, monkeypatch):
-    monkeypatch.setattr("phasefix_tb.checks.cosimulation.DEFAULT_SYMBOLS", 40)
+    monkeypatch.setattr("phasefix_tb.stimulus.segments.DEFAULT_SYMBOLS", 40)
     design = load_design("mimo-2x2-reduced", {"link.frame_symbols": 20})
     result = cosim(design, icarus, symbols=101, soak=True)
     assert (result.passed, result.symbols, result.resets) == (True, 101, 5 + 4)
 
 
 def test_a_soak_of_a_core_in_a_loop(icarus, monkeypatch):
-    monkeypatch.setattr("phasefix_tb.checks.cosimulation.DEFAULT_SYMBOLS", 40)
+    monkeypatch.setattr("phasefix_tb.stimulus.segments.DEFAULT_SYMBOLS", 40)
     link = {"link.carriers": 8, "link.prefix": 0, "link.taps": 1, "link.burst_symbols": 3}
     result = cosim(load_design("ofdm-fd", link), icarus, symbols=40 + 2 * 72 + 9, soak=True)
     assert (result.passed, result.symbols, result.resets) == (True, 193, 5 + 3)
 
 
 def test_a_late_fault_is_named_and_can_be_replayed(icarus, monkeypatch):
-    monkeypatch.setattr("phasefix_tb.checks.cosimulation.DEFAULT_SYMBOLS", 100)
+    monkeypatch.setattr("phasefix_tb.stimulus.segments.DEFAULT_SYMBOLS", 100)
     design = load_design("xpic-pll", {"link.frame_symbols": 2100})
     faulty = with_fault(design, "out_soft_im", "{} + (age == 200)")
     result = cosim(design, icarus, symbols=500, soak=True, verilog=faulty)

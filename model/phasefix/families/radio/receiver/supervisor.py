@@ -47,7 +47,6 @@ def supervise(
     """Judges a symbol by its errors. Nothing learns from one that `is_cut` short by a flush."""
     with dp.block("supervisor"):
         pilot, is_training = unless(is_cut, symbol.pilot), unless(is_cut, is_training)
-        is_cold = cold.is_on
         checked, median = all_of(check_is_due(dp, pilot), pilot), PilotMedian(dp)
         # A lone pilot's own order may be given as that of QPSK, which says nothing of the data around it.
         tells_order = any_of(is_training, unless(any_of(is_cut, pilot)))
@@ -63,23 +62,22 @@ def supervise(
         # It falls slowly, since a wrong gain lets the lock flag come and go.
         change = select(lock.locked, select(tries > 0, -1, 0), all_of(is_lost, tries < MOST_PILOTS))
         dp.store(tries, unless(start, tries + select(is_near, change, 0)))
-        is_following, is_searching = (
-            any_of(is_training, unless(is_bad, lock.locked)),
-            all_of(is_lost, checked),
-        )
+        is_following = any_of(is_training, unless(is_bad, lock.locked))
+        is_searching = all_of(is_lost, checked)
         doubts_frequencies = unless(tries < PILOTS_BEFORE_FREQUENCIES, is_near)
+        # A cold start begins with a closed eye, so it believes every pilot, and no decision until it locks.
         return Supervision(
-            is_lost,
-            is_following,
-            is_searching,
-            select(unless(is_training, lock.locked), all_of(is_bad, is_near), 0),
-            any_of(is_training, unless(is_bad, select(is_cold, lock.locked, lock.trusting))),
-            any_of(is_following, doubts_frequencies, all_of(is_cold, is_searching)),
-            select(is_cold, all_of(checked, cold.is_steady), is_near),
-            select(is_cold, unless(lock.locked), unless(tries < PILOTS_BEFORE_TAPS)),
-            checked,
-            lock.locked,
-            limits,
+            is_lost=is_lost,
+            is_following=is_following,
+            is_searching=is_searching,
+            is_slipping=select(unless(is_training, lock.locked), all_of(is_bad, is_near), 0),
+            moves_phases=any_of(is_training, unless(is_bad, select(cold.is_on, lock.locked, lock.trusting))),
+            moves_frequencies=any_of(is_following, doubts_frequencies, all_of(cold.is_on, is_searching)),
+            teaches_taps=select(cold.is_on, all_of(checked, cold.is_steady), is_near),
+            doubts_taps=select(cold.is_on, unless(lock.locked), unless(tries < PILOTS_BEFORE_TAPS)),
+            is_checked=checked,
+            locked=lock.locked,
+            limits=limits,
         )
 
 
