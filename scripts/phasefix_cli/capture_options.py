@@ -1,24 +1,17 @@
-"""The options that say how to read and scale a capture, which `run` and `cosim` share."""
+"""The options that say how to read, mend and scale a capture, which `run` and `cosim` share."""
 
-from collections.abc import Mapping
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import wraps
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from phasefix import PhasefixError, Recording, open_capture
+from phasefix import Design, PhasefixError, Recording, open_capture
 from phasefix.tracking.scaling import AUTO, Setting
 
-Names = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--map",
-        metavar="ARRAY=SOURCE",
-        help="Where rx, sent or another array is: a name, I:Q columns, channels 0,1, or a file. Repeatable.",
-    ),
-]
-Datatype = Annotated[str | None, typer.Option(metavar="TYPE", help="Of raw IQ, like cf32_le or ci16_le.")]
-Channels = Annotated[int, typer.Option(metavar="N", help="Interleaved in raw IQ.")]
 Scales = Annotated[
     list[str] | None,
     typer.Option(
@@ -30,11 +23,57 @@ SnrDb = Annotated[
 ]
 
 
-def recording_from(path: Path, names: list[str] | None, datatype: str | None, channels: int) -> Recording:
-    for text in names or []:
-        if "=" not in text:
-            raise PhasefixError(f"cannot read --map {text!r}. Write it like rx=samples, or rx=I:Q.")
-    return open_capture(path, _by_array("--map", names or []), datatype=datatype, channels=channels)
+def _option(flag: str, about: str, metavar: str | None = None) -> Any:
+    return typer.Option(flag, metavar=metavar, help=about)
+
+
+@dataclass(frozen=True)
+class Reading:
+    """Holds the options that `open_capture` takes, each under the name that it has there."""
+
+    names: Annotated[
+        list[str] | None,
+        _option(
+            "--map",
+            "Where rx, sent or another array is: a name, I:Q columns, channels 0,1, or a file. Repeatable.",
+            "ARRAY=SOURCE",
+        ),
+    ] = None
+    datatype: Annotated[str | None, _option("--datatype", "Of raw IQ, like cf32_le or ci16_le.", "TYPE")] = (
+        None
+    )
+    channels: Annotated[int, _option("--channels", "Interleaved in raw IQ.", "N")] = 1
+    conjugate: Annotated[bool, _option("--conjugate", "Mend an inverted spectrum.")] = False
+    rx_lag: Annotated[
+        int | None, _option("--rx-lag", "rx is N symbols late against sent, or early if negative.", "N")
+    ] = None
+    repeat_sent: Annotated[bool, _option("--repeat-sent", "Repeat sent to the end of rx.")] = False
+
+    def open(self, path: Path, design: Design) -> Recording:
+        for text in self.names or []:
+            if "=" not in text:
+                raise PhasefixError(f"cannot read --map {text!r}. Write it like rx=samples, or rx=I:Q.")
+        arguments = vars(self) | {"names": _by_array("--map", self.names or [])}
+        rate = design.family.samples_per_symbol(design.link)
+        return open_capture(path, **arguments, samples_per_symbol=rate)
+
+
+DEFAULT_READING = Reading()
+
+
+def with_reading_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Shows typer an option for each field of `Reading`, in place of the command's parameter `reading`."""
+    signature, fields = inspect.signature(command), inspect.signature(Reading).parameters
+
+    @wraps(command)
+    def bundling(**given: Any) -> None:
+        reading = Reading(**{name: given.pop(name) for name in fields})
+        command(reading=reading, **given)
+
+    groups = (fields.values() if name == "reading" else [own] for name, own in signature.parameters.items())
+    spread = [parameter for group in groups for parameter in group]
+    bundling.__signature__ = signature.replace(parameters=spread)  # type: ignore[attr-defined]
+    return bundling
 
 
 def scales_from(texts: list[str] | None) -> dict[str, Setting] | None:

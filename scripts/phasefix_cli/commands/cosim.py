@@ -6,7 +6,7 @@ import typer
 from phasefix import PhasefixError
 from phasefix.tracking.scaling import AUTO, prepare
 from phasefix_cli import capture_options, options
-from phasefix_cli.capture_options import recording_from, scales_from, scales_text, snr_from
+from phasefix_cli.capture_options import scales_from, scales_text, snr_from
 from phasefix_cli.options import design_from
 from phasefix_cli.records import Record, heading
 from phasefix_cli.terminal import progress_bar, say, say_json
@@ -21,6 +21,7 @@ def _file(about: str) -> Any:
     return typer.Option(metavar="FILE", help=about)
 
 
+@capture_options.with_reading_options
 def cosim(
     source: options.Source,
     sim: Annotated[
@@ -32,9 +33,7 @@ def cosim(
     capture: Annotated[Path | None, _file("Your own samples, in place of the built-in stimulus.")] = None,
     verilog: Annotated[Path | None, _file("Check this file, in place of fresh Verilog.")] = None,
     vectors: Annotated[Path | None, _file("Replay the vectors kept after a mismatch.")] = None,
-    names: capture_options.Names = None,
-    datatype: capture_options.Datatype = None,
-    channels: capture_options.Channels = 1,
+    reading: capture_options.Reading = capture_options.DEFAULT_READING,
     scales: capture_options.Scales = None,
     snr_db: capture_options.SnrDb = None,
     stalls: Annotated[
@@ -62,11 +61,13 @@ def cosim(
     tuned: Record = {}
     if capture:
         check_request(design, sim, symbols, verilog, stalls, seed, in_memory=False)  # estimates take time
-        opened = recording_from(capture, names, datatype, channels)
+        opened = reading.open(capture, design)
         recording, tuning, factors = prepare(design, opened, scales_from(scales), tuning)
         tuned = {"snr_db": tuning, "scales": factors}
-    elif names or datatype or channels != 1 or scales or tuning == AUTO:
-        raise PhasefixError("--map, --datatype, --channels, --scale and --snr-db auto need a --capture.")
+    elif reading != capture_options.DEFAULT_READING or scales or tuning == AUTO:
+        raise PhasefixError(
+            "--scale, --snr-db auto, --map and the other options for a capture need a --capture."
+        )
     with progress_bar() as progress:
         result = phasefix_tb.cosim(
             design,

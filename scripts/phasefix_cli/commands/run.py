@@ -6,7 +6,7 @@ import typer
 import phasefix
 from phasefix import RunResult
 from phasefix_cli import capture_options, options
-from phasefix_cli.capture_options import recording_from, scales_from, scales_text, snr_from
+from phasefix_cli.capture_options import scales_from, scales_text, snr_from
 from phasefix_cli.options import ArithChoice, design_from
 from phasefix_cli.records import heading, pick, range_records
 from phasefix_cli.tables import range_table
@@ -16,13 +16,14 @@ OPTIONAL_FIGURES = "ber errors bits cancellation_db srinr_db delay_samples overr
 UNRELATED_BER, MOSTLY_UNLOCKED = 0.3, 0.5
 
 
+@capture_options.with_reading_options
 def run(
     source: options.Source,
-    capture: Annotated[Path, typer.Argument(help="A SigMF, NumPy, MATLAB, CSV or raw IQ file.")],
+    capture: Annotated[
+        Path, typer.Argument(help="A SigMF, NumPy, MATLAB, HDF5, WAV, iq.tar, text or raw IQ file.")
+    ],
     out: Annotated[Path | None, typer.Option(metavar="FILE.npz", help="For the arrays.")] = None,
-    names: capture_options.Names = None,
-    datatype: capture_options.Datatype = None,
-    channels: capture_options.Channels = 1,
+    reading: capture_options.Reading = capture_options.DEFAULT_READING,
     scales: capture_options.Scales = None,
     snr_db: capture_options.SnrDb = None,
     arith: options.Arithmetic = ArithChoice.FIXED,
@@ -33,7 +34,7 @@ def run(
 ) -> None:
     """Run a tracker or canceller on your own samples."""
     design, scale, tuning = design_from(source, changes, bits), scales_from(scales), snr_from(snr_db)
-    recording = recording_from(capture, names, datatype, channels)
+    recording = reading.open(capture, design)
     with progress_bar() as progress:
         result = phasefix.run(
             design,

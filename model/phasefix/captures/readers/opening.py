@@ -10,6 +10,7 @@ from pathlib import Path
 
 from phasefix.base.errors import PhasefixError, unknown_name
 from phasefix.captures.capture import ARRAYS, MAX_LOADED_VALUES, Capture
+from phasefix.captures.mending import aligned, conjugated
 from phasefix.captures.readers.assembly import assembled
 from phasefix.captures.readers.detect import blaming, contents_of, is_raw, located, suffix_datatype
 from phasefix.captures.readers.names import (
@@ -35,6 +36,10 @@ def open_capture(
     *,
     datatype: str | None = None,
     channels: int = 1,
+    conjugate: bool = False,
+    rx_lag: int | None = None,
+    repeat_sent: bool = False,
+    samples_per_symbol: int = 1,
 ) -> Recording:
     """Opens a SigMF, NumPy, MATLAB, CSV or raw file, to be read a chunk at a time.
 
@@ -48,6 +53,12 @@ def open_capture(
             channels like `"0,1"`, or the path of another file.
         datatype: The type of a raw file's samples, like `"ci16_le"`, if its suffix does not say.
         channels: The number of channels that are interleaved in a raw file.
+        conjugate: True conjugates `rx`, `cross` and `wanted`, which mends an inverted spectrum.
+        rx_lag: The number of symbols by which `rx` is late against `sent`, `known` and `order`, or early if
+            it is negative. The arrays are lined up and cut to their overlap, so their lengths may differ.
+        repeat_sent: True repeats `sent`, `known` and `order` to the end of `rx`, as a signal generator does.
+        samples_per_symbol: The samples of `rx` for each symbol, 1 or 2. It is used only where `rx_lag` or
+            `repeat_sent` keeps the arrays' lengths from showing it.
 
     Returns:
         A `Recording`, which serves wherever a `Capture` does.
@@ -87,11 +98,13 @@ def open_capture(
             with blaming(path):
                 arrays[role] = assembled(path, role, sources[role], stored, antennas)
     unused = [name for name in contents.names if name not in used]
-    if "order" not in given and (order := _usual_order(path, contents, unused, arrays["rx"])):
+    if "order" not in given and (order := _usual_order(path, contents, unused, arrays)):
         arrays["order"] = order
     warn_of_misspellings(unused, set(ARRAYS) - {*arrays, "order"})
     with blaming(path):
-        return Recording(arrays, _common_rate_hz(rates_hz), tuple(paths))
+        if rx_lag is not None or repeat_sent:
+            arrays = aligned(arrays, rx_lag or 0, repeat_sent, samples_per_symbol)
+        return Recording(conjugated(arrays) if conjugate else arrays, _common_rate_hz(rates_hz), tuple(paths))
 
 
 def load_capture(
@@ -100,6 +113,10 @@ def load_capture(
     *,
     datatype: str | None = None,
     channels: int = 1,
+    conjugate: bool = False,
+    rx_lag: int | None = None,
+    repeat_sent: bool = False,
+    samples_per_symbol: int = 1,
 ) -> Capture:
     """Reads the whole of a SigMF, NumPy, MATLAB, CSV or raw file into memory.
 
@@ -112,6 +129,12 @@ def load_capture(
             channels like `"0,1"`, or the path of another file.
         datatype: The type of a raw file's samples, like `"ci16_le"`, if its suffix does not say.
         channels: The number of channels that are interleaved in a raw file.
+        conjugate: True conjugates `rx`, `cross` and `wanted`, which mends an inverted spectrum.
+        rx_lag: The number of symbols by which `rx` is late against `sent`, `known` and `order`, or early if
+            it is negative. The arrays are lined up and cut to their overlap, so their lengths may differ.
+        repeat_sent: True repeats `sent`, `known` and `order` to the end of `rx`, as a signal generator does.
+        samples_per_symbol: The samples of `rx` for each symbol, 1 or 2. It is used only where `rx_lag` or
+            `repeat_sent` keeps the arrays' lengths from showing it.
 
     Returns:
         A `Capture` with each array that was found.
@@ -120,7 +143,16 @@ def load_capture(
         np.savez("bench.npz", adc=np.exp(0.01j * np.arange(1000)))
         capture = phasefix.load_capture("bench.npz", {"rx": "adc"})
     """
-    recording = open_capture(path, names, datatype=datatype, channels=channels)
+    recording = open_capture(
+        path,
+        names,
+        datatype=datatype,
+        channels=channels,
+        conjugate=conjugate,
+        rx_lag=rx_lag,
+        repeat_sent=repeat_sent,
+        samples_per_symbol=samples_per_symbol,
+    )
     if sum(len(rows) * rows.columns for rows in recording.arrays.values()) > MAX_LOADED_VALUES:
         raise PhasefixError(
             f"capture {path} is over the limit of {MAX_LOADED_VALUES:,} values in memory. Use open_capture."
@@ -128,12 +160,16 @@ def load_capture(
     return Capture(**recording.read(0, len(recording)))
 
 
-def _usual_order(path: Path, contents: Contents, unused: Collection[str], rx: Rows) -> Rows | None:
+def _usual_order(
+    path: Path, contents: Contents, unused: Collection[str], arrays: Mapping[str, Rows]
+) -> Rows | None:
     """Finds an `order` for each symbol. Files use that name for other things too, which are left alone."""
+    rx = arrays["rx"]
+    lengths = [len(rx), len(rx) / 2, *(len(arrays[name]) for name in ("sent", "known") if name in arrays)]
     with suppress(PhasefixError), blaming(path):
         if source := usual_source("order", unused):
             order = assembled(path, "order", source, contents.open(_names(source)), rx.columns)
-            return order if order.columns == 1 and len(rx) in (len(order), 2 * len(order)) else None
+            return order if order.columns == 1 and len(order) in lengths else None
     return None
 
 
