@@ -35,7 +35,7 @@ class Reading:
         list[str] | None,
         _option(
             "--map",
-            "Where rx, sent or another array is: a name, I:Q columns, channels 0,1, or a file. Repeatable.",
+            "Where rx, sent or another array is: a name, I:Q columns, channels 0,1, or files. Repeatable.",
             "ARRAY=SOURCE",
         ),
     ] = None
@@ -43,6 +43,14 @@ class Reading:
         None
     )
     channels: Annotated[int, _option("--channels", "Interleaved in raw IQ.", "N")] = 1
+    radix: Annotated[str | None, _option("--radix", "Of words in text.", "hex|octal|binary|decimal")] = None
+    word_bits: Annotated[
+        int | None, _option("--word-bits", "Read words in text as two's complement of this width.", "N")
+    ] = None
+    valid: Annotated[
+        list[str] | None,
+        _option("--valid", "Read only the rows of text where this is 1. Repeatable.", "COLUMN"),
+    ] = None
     conjugate: Annotated[bool, _option("--conjugate", "Mend an inverted spectrum.")] = False
     rx_lag: Annotated[
         int | None, _option("--rx-lag", "rx is N symbols late against sent, or early if negative.", "N")
@@ -53,7 +61,7 @@ class Reading:
         for text in self.names or []:
             if "=" not in text:
                 raise PhasefixError(f"cannot read --map {text!r}. Write it like rx=samples, or rx=I:Q.")
-        arguments = vars(self) | {"names": _by_array("--map", self.names or [])}
+        arguments: dict[str, Any] = vars(self) | {"names": _by_array("--map", self.names or [])}
         rate = design.family.samples_per_symbol(design.link)
         return open_capture(path, **arguments, samples_per_symbol=rate)
 

@@ -68,12 +68,11 @@ def test_words_that_cannot_be_read(radix, cell, bits, message):
     ("radix", "rows"), [("BINARY", spelt("BINARY")), ("HEX", [["010", "3e2"], ["1e1", "099"]] * 9)]
 )
 def test_words_with_no_radix_are_refused_and_the_remedy_works(radix, rows):
-    text = "".join(f"{i} {q}\n" for i, q in rows)
-    Path("memory.txt").write_text(text)
-    with pytest.raises(PhasefixError, match=f"no radix is given. If they are {radix}") as refusal:
+    Path("memory.txt").write_text("".join(f"{i} {q}\n" for i, q in rows))
+    with pytest.raises(PhasefixError, match=f"no radix is given.*--radix {radix.lower()} --word-bits 12"):
         load_capture("memory.txt")
-    Path("memory.txt").write_text("\n".join([*str(refusal.value).split("`")[1::2], text]))
-    assert load_capture("memory.txt").rx[0] == (SAMPLES[0] if radix == "BINARY" else 16 + 994j)
+    first = load_capture("memory.txt", radix=radix, word_bits=12).rx[0]
+    assert first == (SAMPLES[0] if radix == "BINARY" else 16 + 994j)
 
 
 def test_clocks_with_no_sample_are_warned_of():

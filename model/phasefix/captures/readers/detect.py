@@ -2,26 +2,37 @@
 
 import errno
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from phasefix.base.errors import PhasefixError
-from phasefix.captures.readers import sigmf
+from phasefix.captures.readers import sigmf, sigmf_collection
+from phasefix.captures.readers.hdf5 import read_hdf5
+from phasefix.captures.readers.iq_tar import read_iq_tar
 from phasefix.captures.readers.matlab import read_mat
 from phasefix.captures.readers.numpy_files import read_npy, read_npz
+from phasefix.captures.readers.options import DATATYPE, Options
 from phasefix.captures.readers.raw import is_datatype, read_raw
+from phasefix.captures.readers.signatures import HEAD_BYTES, Reader, is_text, reader_by_signature
 from phasefix.captures.readers.stored import Contents, check_size
 from phasefix.captures.readers.text import read_table
+from phasefix.captures.readers.text_words import MEMORY_SUFFIXES
+from phasefix.captures.readers.wav import read_wav
 
-_READERS: dict[str, Callable[[Path], Contents]] = {
+_READERS: dict[str, Reader] = {
     **dict.fromkeys((sigmf.META, sigmf.DATA), sigmf.read_recording),
     **dict.fromkeys(sigmf.ARCHIVES, sigmf.read_archive),
+    sigmf_collection.SUFFIX: sigmf_collection.read_collection,
     ".npy": read_npy,
     ".npz": read_npz,
     ".mat": read_mat,
-    **dict.fromkeys((".csv", ".tsv", ".txt"), read_table),
 }
+_TEXT_SUFFIXES = ".csv", ".tsv", ".txt"
+# These go by their signatures. The suffix only chooses the reader that says what is wrong with a damaged one.
+_SIGNED: dict[str, Reader] = {".wav": read_wav, ".iq.tar": read_iq_tar, ".h5": read_hdf5, ".hdf5": read_hdf5}
 
 
 @contextmanager
@@ -47,18 +58,10 @@ def blaming(path: Path) -> Iterator[None]:
         ) from error
 
 
-def _reader(path: Path) -> Callable[[Path], Contents] | None:
-    return next((read for suffix, read in _READERS.items() if path.name.lower().endswith(suffix)), None)
-
-
 def located(path: Path) -> Path:
     """Finds the file that a path means, since a SigMF recording may go by its base name."""
     meta = Path(f"{path}{sigmf.META}")
     return meta if not os.path.exists(path) and os.path.exists(meta) else path  # noqa: PTH110
-
-
-def is_raw(path: Path) -> bool:
-    return not _reader(path)
 
 
 def suffix_datatype(path: Path) -> str | None:
@@ -66,23 +69,46 @@ def suffix_datatype(path: Path) -> str | None:
     return suffix if is_datatype(suffix) else None
 
 
-def contents_of(path: Path, datatype: str | None, channels: int) -> Contents:
-    """Opens a file with the reader for its format.
+def is_raw(path: Path, options: Options) -> bool:
+    """Says whether a file is read as --datatype, its suffix or SigMF metadata beside it says."""
+    return not _reader(path, options)
 
-    `datatype` and `channels` are for a raw file. SigMF metadata that names the file describes it too.
-    """
+
+def contents_of(path: Path, options: Options) -> Contents:
+    """Opens a file with the reader for its format."""
     check_size(size := path.stat().st_size)
     if not path.is_file():
         raise PhasefixError("it is a folder, a pipe or a device. Give a file.")
     if not size:
         raise PhasefixError("it is empty. Save it again.")
-    if reader := _reader(path):
+    if reader := _reader(path, options):
         return reader(path)
     if meta_path := sigmf.metadata_naming(path):
-        return sigmf.read_recording(meta_path, datatype, channels)
-    if not (datatype := datatype or suffix_datatype(path)):
+        return replace(sigmf.read_recording(meta_path, options.datatype, options.channels), taken={DATATYPE})
+    if not (datatype := options.datatype or suffix_datatype(path)):
         raise PhasefixError(
-            f"its suffix is none of {', '.join(_READERS)}. If it is raw IQ, say what it holds, as in "
-            "--datatype ci16_le."
+            "neither its suffix nor its first bytes are those of a format that phasefix reads. If it is raw "
+            "IQ, say what it holds, as in --datatype ci16_le."
         )
-    return read_raw(path, datatype, channels)
+    return replace(read_raw(path, datatype, options.channels), taken={DATATYPE})
+
+
+def _reader(path: Path, options: Options) -> Reader | None:
+    name, read_text = path.name.lower(), partial(read_table, options=options)
+    if reader := _by_suffix(name, _READERS | dict.fromkeys(_TEXT_SUFFIXES, read_text)):
+        return reader
+    if sigmf.metadata_naming(path):
+        return None
+    with path.open("rb") as file:
+        head = file.read(HEAD_BYTES)
+    if reader := reader_by_signature(head):
+        return reader
+    if is_text(head):
+        return read_text
+    if options.datatype or suffix_datatype(path):
+        return None
+    return read_text if options.radix or name.endswith(MEMORY_SUFFIXES) else _by_suffix(name, _SIGNED)
+
+
+def _by_suffix(name: str, readers: dict[str, Reader]) -> Reader | None:
+    return next((read for suffix, read in readers.items() if name.endswith(suffix)), None)

@@ -1,10 +1,11 @@
-"""MATLAB files of level 5, as `save -v6` and `-v7` write: numeric arrays, also as the fields of a struct.
+"""MATLAB files of level 5, as `save -v6` and `-v7` write: numeric arrays, also inside structs and cells.
 
 SciPy's reader loads whole arrays, and a damaged type code crashes the process.
 """
 
+import math
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache, partial
 from itertools import islice
@@ -12,19 +13,17 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from phasefix.base.errors import PhasefixError
 from phasefix.captures.capture import as_matrix
-from phasefix.captures.readers.stored import COPY_BYTES, Bytes, Contents, Flat, Stored, joined
+from phasefix.captures.readers.mat_arrays import Items, Openers, matrix_of, not_numeric, variables
+from phasefix.captures.readers.stored import COPY_BYTES, Bytes, Contents, Flat, Stored
 
 HEADER_BYTES = 128
 _MATRIX, _COMPRESSED = 14, 15  # types of element
 _NUMBERS = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
-_STRUCT, _NUMERIC, _OPAQUE = 2, range(6, 16), 17  # classes of array
+_CELL, _STRUCT, _NUMERIC, _OPAQUE = 1, 2, range(6, 16), 17  # classes of array
 _COMPLEX_FLAG = 0x800
-
-Openers = dict[str, Callable[[], Stored]]
+_OWN_PARTS = 3  # an array's flags, shape and name, which come before what it holds
 
 
 @dataclass(frozen=True)
@@ -74,7 +73,7 @@ def read_mat5(path: Path, order: str) -> Contents:
     scratch = cache(lambda: Bytes.unpacked([]))  # one for all variables, as a process may open few files
     for element in _Element(data, order, 0, HEADER_BYTES, data.size - HEADER_BYTES).children():
         openers |= _arrays(element.inflated(scratch()) if element.kind == _COMPRESSED else element)
-    return Contents.lazy(openers)
+    return variables(openers)
 
 
 def _arrays(element: _Element, name: str | None = None) -> Openers:
@@ -89,11 +88,12 @@ def _arrays(element: _Element, name: str | None = None) -> Openers:
     own_name = next(parts).content().decode("utf-8", "replace")
     if not (name := name or own_name):  # MATLAB's own notes on objects
         return {}
-    if flags & 0xFF == _STRUCT and set(shape) == {1}:
-        (length,), fields = next(parts).integers(), next(parts).content()
-        names = (fields[at : at + length].split(b"\0")[0].decode() for at in range(0, len(fields), length))
-        found = (_arrays(part, f"{name}.{field}") for field, part in zip(names, parts, strict=True))
-        return {key: opener for arrays in found for key, opener in arrays.items()}
+    if flags & 0xFF == _CELL:
+        return {name: Items(name, True, math.prod(shape), partial(_cell, element))}
+    if flags & 0xFF == _STRUCT:
+        if set(shape) == {1}:
+            return _struct(element, 0, name)
+        return {name: Items(name, False, math.prod(shape), partial(_struct, element))}
     if flags & 0xFF not in _NUMERIC:
         return {name: partial(not_numeric, name)}
     values = list(islice(parts, 3))
@@ -103,25 +103,25 @@ def _arrays(element: _Element, name: str | None = None) -> Openers:
     return {} if set(shape) == {1} else {name: partial(_numeric, name, shape, values)}
 
 
+def _cell(element: _Element, index: int, name: str) -> Openers:
+    return _arrays(next(islice(element.children(), _OWN_PARTS + index, None)), name)
+
+
+def _struct(element: _Element, index: int, name: str) -> Openers:
+    """Finds the arrays in one item of a struct array. The fields of each item follow those of the last."""
+    parts = islice(element.children(), _OWN_PARTS, None)
+    (length,), fields = next(parts).integers(), next(parts).content()
+    names = [fields[at : at + length].split(b"\0")[0].decode() for at in range(0, len(fields), length)]
+    values = islice(parts, index * len(names), (index + 1) * len(names))
+    found = (_arrays(part, f"{name}.{field}") for field, part in zip(names, values, strict=True))
+    return {key: opener for arrays in found for key, opener in arrays.items()}
+
+
 def _numeric(name: str, shape: tuple[int, ...], parts: list[_Element]) -> Stored:
     rows, columns = as_matrix(name, shape)
     if any(part.size != rows * columns * part.dtype.itemsize for part in parts):
         raise ValueError(f"`{name}` is not the size that its header gives")
-    real, *imaginary = (
-        Stored.of(name, Flat(part.data, part.start, part.dtype, (columns, rows)), by_column=True)
-        for part in parts
-    )
-
-    def read(at: slice) -> NDArray[Any]:
-        return joined(real.read(at), imaginary[0].read(at))
-
-    return Stored(real.shape, True, read) if imaginary else real
-
-
-def not_numeric(name: str) -> Stored:
-    raise PhasefixError(
-        f"`{name}` is text, a cell, a table, an object, or sparse. Save it as a plain matrix of numbers."
-    )
+    return matrix_of(name, [Flat(part.data, part.start, part.dtype, (columns, rows)) for part in parts])
 
 
 def _inflate(packed: Iterator[bytes]) -> Iterator[bytes]:

@@ -15,6 +15,7 @@ _PARTS = dict.fromkeys(["i", "re", "real", "inphase"], "I")
 _PARTS |= dict.fromkeys(["q", "im", "imag", "imaginary", "quadrature"], "Q")
 _OTHER_WORDS = {"tx": "sent", "ref": "sent", "reference": "sent", "pilots": "known", "xpol": "cross"}
 _AXES = {"t", "time", "n", "index", "sample"}
+_COLON = re.compile(r":(?!\d+\])")  # between I and Q, and not in a range of bits
 MAX_LISTED = 12
 
 
@@ -30,7 +31,7 @@ Source = list[tuple[Pick, ...]]
 class _Reading(NamedTuple):
     """Holds what a name like `data.rx2_I` says."""
 
-    depth: int  # of the structs around it
+    scope: tuple[str, ...]  # the structs or modules around it
     stem: str
     antenna: int | None
     part: str | None
@@ -43,16 +44,36 @@ def parse_source(role: str, text: str, contents: Contents) -> Source | None:
     """
     if whole := _pick(text, contents):
         return [(whole,)]
-    entries = [[_pick(part, contents) for part in entry.split(":", 1)] for entry in text.split(",")]
-    if all(map(all, entries)):
-        return [tuple(filter(None, entry)) for entry in entries]
-    return usual_source(role, contents.names, " ".join(_words(text)) or "?")
+    entries = [_parse_entry(role, entry, contents) for entry in text.split(",")]
+    if all(entries):
+        return [pair for entry in entries for pair in entry or []]
+    return usual_source(role, contents.names, " ".join(_words(text)) or "?") if "," in text else None
+
+
+def _parse_entry(role: str, text: str, contents: Contents) -> Source | None:
+    """Reads one name, two like `I:Q`, or what the names of several parts have in common."""
+    picks = [_pick(part, contents) for part in _COLON.split(text, maxsplit=1)]
+    if all(picks):
+        return [tuple(filter(None, picks))]
+    if source := usual_source(role, contents.names, " ".join(_words(text)) or "?"):
+        return source
+    # Text like `Ch1` or `u_dem/adc` also says which antenna, or in which module or struct.
+    asked = _reading(text.strip(), is_path=True)
+    readings = {name: _reading(name) for name in contents.names}
+    found = {
+        name: it
+        for name, it in readings.items()
+        if it.stem == asked.stem
+        and asked.antenna in (None, it.antenna)
+        and it.scope[len(it.scope) - len(asked.scope) :] == asked.scope
+    }
+    return _assembled(role, found) if found and asked.stem and not asked.part else None
 
 
 def _pick(text: str, contents: Contents) -> Pick | None:
     def find(name: str) -> str | None:
         alike = [other for other in contents.names if other.lower() == name.lower()]
-        return name if name in contents.names else alike[0] if len(alike) == 1 else None
+        return name if name in contents.names else alike[0] if len(alike) == 1 else contents.find(name)
 
     if not (text := text.strip()):
         return None
@@ -85,9 +106,15 @@ def only_source(role: str, names: Collection[str]) -> Source | None:
     return usual_source(role, names, stems.pop()) if len(stems) == 1 else None
 
 
+def only_part(names: Collection[str]) -> Source | None:
+    """Finds the file's one array, apart from a column of times or indices."""
+    signals = [name for name in names if len(names) == 1 or _reading(name).stem not in _AXES]
+    return [(Pick(signals[0]),)] if len(signals) == 1 else None
+
+
 def _assembled(role: str, found: dict[str, _Reading]) -> Source:
     def rank(reading: _Reading) -> tuple[int, bool, bool]:
-        return reading.depth, reading.antenna is not None, reading.part is not None
+        return len(reading.scope), reading.antenna is not None, reading.part is not None
 
     plainest = min(map(rank, found.values()))
     antennas: dict[int, dict[str | None, str]] = defaultdict(dict)
@@ -108,8 +135,8 @@ def _assembled(role: str, found: dict[str, _Reading]) -> Source:
     ]
 
 
-def _reading(name: str) -> _Reading:
-    is_bus = BUS_RANGE.search(name)  # like `u_dem/rx_i[11:0]`, whose modules count as structs
+def _reading(name: str, is_path: bool = False) -> _Reading:
+    is_bus = is_path or BUS_RANGE.search(name)  # like `u_dem/rx_i[11:0]`, whose modules count as structs
     *structs, last = re.split(r"[./](?=[A-Za-z])" if is_bus else r"\.(?=[A-Za-z])", name)
     words = _words(last)
     if structs and set(words) <= set(_PARTS):  # as in rx.I
@@ -117,7 +144,7 @@ def _reading(name: str) -> _Reading:
     parts, numbers = [word for word in words if word in _PARTS], [word for word in words if word.isdecimal()]
     stem = [word for word in words if word not in parts[:1] + numbers[:1]]
     antenna, part = int(numbers[0]) if numbers else None, _PARTS[parts[0]] if parts else None
-    return _Reading(len(structs), " ".join(stem), antenna, part)
+    return _Reading(tuple(map(str.lower, structs)), " ".join(stem), antenna, part)
 
 
 def _words(name: str) -> list[str]:

@@ -6,25 +6,24 @@ The `sigmf` package reads one recording of an archive, unpacks it in memory, and
 import hashlib
 import json
 import re
-import tarfile
-import zipfile
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 from pathlib import Path, PurePosixPath
-from typing import Any
+from typing import Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, ValidationError
 
 from phasefix.base.errors import PhasefixError, warn
+from phasefix.captures.readers.archives import Member, tar_members, zip_members
 from phasefix.captures.readers.raw import interleaved, sample_layout
-from phasefix.captures.readers.stored import UNNAMED, Bytes, Contents, Stored, check_size, pieces
+from phasefix.captures.readers.stored import UNNAMED, Bytes, Contents, Stored, check_size
 
 META, DATA = ".sigmf-meta", ".sigmf-data"
 ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
 MAJOR_VERSION = 1
-MAX_METADATA_BYTES = 64 << 20
+_Model = TypeVar("_Model", bound=BaseModel)
 
 
 class _Core(BaseModel):
@@ -36,7 +35,24 @@ class _Extension(BaseModel):
     optional: bool = True
 
 
-class _Global(_Core):
+class Extended(_Core):
+    """Describes the extensions of a recording or a collection."""
+
+    extensions: list[_Extension] | dict[str, str] = []  # before SigMF 1.0, each name's version or "optional"
+
+    def check_extensions(self) -> None:
+        if isinstance(self.extensions, dict):
+            required = [name for name, version in self.extensions.items() if version != "optional"]
+        else:
+            required = [extension.name for extension in self.extensions if not extension.optional]
+        if required:
+            raise PhasefixError(
+                f"it requires the SigMF extension {required[0]!r}, which phasefix does not have. If its "
+                "samples can be read without that, mark the extension optional in core:extensions."
+            )
+
+
+class _Global(Extended):
     datatype: str
     num_channels: int = 1
     sample_rate: float | None = None
@@ -44,13 +60,6 @@ class _Global(_Core):
     offset: NonNegativeInt = 0
     dataset: str | None = None
     trailing_bytes: NonNegativeInt = 0
-    extensions: list[_Extension] | dict[str, str] = []  # before SigMF 1.0, each name's version or "optional"
-
-    @property
-    def required_extensions(self) -> list[str]:
-        if isinstance(self.extensions, dict):
-            return [name for name, version in self.extensions.items() if version != "optional"]
-        return [extension.name for extension in self.extensions if not extension.optional]
 
 
 class _Stretch(_Core):
@@ -74,19 +83,6 @@ class _Metadata(BaseModel):
     annotations: list[_Stretch] = []
 
 
-@dataclass(frozen=True)
-class _Member:
-    """Locates a file, which may be inside an archive."""
-
-    data: Bytes
-    start: int
-    size: int
-
-    @classmethod
-    def whole(cls, data: Bytes) -> "_Member":
-        return cls(data, 0, data.size)
-
-
 def metadata_naming(path: Path) -> Path | None:
     """Finds the metadata file in the same folder whose `core:dataset` is `path`, whatever its own name."""
     try:
@@ -95,7 +91,7 @@ def metadata_naming(path: Path) -> Path | None:
         others = []
     for other in sorted(others, key=lambda other: other.stem not in (path.stem, path.name)):
         try:
-            dataset = _document(_Member.whole(Bytes.open(other)))["global"].get("core:dataset") or ""
+            dataset = _document(Member.whole(Bytes.open(other)))["global"].get("core:dataset") or ""
         except (OSError, ValueError, LookupError, AttributeError, TypeError, PhasefixError) as error:
             if other.stem in (path.stem, path.name):
                 raise PhasefixError(
@@ -113,7 +109,7 @@ def read_recording(path: Path, datatype: str | None = None, channels: int = 1) -
     A `datatype` or `channels` that the user gave must be the metadata's.
     """
     meta_path = _beside(path, path.stem + META)
-    metadata = _metadata(_Member.whole(Bytes.open(meta_path)))
+    metadata = _metadata(Member.whole(Bytes.open(meta_path)))
     about = metadata.about
     other_type = datatype and sample_layout(datatype) != sample_layout(about.datatype)
     if other_type or channels not in (1, about.num_channels):
@@ -122,13 +118,13 @@ def read_recording(path: Path, datatype: str | None = None, channels: int = 1) -
             "Leave out --datatype and --channels."
         )
     data_path = _beside(path, _data_name(meta_path.name, metadata))
-    contents = _contents({UNNAMED: (metadata, lambda: _Member.whole(Bytes.open(data_path)))})
+    contents = _contents({UNNAMED: (metadata, lambda: Member.whole(Bytes.open(data_path)))})
     return replace(contents, other_paths=(meta_path, data_path))
 
 
 def read_archive(path: Path) -> Contents:
     """Reads a SigMF archive. If it has several recordings, each is an array under its own name."""
-    members = _zip_members(path) if path.suffix.lower() == ".zip" else _tar_members(path)
+    members = zip_members(path) if path.suffix.lower() == ".zip" else tar_members(path)
     recordings = {}
     for name in map(PurePosixPath, members):
         if name.suffix.lower() == META and not name.name.startswith("._"):  # which macOS adds
@@ -143,7 +139,7 @@ def read_archive(path: Path) -> Contents:
     return _contents(recordings if len(recordings) > 1 else {UNNAMED: recordings.popitem()[1]})
 
 
-def _contents(recordings: Mapping[str, tuple[_Metadata, Callable[[], _Member]]]) -> Contents:
+def _contents(recordings: Mapping[str, tuple[_Metadata, Callable[[], Member]]]) -> Contents:
     rates_hz = {
         name: rate for name, (metadata, _) in recordings.items() if (rate := metadata.about.sample_rate)
     }
@@ -151,25 +147,28 @@ def _contents(recordings: Mapping[str, tuple[_Metadata, Callable[[], _Member]]])
     return replace(contents, rates_hz=rates_hz)
 
 
-def _document(member: _Member) -> Any:
-    if member.size > MAX_METADATA_BYTES:
-        raise PhasefixError(f"its metadata is over the limit of {MAX_METADATA_BYTES >> 20} MiB. Trim it.")
-    text = member.data.read(member.start, member.size)
+def _document(member: Member) -> Any:
+    text = member.metadata()
     try:
         return json.loads(text)
     except UnicodeDecodeError:  # only in a description, since the keys that matter are ASCII
         return json.loads(text.decode("latin-1"))
 
 
-def _metadata(member: _Member) -> _Metadata:
+def _metadata(member: Member) -> _Metadata:
+    return validated(_Metadata, member, "global")
+
+
+def validated(model: type[_Model], member: Member, top_key: str) -> _Model:
+    """Reads a JSON file that has its SigMF version under `top_key`."""
     document = _document(member)
-    version = str(document.get("global", {}).get("core:version", ""))
+    version = str(document.get(top_key, {}).get("core:version", ""))
     if (major := re.search(r"\d+", version)) and int(major[0]) > MAJOR_VERSION:
         raise PhasefixError(
             f"it is SigMF {version}, and this phasefix reads up to {MAJOR_VERSION}.x. Upgrade phasefix."
         )
     try:
-        return _Metadata.model_validate(document)
+        return model.model_validate(document)
     except ValidationError as failure:
         error = failure.errors()[0]
         place = ".".join(map(str, error["loc"]))
@@ -189,14 +188,10 @@ def _beside(path: Path, name: str) -> Path:
     return found
 
 
-def _samples(metadata: _Metadata, open_data: Callable[[], _Member]) -> Stored:
+def _samples(metadata: _Metadata, open_data: Callable[[], Member]) -> Stored:
     about, member = metadata.about, open_data()
     check_size(member.size)
-    if required := about.required_extensions:
-        raise PhasefixError(
-            f"it requires the SigMF extension {required[0]!r}, which phasefix does not have. If its samples "
-            "can be read without that, mark the extension optional in core:extensions."
-        )
+    about.check_extensions()
     header = metadata.captures[0].header_bytes if metadata.captures else 0
     size = member.size - header - about.trailing_bytes
     samples = interleaved(member.data, member.start + header, size, about.datatype, about.num_channels)
@@ -224,28 +219,3 @@ def _samples(metadata: _Metadata, open_data: Callable[[], _Member]) -> Stored:
             warn(f"the recording has a gap or a retuning at sample {after.sample_start:,}. Split it there.")
             break
     return samples
-
-
-def _zip_members(path: Path) -> dict[str, Callable[[], _Member]]:
-    def unpack(name: str) -> _Member:
-        with zipfile.ZipFile(path) as archive, archive.open(name) as file:
-            check_size(archive.getinfo(name).file_size)
-            return _Member.whole(Bytes.unpacked(pieces(file)))
-
-    with zipfile.ZipFile(path) as archive:
-        return {str(PurePosixPath(name)): partial(unpack, name) for name in archive.namelist()}
-
-
-def _tar_members(path: Path) -> dict[str, Callable[[], _Member]]:
-    data = Bytes.open(path)
-    with tarfile.open(path) as archive:
-        if type(archive.fileobj) is not type(data.file):  # it is compressed
-            archive.fileobj.seek(0)
-            data = Bytes.unpacked(pieces(archive.fileobj))  # type: ignore[arg-type]
-    data.file.seek(0)
-    with tarfile.open(fileobj=data.file, mode="r:") as archive:
-        return {
-            str(PurePosixPath(member.name)): partial(_Member, data, member.offset_data, member.size)
-            for member in archive
-            if member.isfile() and not member.issparse()
-        }

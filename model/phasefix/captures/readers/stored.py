@@ -156,7 +156,10 @@ class Contents:
     open: Callable[[Collection[str]], Mapping[str, Stored]]
     rates_hz: Mapping[str, float] = field(default_factory=dict)  # of the arrays whose file states one
     other_paths: tuple[Path, ...] = ()  # that are read too
-    header: tuple[str, ...] = ()  # of a table, whose columns also go by number
+    header: tuple[str, ...] = ()  # the names in order, if they also go by number
+    antennas: tuple[str, ...] = ()  # that make up `rx`, if no name says otherwise
+    find: Callable[[str], str | None] = lambda _: None  # the name to open for text that is not in `names`
+    taken: Collection[str] = ()  # the options that its reader has needed
 
     @classmethod
     def lazy(cls, openers: Mapping[str, Callable[[], Stored]]) -> "Contents":

@@ -3,6 +3,8 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -20,11 +22,13 @@ from phasefix.storage.delimited.cells import (
     rows_of,
 )
 from phasefix.storage.delimited.layout import Layout, find_layout
-from phasefix.storage.delimited.radix import DECIMAL_RADICES, signed_words
+from phasefix.storage.delimited.radix import PLAIN_RADICES, Column, Words
 from phasefix.storage.delimited.source import Source
 
 LAYOUT_LINES = 1000  # the data must start within these
+SAMPLED_ROWS = 1000  # from which a column's radix is judged
 
+_FLAG = re.compile(r"0*([01])(?:[.,]0*(?:[eE]\+?0+)?)?")
 _TOTAL = re.compile(r"((grand )?totals?|sum|mean|average|min|max|rms|std|stdev):?", re.IGNORECASE)
 
 
@@ -32,6 +36,8 @@ _TOTAL = re.compile(r"((grand )?totals?|sum|mean|average|min|max|rms|std|stdev):
 class DelimitedTable:
     source: Source
     layout: Layout
+    word_bits: int | None = None  # the most that a word has
+    valid: tuple[int, ...] = ()  # the columns that must be 1 for a row to be read
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -43,21 +49,41 @@ class DelimitedTable:
         return self.layout.width
 
     def radix(self, column: int) -> str:
-        """Gives a column's radix in lower case, or empty text if the file has no radix row."""
+        """Gives a column's radix in lower case, or empty text if it has none."""
         return self.layout.radices[column] if self.layout.radices else ""
 
-    def chunks(self, columns: Sequence[int]) -> Iterator[Samples]:
+    def label(self, column: int) -> str:
+        """Names a column in a message."""
+        return f"`{self.names[column]}`" if self.names and self.names[column] else f"column {column}"
+
+    def holds_words(self, column: Column) -> bool:
+        """Says whether a column is read as two's complement."""
+        return bool(column.bits) or self.radix(column.number) not in PLAIN_RADICES
+
+    @cached_property
+    def first_cells(self) -> list[list[str]]:
+        """Gives the text of the first rows, as `[column][row]`."""
+        _, cells, _ = next(self._cell_chunks(), ((), [[""]] * self.width, ""))
+        return [[cell.strip() for cell in column[:SAMPLED_ROWS]] for column in cells]
+
+    def chunks(self, columns: Sequence[int | Column]) -> Iterator[Samples]:
         """Yields `[row, chosen column]`, some thousands of rows at a time. An empty cell is NaN."""
-        last_cells = list[str]()
-        for numbers, cells, ending in self._cell_chunks():
-            chunk = np.empty((len(numbers), len(columns)), np.complex128)
-            for index, column in enumerate(columns):
-                chunk[:, index] = self._convert(cells[column], numbers, column)
-            self._refuse_totals(cells[0], numbers)
+        chosen = [column if isinstance(column, Column) else Column(column) for column in columns]
+        numbers, last_cells = {column.number for column in chosen}, list[str]()
+        for lines, cells, ending in self._cell_chunks():
+            kept, rows = cells, lines
+            if self.valid:  # first, since the other rows may hold a simulator's unknown words
+                flags = self._valid_rows(cells, lines)
+                kept, rows = [list(compress(column, flags)) for column in cells], list(compress(lines, flags))
+            chunk = np.empty((len(rows), len(chosen)), np.complex128)
+            for index, column in enumerate(chosen if rows else ()):
+                chunk[:, index] = self._convert(kept[column.number], rows, column)
+            self._refuse_totals(cells[0], lines)
             last_cells = [*last_cells, *cells[-1][-50:]][-50:]
-            if ending and self.width - 1 in columns:
-                self._check_end(ending, last_cells, numbers[-1])
-            yield chunk
+            if ending and self.width - 1 in numbers:
+                self._check_end(ending, last_cells, lines[-1])
+            if rows:
+                yield chunk
 
     def cells(self, column: int) -> Iterator[tuple[int, str]]:
         """Yields each row's line number and text, for the rows that `chunks` gives."""
@@ -76,6 +102,18 @@ class DelimitedTable:
             if numbers:
                 yield numbers, cells, chunk[-1] if numbers[-1] == line - 1 else ""
 
+    def _valid_rows(self, cells: list[Sequence[str]], lines: Sequence[int]) -> list[bool]:
+        kept = [True] * len(lines)
+        for column in self.valid:
+            for row, cell in enumerate(map(str.strip, cells[column])):
+                if not (flag := _FLAG.fullmatch(cell)):
+                    raise self.source.error(
+                        lines[row],
+                        f"{cell[:60]!r} in {self.label(column)} is not 0 or 1, as a valid flag must be.",
+                    )
+                kept[row] &= flag[1] == "1"
+        return kept
+
     def _refuse_totals(self, labels: Sequence[str], lines: Sequence[int]) -> None:
         """Refuses a last row of totals.
 
@@ -87,7 +125,11 @@ class DelimitedTable:
 
     def _check_end(self, ending: str, last_cells: Sequence[str], line: int) -> None:
         closed = ending in '\n"' or (last_cells[-1].strip() and ending in (" ", self.layout.delimiter))
-        if not closed and _looks_cut(last_cells, self.layout.decimal or "."):
+        if self.radix(self.width - 1) in PLAIN_RADICES:
+            is_cut = _looks_cut(last_cells, self.layout.decimal or ".")
+        else:
+            is_cut = len(last_cells[-1].strip()) < max(len(cell.strip()) for cell in last_cells)
+        if is_cut and not closed:
             warn(
                 f"{self.source} may be cut off: line {line} stops at {last_cells[-1]!r}, with no line end. "
                 "Copy the file again or, if that value is whole, end the line."
@@ -129,9 +171,16 @@ class DelimitedTable:
             )
         return (*row.cells, *[""] * self.width)[: self.width]
 
-    def _convert(self, cells: Sequence[str], lines: Sequence[int], column: int) -> Samples:
-        if (radix := self.radix(column)) not in DECIMAL_RADICES:
-            return signed_words(self.source, self.names[column], radix, cells, lines)
+    def _convert(self, cells: Sequence[str], lines: Sequence[int], column: Column) -> Samples:
+        index, bits = column
+        if not self.holds_words(column):
+            return self._numbers(cells, lines, index)
+        words = Words(
+            self.source, "".join(self.names[index : index + 1]), self.label(index), self.radix(index)
+        )
+        return words.part(cells, lines, *bits) if bits else words.whole(cells, lines, self.word_bits)
+
+    def _numbers(self, cells: Sequence[str], lines: Sequence[int], column: int) -> Samples:
         decimal = self.layout.decimal or _late_decimal(cells)
         if (fast := plain_numbers(cells, decimal)) is not None:
             return fast
@@ -154,10 +203,14 @@ def open_table(path: Path, kind: str) -> DelimitedTable:
 
 
 def table_in(source: Source) -> DelimitedTable:
+    return DelimitedTable(source, find_layout(source, first_lines(source)))
+
+
+def first_lines(source: Source) -> list[str]:
     start = next(source.chunks(), "")
     if not start.strip():
         raise PhasefixError(f"{source} is empty. Export it again.")
-    return DelimitedTable(source, find_layout(source, start.split("\n")[:LAYOUT_LINES]))
+    return start.split("\n")[:LAYOUT_LINES]
 
 
 def _late_decimal(cells: Sequence[str]) -> str:
