@@ -3,14 +3,16 @@
 Each writer takes complex arrays of magnitude below 1, and gives what `open_capture` needs to read them back.
 """
 
+import io
+import tarfile
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import h5py
 import numpy as np
-from scipy.io import savemat
-from sigmf import SigMFFile
+from scipy.io import savemat, wavfile
+from sigmf import SigMFCollection, SigMFFile
 
 
 class Saved(NamedTuple):
@@ -66,6 +68,47 @@ def sigmf(arrays, datatype, suffix=".sigmf-meta", stem="lab", **keys):
     recording.add_capture(0)
     recording.tofile(stem + suffix.replace("-data", "-meta"), overwrite=True)
     return Saved(stem + suffix, saved.names, error=saved.error)
+
+
+def sigmf_collection(arrays):
+    """A recording for each array."""
+    files = [sigmf({"rx": array}, "cf64_le", stem=name).path for name, array in arrays.items()]
+    SigMFCollection(files).tofile("lab.sigmf-collection", overwrite=True)
+    return Saved("lab.sigmf-collection")
+
+
+def iq_tar_of(words, version=1, **elements):
+    """As Rohde & Schwarz's specification lays it out. An element that is None is left out."""
+    about = {"Samples": len(words), "Clock": 1e9, "Format": "complex", "DataType": words.dtype.name}
+    about |= {"DataFilename": "lab.data"} | elements
+    body = "".join(f"<{tag}>{value}</{tag}>" for tag, value in about.items() if value is not None)
+    text = f'<RS_IQ_TAR_FileFormat fileFormatVersion="{version}">{body}</RS_IQ_TAR_FileFormat>'
+    with tarfile.open("lab.iq.tar", "w") as archive:
+        for name, data in (("lab.xml", text.encode()), ("lab.data", words.tobytes())):
+            (entry := tarfile.TarInfo(name)).size = len(data)
+            archive.addfile(entry, io.BytesIO(data))
+    return "lab.iq.tar"
+
+
+def iq_tar(arrays):
+    matrix, names = side_by_side(arrays)
+    return Saved(iq_tar_of(matrix.view("<f8"), NumberOfChannels=matrix.shape[1]), names)
+
+
+def wav(arrays):
+    matrix, names = side_by_side(arrays)
+    wavfile.write("lab.wav", 48_000, matrix.view(float))
+    pairs = {
+        name: [f"{2 * int(k)}:{2 * int(k) + 1}" for k in text.split(",")] for name, text in names.items()
+    }
+    return Saved("lab.wav", {name: ",".join(pair) for name, pair in pairs.items()})
+
+
+def hdf5(arrays, **options):
+    with h5py.File("lab.h5", "w") as file:
+        for name, array in arrays.items():
+            file.create_dataset(name, data=array, **options)
+    return Saved("lab.h5")
 
 
 def npy(arrays, order="C", transposed=False):
@@ -136,6 +179,10 @@ WRITERS = {
         suffix[1:]: partial(sigmf, datatype="cf32_le", suffix=suffix)
         for suffix in (".sigmf-data", ".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
     },
+    "sigmf-collection": sigmf_collection,
+    "iq-tar": iq_tar,
+    "wav": wav,
+    "hdf5": hdf5,
     "raw-ci16": partial(raw, datatype="ci16_le"),
     "raw-files": raw_files,
     "npy": npy,
@@ -143,6 +190,7 @@ WRITERS = {
     "npy-rows": partial(npy, transposed=True),
     "npz": npz,
     "npz-compressed": partial(npz, save=np.savez_compressed),
+    "mat-v4": partial(mat5, format="4"),
     "mat-v6-rows": mat5,
     "mat-v7-columns": partial(mat5, do_compression=True, oned_as="column"),
     "mat-v7.3-columns": mat73,

@@ -252,7 +252,7 @@ def test_no_cut_and_no_changed_byte_gives_a_traceback_or_a_misreading(writer):
             count = len(found["rx"]) if has_no_length else None
             within = 1e-6 * writer.startswith("csv")  # a last number may lose digits after its sixth
             # A MATLAB file that ends between two variables is a whole file.
-            kept = found if writer.startswith(("mat-v6", "mat-v7-")) else clean
+            kept = found if writer.startswith(("mat-v4", "mat-v6", "mat-v7-")) else clean
             assert is_same(found, {name: clean[name][:count] for name in kept}, within)
 
     @settings(seeded, max_examples=40)

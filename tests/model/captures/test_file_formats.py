@@ -2,6 +2,7 @@
 
 import json
 import tarfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -33,7 +34,10 @@ def test_every_format_gives_the_same_result(case, writer):
     saved = WRITERS[writer](arrays)
     for name, array in saved.read(load_capture).arrays().items():
         assert np.abs((array - arrays[name]).view(float)).max() <= saved.error
-    result = run(design, saved.read(open_capture), scale=8)
+    recording = saved.read(open_capture)
+    if writer in ("wav", "iq-tar"):  # which must state a rate, and do not know the design's
+        recording = replace(recording, sample_rate_hz=None)
+    result = run(design, recording, scale=8)
     assert result.bits == expected.bits > 6000
     if not saved.error:
         assert np.array_equal(result.soft, expected.soft)

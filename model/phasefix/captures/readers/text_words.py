@@ -6,7 +6,7 @@ from pathlib import Path
 
 from phasefix.base.errors import PhasefixError
 from phasefix.captures.readers.options import RADIX, WORD_BITS, Options
-from phasefix.storage.delimited.cells import is_number, plain
+from phasefix.storage.delimited.cells import is_number, number
 from phasefix.storage.delimited.memory_file import MemoryFile
 from phasefix.storage.delimited.radix import RADIX_ROW, is_word
 from phasefix.storage.delimited.source import Source
@@ -50,18 +50,24 @@ def _with_radix_row(table: DelimitedTable, options: Options) -> tuple[DelimitedT
 def _with_radix(table: DelimitedTable, options: Options) -> DelimitedTable:
     """Gives the user's radix to each column, except those of plain numbers, which have signs or fractions."""
 
-    def is_plain(cells: list[str]) -> bool:
-        numbers = [plain(cell) for cell in cells if is_number(cell) and not is_word(cell, "hex")]
-        return any(number.startswith("-") for number in numbers) or 2 * len(numbers) > len(cells)
+    radix = options.radix or "decimal"
 
-    radices = tuple("" if is_plain(cells) else options.radix or "decimal" for cells in table.first_cells)
+    def is_plain(cells: list[str]) -> bool:
+        mark = table.layout.decimal or ("," if any("," in cell for cell in cells) else ".")
+        others = (number(cell, mark) for cell in cells if cell and not is_word(cell, "hex"))
+        values = [value for value in others if value is not None]
+        # A decimal word may be spelt like 3.986e+03, as NumPy saves it.
+        fractions = [value for value in values if radix != "decimal" or value.imag or value.real % 1]
+        return any(value.real < 0 for value in values) or 2 * len(fractions) > len(cells)
+
+    radices = tuple("" if is_plain(cells) else radix for cells in table.first_cells)
     return replace(table, layout=replace(table.layout, radices=radices), word_bits=options.word_bits)
 
 
 def _ends_in_hex(lines: list[str]) -> bool:
     """Says whether every column of the last lines is hexadecimal, so that the first would pass for titles."""
     rows = [re.findall(r"[^\s,;]+", line.partition("//")[0]) for line in lines[-_JUDGED_LINES:]]
-    columns = list(zip(*filter(None, rows), strict=False))
+    columns = list(zip(*list(filter(None, rows))[1:], strict=False))  # the first may be names like `a,b`
     return bool(columns) and all(
         all(is_word(cell.lstrip("@"), "hex") for cell in cells) and not all(map(is_number, cells))
         for cells in columns

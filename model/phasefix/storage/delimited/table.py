@@ -22,7 +22,7 @@ from phasefix.storage.delimited.cells import (
     rows_of,
 )
 from phasefix.storage.delimited.layout import Layout, find_layout
-from phasefix.storage.delimited.radix import PLAIN_RADICES, Column, Words
+from phasefix.storage.delimited.radix import MAX_WORD_BITS, PLAIN_RADICES, Column, Words, is_word
 from phasefix.storage.delimited.source import Source
 
 LAYOUT_LINES = 1000  # the data must start within these
@@ -175,10 +175,19 @@ class DelimitedTable:
         index, bits = column
         if not self.holds_words(column):
             return self._numbers(cells, lines, index)
+        if self.radix(index) in ("", "decimal"):
+            cells = [cell if is_word(cell, "decimal") else self._integer(cell, index) for cell in cells]
         words = Words(
             self.source, "".join(self.names[index : index + 1]), self.label(index), self.radix(index)
         )
         return words.part(cells, lines, *bits) if bits else words.whole(cells, lines, self.word_bits)
+
+    def _integer(self, cell: str, column: int) -> str:
+        """Spells a whole number like 3.986e+03 in plain digits, and leaves any other cell as it is."""
+        value = number(cell, self.layout.decimal or ".", column in self.layout.whole_columns)
+        if value is None or value.imag or not value.real.is_integer() or abs(value) > 2**MAX_WORD_BITS:
+            return cell
+        return f"{value.real:.0f}"
 
     def _numbers(self, cells: Sequence[str], lines: Sequence[int], column: int) -> Samples:
         decimal = self.layout.decimal or _late_decimal(cells)

@@ -42,8 +42,10 @@ def _is_value(cell: str) -> bool:
 
 
 def _count_values(lines: Sequence[str], delimiter: str) -> int:
+    """Counts only their digits, so that `0101,0110` is two words before it is one decimal number."""
     rows = rows_of(lines[:: len(lines) // 100 + 1], 1, delimiter)
-    return sum(len(cell) for row in rows if not row.comment for cell in row.cells if _is_value(cell))
+    values = (cell for row in rows if not row.comment for cell in row.cells if _is_value(cell))
+    return sum(sum(map(str.isalnum, cell)) for cell in values)
 
 
 def _is_data(row: Row) -> bool:
