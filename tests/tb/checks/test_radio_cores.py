@@ -12,7 +12,7 @@ from phasefix.families.radio.trials import watched_taps
 from phasefix.tracking.scaling import prepare
 from phasefix_tb import cosim
 from phasefix_tb.stimulus.edge_search import STRETCH_SYMBOLS
-from phasefix_tb.stimulus.segments import stress_segments
+from phasefix_tb.stimulus.segments import default_symbols, stress_segments
 from support.presets import LONG_TESTS, RADIO_PRESETS, cases, every_change_of_order
 
 SIMULATORS = ["icarus", "verilator"]
@@ -84,7 +84,7 @@ def test_the_default_stimulus_makes_a_cold_start_give_up_and_another_succeed():
     design = load_design("radio-1x1")
     watched = [design.graph.named(Op.STATE)[name] for name in ("gives_up", "is_cold")]
     ends = set()
-    for segment in stress_segments(design, 8000, None, 0):
+    for segment in stress_segments(design, default_symbols(design), None, 0):
         gave_up, is_cold = Lanes(design.graph, segment.settings, watched).run(segment.inputs[..., None])
         starts = segment.inputs[list(design.graph.named(Op.INPUT)).index("start")].any()
         ends |= {"gave up"} if gave_up.any() else {"succeeded"} if not (starts or is_cold[-1]) else set()

@@ -8,18 +8,14 @@ from phasefix.base.schema import DesignTable
 from phasefix.base.signal_math import Reals
 from phasefix.captures.recording import Recording
 from phasefix.engines.runner import port_names
+from phasefix.families.radio import bench, stimulus
 from phasefix.families.radio import capture as tracking
-from phasefix.families.radio import stimulus
 from phasefix.families.radio.link import RadioLink
-from phasefix.families.radio.receiver.cold_start import PATIENCE_BITS
-from phasefix.families.radio.receiver.settings import SHORTEST_TIMETABLE
 from phasefix.families.radio.yardstick import FilterLength, yardstick_bers
 from phasefix.receiver.direct_family import FLUSH_NOTE, Core, DirectFamily
-from phasefix.receiver.family import Exercise
 from phasefix.receiver.stream import Stream
 from phasefix.receiver.tally import YARDSTICK_BER, Tally
 
-BENCH_OFFSET, BRIEF_PREAMBLE = 0.01, 240  # of the symbol rate, and in symbols
 PORTS = {
     "rx": "one receiver's sample behind its matched filter, within half a symbol of this beat's symbol",
     "rx_late": "its next sample, half a symbol later",
@@ -54,6 +50,7 @@ class RadioFamily(DirectFamily[RadioLink]):
     capture_arrays, ports = ("rx", "known", "sent", "order"), PORTS
     signal_model = SIGNAL_MODEL
     simulate_capture, stretches = staticmethod(stimulus.capture), staticmethod(stimulus.stretches)
+    bench_link, exercises = staticmethod(bench.hurried), staticmethod(bench.exercises)
 
     def input_names(self, link: RadioLink, options: DesignTable) -> Sequence[str]:
         return stimulus.input_names(link)
@@ -66,37 +63,6 @@ class RadioFamily(DirectFamily[RadioLink]):
 
     def samples_per_symbol(self, link: RadioLink) -> int:
         return link.samples_per_symbol
-
-    def bench_link(self, link: RadioLink) -> RadioLink:
-        """Hurries the preamble, and turns every path through its sine table."""
-        offset_hz = max(link.frequency_offset_hz, BENCH_OFFSET * link.symbol_rate)
-        preamble = min(link.preamble_symbols, SHORTEST_TIMETABLE)
-        return link.model_copy(update={"preamble_symbols": preamble, "frequency_offset_hz": offset_hz})
-
-    def exercises(self, link: RadioLink) -> Sequence[Exercise[RadioLink]]:
-        """Steps through the orders while a tap is loaded, makes the loops diverge, and starts cold."""
-        hurried = self.bench_link(link)
-        orders = [f"qam{2**bits}" for bits in (2, *range(4, link.qam.bits_per_symbol + 1))]
-        schedule = tuple((BRIEF_PREAMBLE + 15 * n, name) for n, name in enumerate(orders))
-        brief = hurried.model_copy(
-            update={"preamble_symbols": BRIEF_PREAMBLE, "pilot_spacing": 16, "schedule": schedule}
-        )
-        cold = link.model_copy(update={"preamble_symbols": 0, "pilot_spacing": 2, "schedule": ((0, "qpsk"),)})
-        lenient = {"check_interval": 16, "least_tolerance": 0.9}
-        load = {"load_tap": 1, "new_tap_re": 0.01, "new_tap_im": -0.02}
-        wild_taps = {"log_step_scale": 8, "load_tap": 1, "new_tap_re": 3.999, "new_tap_im": -3.999}
-        wild_phases = {"log_phase_noise": 20, "log_rate_noise": 20, "symbol_energy": 2**-10}
-        return [
-            *(
-                Exercise(brief, BRIEF_PREAMBLE + 200, lenient | load | _chosen_tap(n, link.streams))
-                for n in range(0, 8, 2)
-            ),
-            *(Exercise(hurried, 400, changes) for changes in (wild_taps, wild_phases)),
-            Exercise(cold, 2 * 2**PATIENCE_BITS + 40, {"check_interval": 2, "training_pace": 0}),
-            Exercise(
-                cold, 800, {"check_interval": 16, "training_pace": 2**-4 - 2**-14, "least_tolerance": 0.9}
-            ),
-        ]
 
     def score_batch(
         self, cores: Sequence[Core[RadioLink]], seed: int, frames: range, abandoned: Event
@@ -120,10 +86,6 @@ class RadioFamily(DirectFamily[RadioLink]):
             "further `start` while the core is locked. With no preamble, send QPSK with pilots until\n"
             "`locked` is up and `mse` has settled."
         )
-
-
-def _chosen_tap(n: int, streams: int) -> dict[str, float]:
-    return {"chosen_filter": n // 2 % streams**2, "chosen_lane": n // 2, "chosen_group": 1}
 
 
 FAMILY = RadioFamily()
