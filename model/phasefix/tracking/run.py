@@ -17,9 +17,15 @@ from phasefix.captures.recording import Recording
 from phasefix.designs.design import Arith, Design, frames_for
 from phasefix.designs.writing import design_toml
 from phasefix.engines.ranges import Range, total_saturations
+from phasefix.receiver.link import SingleCarrierLink
 from phasefix.receiver.lock import LOCKED
 from phasefix.simulation.executor import one_blas_thread
 from phasefix.tracking.feed import capture_beats, feed
+from phasefix.tracking.findings.diagnosis import diagnose
+from phasefix.tracking.findings.finding import Finding
+from phasefix.tracking.findings.subject import Subject
+from phasefix.tracking.findings.watch import Watch
+from phasefix.tracking.overview import Overview
 from phasefix.tracking.results import Gathered, Stored, result_file
 from phasefix.tracking.scaling import Scale, Setting, prepare
 
@@ -68,6 +74,8 @@ class RunResult:
         llr: With soft bits, each bit's log-likelihood ratio, as `[symbol, bit]` for XPIC and
             `[symbol, stream, bit]` for a radio. It is in natural-log units, and is positive for a 0. The
             label's top bit comes first, and a lower order's last ratios are zero.
+        findings: A `Finding` for each cause of errors that was found, with the likeliest first. A good run
+            has none, and nor has a run of OFDM or of a canceller.
     """
 
     snr_db: float | None
@@ -92,6 +100,7 @@ class RunResult:
     overrides: Mapping[str, Any] | None = None
     labels: Integers | None = None
     llr: Reals | None = None
+    findings: tuple[Finding, ...] = ()
 
 
 def run(
@@ -131,10 +140,25 @@ def run(
         result = phasefix.run(design, phasefix.simulate_capture(design, 5000))
         print(f"EVM {result.evm_db:.1f} dB, with {result.errors} errors in {result.bits} bits")
     """
+    return track(design, capture, snr_db, scale, arith, out, keep_arrays, progress)
+
+
+def track(
+    design: Design,
+    capture: Capture | Recording,
+    snr_db: Setting | None,
+    scale: Scale | None,
+    arith: Arith,
+    out: str | PathLike[str] | None,
+    keep_arrays: bool,
+    progress: Progress,
+    overview: Overview | None = None,
+) -> RunResult:
+    """Does what `run` does, and fills in any `overview`."""
     exact, capture, gathered = design.is_float(arith), Recording.of(capture), Gathered()
     with ExitStack() as stack:
         stack.enter_context(one_blas_thread())
-        sinks: list[Gathered | Stored] = [gathered] if keep_arrays else []
+        sinks: list[Gathered | Stored | Overview | Watch] = [gathered] if keep_arrays else []
         stored = (
             None if out is None else stack.enter_context(result_file(Path(out), capture.paths, len(capture)))
         )
@@ -142,6 +166,12 @@ def run(
         progress("Checking the capture", 0, None)
         capture, snr_db, scales = prepare(design, capture, scale, snr_db)
         stream, runner = feed(design, capture, snr_db, exact)
+        if overview:
+            overview.start(design, capture)
+            sinks.append(overview)
+        watch = None
+        if isinstance(stream.link, SingleCarrierLink):
+            sinks.append(watch := Watch(Subject(design, stream.link, capture, snr_db, exact)))
         figures: dict[str, Any] = {"snr_db": snr_db, "scales": scales}
         locked = 0
         for fields in stream.track(runner):
@@ -154,6 +184,8 @@ def run(
             progress("Tracking", figures["samples"], len(capture))
         if not locked and stream.pilots is not None and stream.pilots < LOCKED:
             figures["locked_share"] = None
+        if watch:
+            figures["findings"] = diagnose(watch, figures.get("errors"))
         if stored:
             stored.describe(design_toml(design), arith, snr_db, scales)
     ranges = runner.ranges()
