@@ -29,6 +29,7 @@ class Model:
     initial_variance: float
     passes: tuple[int, int]  # over the pilots, and over each data symbol
     subtract_first: bool
+    pilot_carriers: tuple[int, ...] = ()  # of Eq. (4); they keep the last pilot symbol's values
 
 
 def receive(burst: Burst, model: Model) -> tuple[Samples, Reals]:
@@ -60,14 +61,20 @@ def receive(burst: Burst, model: Model) -> tuple[Samples, Reals]:
     transform, decisions = dft(carriers, "sqrtn"), []
     response = np.einsum("kl,tlr->krt", dft(carriers)[:, : model.taps], h.reshape(-1, model.taps, h.shape[1]))
     candidates = np.array(list(product(model.points, repeat=response.shape[-1])))
+    p = list(model.pilot_carriers)
+    known = (transform @ burst.pilots[-1])[p]
     for m in range(count, len(burst.rx)):
         start, reference = state, np.zeros_like(burst.rx[m])
-        for _ in range(model.passes[1]):
+        for number in range(model.passes[1]):
             state = track(m, reference, start)
             back, interference = np.exp(-1j * theta[m])[:, None], near[m] @ g
             y = transform @ (back * burst.rx[m] - interference * (back if model.subtract_first else 1))
+            if p and number == 0 and burst.observed is None:
+                common = np.angle(np.vdot(np.einsum("krt,kt->kr", response[p], known), y[p]))
+                y, theta[m] = y * np.exp(-1j * common), theta[m] + common
             distances = np.linalg.norm(y[..., None] - response @ candidates.T, axis=1)  # Eq. (29)
             decided = candidates[distances.argmin(axis=1)]
+            decided[p] = known
             reference = _convolution(transform.conj() @ decided, model.taps) @ h
         decisions.append(decided)
     return np.array(decisions), theta

@@ -41,6 +41,15 @@ def test_other_shapes(icarus, preset, changes):
 
 
 @pytest.mark.slow
+def test_pilot_carriers_run_on_the_same_core(icarus):
+    """The capture is a whole burst, so that the beats reach its data symbols."""
+    design = load_design("ofdm-fd", {"link.modulation": "qpsk", "link.pilot_carriers": 8})
+    assert design.graph.digest == load_design("ofdm-fd").graph.digest
+    result = cosim(design, icarus, capture=simulate_capture(design, 518))
+    assert (result.passed, result.symbols, result.mismatches) == (True, 1344, 0), result
+
+
+@pytest.mark.slow
 def test_the_pipelined_canceller(icarus):
     fast = {"tracker.idle_beats": 38, "hardware.clocks_per_symbol": 2, "hardware.multipliers": 48}
     design = load_design("si-cascade", fast | {"hardware.logic_depth": 2})

@@ -12,7 +12,7 @@ from phasefix.engines.runner import Runner
 from phasefix.families.ofdm.link import ANTENNAS, OfdmLink
 from phasefix.families.ofdm.receiver import Received, receive
 from phasefix.families.ofdm.settings import Options
-from phasefix.families.ofdm.stimulus import without_prefix
+from phasefix.families.ofdm.stimulus import carriers, known_carriers, without_prefix
 from phasefix.receiver.capture_checks import Levels, check_columns, check_known_scale, check_symbols
 from phasefix.receiver.convolution import delayed
 from phasefix.receiver.stream import Fields, Score, Stream
@@ -27,7 +27,9 @@ def stream(link: OfdmLink, options: Options, capture: Recording, snr_db: float) 
         first = start // link.frame_symbols
         _check_pilots(link, _pilots(link, bursts), bursts["own"][:, : link.first_counted], first)
         if (sent := _sent_data(link, bursts)) is not None:
-            check_symbols(link, sent, np.full_like(sent, np.nan), first, "in burst")
+            data = sent[:, :, ~link.is_pilot_carrier]
+            check_symbols(link, data, np.full_like(data, np.nan), first, "in burst")
+            _check_pilot_carriers(link, sent, known_carriers(link, _pilots(link, bursts))[:, None], first)
         else:
             check_known_scale(link, carriers(link, _pilots(link, bursts)))
         levels.add({"rx": np.concatenate(bursts["rx"])})
@@ -41,7 +43,8 @@ def stream(link: OfdmLink, options: Options, capture: Recording, snr_db: float) 
             rx, pilots = bursts["rx"], _pilots(link, bursts)
             found = receive(link, options, runner, rx, bursts["own"], pilots)
             data = _soft(found), found.symbols
-            fields = score.add(*data, np.full_like(found.symbols, np.nan), _sent_data(link, bursts))
+            known = np.broadcast_to(known_carriers(link, pilots)[:, None], found.symbols.shape)
+            fields = score.add(*data, known, _sent_data(link, bursts))
             fields["soft"], fields["symbols"] = (
                 np.concatenate(np.hstack([carriers(link, pilots), x])) for x in data
             )
@@ -97,14 +100,19 @@ def _check_pilots(link: OfdmLink, pilots: Samples, own: Samples, first: int) -> 
         )
 
 
-def carriers(link: OfdmLink, samples: Samples) -> Samples:
-    return np.fft.fft(without_prefix(link, samples), axis=2, norm="ortho")
+def _check_pilot_carriers(link: OfdmLink, sent: Samples, known: Samples, first: int) -> None:
+    if (differs := np.abs(sent - known) > link.constellation.least_distance / 4).any():
+        burst, symbol, carrier, _ = np.argwhere(differs)[0]
+        raise PhasefixError(
+            f"in burst {first + burst}, carrier {carrier} of data symbol {symbol} does not keep the value "
+            "that it has in the last pilot symbol, so it is no pilot carrier. Check link.pilot_carriers."
+        )
 
 
 def _soft(found: Received) -> Samples:
     """Gives each stream's matched filter output, with the other's decision subtracted.
 
-    It slices to the ML decision.
+    On a data carrier, it slices to the ML decision.
     """
     response = found.response[:, None]
     missed = np.fft.fft(found.derotated, axis=2, norm="ortho") - (response @ found.symbols[..., None])[..., 0]

@@ -55,7 +55,8 @@ class OfdmFamily(LoopFamily[OfdmLink, Options, Bursts]):
     def receive(self, core: TunedCore[OfdmLink, Options], made: Bursts, runner: Runner) -> Reception:
         found = receive_bursts(core.options, made, core.snr_db, runner)
         sent = made.symbols[:, core.link.pilot_symbols :]
-        errors = np.sum(core.link.constellation.wrong_bits(sent, found.symbols), axis=(1, 2, 3))
+        wrong = core.link.constellation.wrong_bits(sent, found.symbols)[:, :, ~core.link.is_pilot_carrier]
+        errors = np.sum(wrong, axis=(1, 2, 3))
         return Reception({BIT_ERRORS: errors}, found.derotated, through(found.response[:, None], sent))
 
     def frame_beats(self, link: OfdmLink, options: Options) -> int:
@@ -64,7 +65,11 @@ class OfdmFamily(LoopFamily[OfdmLink, Options, Bursts]):
 
     def usage(self, link: OfdmLink, options: Options) -> str:
         pilot_passes, data_passes = options.passes
-        return super().usage(link, options) + (
+        first_decisions = (
+            " Before the first decisions, turn the symbol back by the mean phase that its "
+            f"{link.pilot_carriers} pilot carriers show. In `reference`, give those their known values."
+        )
+        passes = (
             "Samples are scaled so that one stream has unit mean power at one antenna. The core tracks and "
             "derotates. The channel estimates, the FFTs and the detector are outside it.\n\n"
             f"For each burst, send the {link.pilot_symbols} pilot symbols with `restart`, and fit "
@@ -72,6 +77,8 @@ class OfdmFamily(LoopFamily[OfdmLink, Options, Bursts]):
             f"{data_passes} passes: first "
             "with a zero `reference`, and then with `rewind` and the reference from the last decisions."
         )
+        has_step = link.pilot_carriers > 0 and not options.is_ideal
+        return super().usage(link, options) + passes + first_decisions * has_step
 
 
 def receive_bursts(options: Options, made: Bursts, snr_db: float, runner: Runner) -> Received:

@@ -6,8 +6,10 @@ The node's transmitter and receiver share an oscillator, so the self-interferenc
 import math
 from typing import Annotated, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
+from phasefix.base.signal_math import Flags
 from phasefix.receiver.link import BerLink, SampleRate, SnrDb, TargetBer
 
 ANTENNAS = 2
@@ -25,7 +27,7 @@ class OfdmLink(BerLink):
     """the constellation of every carrier, Gray coded: bpsk, qpsk, qam16 or qam64"""
     target_ber: TargetBer = 1e-2
     carriers: int = Field(default=64, ge=2, le=4096)
-    """N: the number of carriers, which is the length of the FFT; all of them carry data"""
+    """N: the number of carriers, which is the length of the FFT; none of them is left empty"""
     prefix: int = Field(default=10, ge=0, le=4096)
     """samples in the cyclic prefix"""
     taps: int = Field(default=5, ge=1, le=64)
@@ -34,6 +36,8 @@ class OfdmLink(BerLink):
     """OFDM symbols in a burst, which has channels of its own"""
     pilot_symbols: Count = 2
     """OFDM symbols that start a burst and are known"""
+    pilot_carriers: int = Field(default=0, ge=0)
+    """evenly spaced carriers, from carrier 0, that keep the last pilot symbol's values in each data symbol"""
     beta_t: float = Field(default=0.03, ge=0, le=1)
     """linewidth over carrier spacing; each sample's phase step has a variance of 2 pi beta_t / carriers"""
     sir_db: float = Field(default=-10.0, ge=-100, le=100)
@@ -49,6 +53,8 @@ class OfdmLink(BerLink):
             raise ValueError(f"{self.taps} taps need a prefix of {self.taps - 1} or more.")
         if self.pilot_symbols >= self.burst_symbols:
             raise ValueError("a burst has no data. Raise burst_symbols, or lower pilot_symbols.")
+        if self.pilot_carriers >= self.carriers:
+            raise ValueError("no carrier is left for data. Lower pilot_carriers, or raise carriers.")
         if self.pilot_symbols * self.carriers < 2 * (unknown := 2 * ANTENNAS * self.taps):
             raise ValueError(
                 f"each receiver has {unknown} taps to estimate, and needs twice as many pilot samples. "
@@ -76,9 +82,17 @@ class OfdmLink(BerLink):
         return self.burst_symbols - self.pilot_symbols
 
     @property
+    def is_pilot_carrier(self) -> Flags:
+        """Flags the carriers of Eq. (4). The others are those of Eq. (5)."""
+        flags = np.zeros(self.carriers, bool)
+        flags[[n * self.carriers // self.pilot_carriers for n in range(self.pilot_carriers)]] = True
+        return flags
+
+    @property
     def step_variance(self) -> float:
         return math.tau * self.beta_t / self.carriers
 
     @property
     def bits_per_frame(self) -> int:
-        return self.data_symbols * self.carriers * ANTENNAS * self.constellation.bits_per_symbol
+        data_carriers = self.carriers - self.pilot_carriers
+        return self.data_symbols * data_carriers * ANTENNAS * self.constellation.bits_per_symbol

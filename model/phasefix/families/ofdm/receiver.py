@@ -2,6 +2,7 @@
 
 A phase can only be measured against a signal that is known. So the pilots are tracked and fitted in turn, and
 each data symbol is detected once on the predicted phase and then again on the phase that its decisions give.
+Pilot carriers, if the link has any, correct the predicted phase before that first detection.
 """
 
 import math
@@ -15,7 +16,7 @@ from phasefix.base.signal_math import Samples
 from phasefix.engines.runner import Runner, complex_signal
 from phasefix.families.ofdm.link import ANTENNAS, OfdmLink
 from phasefix.families.ofdm.settings import Options
-from phasefix.families.ofdm.stimulus import without_prefix
+from phasefix.families.ofdm.stimulus import known_carriers, without_prefix
 from phasefix.modulation.constellation import Constellation
 from phasefix.receiver.convolution import delayed
 
@@ -83,11 +84,16 @@ def receive(
     response = np.fft.fft(wanted.reshape(-1, ANTENNAS, link.taps, ANTENNAS), link.carriers, axis=2)
     response = response.transpose(0, 2, 3, 1)
     results, phases = [], [phase]
+    known, is_pilot = known_carriers(link, pilots), link.is_pilot_carrier
     for symbol in range(count, link.burst_symbols):
         here, reference = without_prefix(link, interference)[:, symbol], np.zeros_like(rx[:, symbol])
         for number in range(data_passes):
             derotated, phase = track(slice(symbol, symbol + 1), here, reference, rewind=number > 0)
+            if number == 0 and link.pilot_carriers and not options.is_ideal:
+                missed = _common_phase(derotated, through(response, np.nan_to_num(known)))[:, None]
+                derotated, phase = derotated * np.exp(-1j * missed)[..., None], phase + missed
             decided = detect(np.fft.fft(derotated, axis=1, norm="ortho"), response, link.constellation)
+            decided[:, is_pilot] = known[:, is_pilot]
             reference = through(response, decided)
         results.append((decided, derotated))
         phases.append(phase)
@@ -119,6 +125,14 @@ def detect(carriers: Samples, response: Samples, constellation: Constellation) -
         better = distance < least
         least[better], best[better, 0], best[better, 1] = distance[better], point, other[better]
     return best
+
+
+def _common_phase(derotated: Samples, pilot_part: Samples) -> Phases:
+    """Measures the mean phase that is left in each burst's symbol, against the signal of Eq. (4).
+
+    The data carriers cancel only in a sum over the whole symbol, so the core cannot do this sample by sample.
+    """
+    return np.angle(np.sum(pilot_part.conj() * derotated, axis=(1, 2)))
 
 
 def _dot(a: Samples, b: Samples) -> Samples:

@@ -4,8 +4,8 @@ import numpy as np
 
 from phasefix.base.signal_math import Samples, energy
 from phasefix.captures.recording import Arrays
-from phasefix.families.ofdm.capture import carriers
 from phasefix.families.ofdm.link import ANTENNAS, OfdmLink
+from phasefix.families.ofdm.stimulus import carriers
 from phasefix.receiver.convolution import delayed
 from phasefix.receiver.snr_estimator import Measurement, SnrEstimator, wanted_gain
 from phasefix.receiver.stream import Fields
@@ -31,7 +31,9 @@ def _noise(rx: Samples, far: Samples, near: Samples, turn: Samples) -> float:
 class OfdmSnrEstimator(SnrEstimator[OfdmLink]):
     def data_symbols(self, link: OfdmLink, chunk: Arrays, name: str) -> Samples:
         bursts = _bursts(link, chunk[name])
-        return carriers(link, bursts)[:, link.pilot_symbols :] if len(bursts) else bursts
+        return (
+            carriers(link, bursts)[:, link.pilot_symbols :, ~link.is_pilot_carrier] if len(bursts) else bursts
+        )
 
     def measure(self, link: OfdmLink, chunk: Arrays, tracked: Fields) -> Measurement:
         """Takes the bursts' median. Without `sent` only pilots serve, as wrong ML decisions look clear."""

@@ -40,6 +40,8 @@ def bursts(link: OfdmLink, seed: int, frames: Sequence[int]) -> Bursts:
     sources, points, length = RandomStreams(seed, frames), link.constellation.points, link.frame_symbols
     words = sources.words(2, link.burst_symbols, link.carriers, ANTENNAS).view(np.int64)
     symbols = points[words & (len(points) - 1)]
+    held = symbols[:, :, link.pilot_symbols - 1 :]
+    held[..., link.is_pilot_carrier, :] = held[:, :, :1, link.is_pilot_carrier]
     sent, own = modulate(link, symbols[:, 0]), modulate(link, symbols[:, 1])
     channels = sources.complex_normals(2, ANTENNAS * link.taps, ANTENNAS) / math.sqrt(link.taps)
     draws = sources.complex_normals(length) * math.sqrt(2)
@@ -60,6 +62,19 @@ def modulate(link: OfdmLink, symbols: Samples) -> Samples:
 def without_prefix(link: OfdmLink, samples: NDArray[Any]) -> NDArray[Any]:
     """Drops the prefixes, and turns `[burst, sample, ...]` into `[burst, OFDM symbol, sample, ...]`."""
     return samples.reshape(len(samples), -1, link.symbol_samples, *samples.shape[2:])[:, :, link.prefix :]
+
+
+def carriers(link: OfdmLink, samples: Samples) -> Samples:
+    """Undoes `modulate`."""
+    return np.fft.fft(without_prefix(link, samples), axis=2, norm="ortho")
+
+
+def known_carriers(link: OfdmLink, pilots: Samples) -> Samples:
+    """Gives what the pilot symbols' samples tell of each data symbol, as `[burst, carrier, antenna]`.
+
+    A data carrier is NaN.
+    """
+    return np.where(link.is_pilot_carrier[:, None], carriers(link, pilots)[:, -1], np.nan)
 
 
 def capture(link: OfdmLink, snr_db: float, symbols: int, seed: int) -> Capture:

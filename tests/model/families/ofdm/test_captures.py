@@ -33,6 +33,24 @@ def test_the_arrays(design):
     assert np.array_equal(run(design, replace(capture, known=None), snr_db=30).phase, result.phase)
 
 
+def test_pilot_carriers_are_known_without_sent_and_are_not_counted():
+    design = load_design("ofdm-fd", {"link.modulation": "qpsk", "link.pilot_carriers": 8})
+    capture = simulate_capture(design, 4 * 518, snr_db=6)
+    result, blind = (run(design, x, snr_db=6) for x in (capture, replace(capture, sent=None)))
+    sent = np.fft.fft(capture.sent.reshape(4, 7, 74, 2)[:, :, 10:], axis=2, norm="ortho")
+    wrong = (np.sign(blind.symbols.view(float)) != np.sign(np.concatenate(sent).copy().view(float))).sum(
+        (0, 2)
+    )
+    assert np.allclose(sent[:, 2:, ::8], sent[:, 1:2, ::8])
+    assert wrong[::8].sum() == 0 < wrong.sum() - 100
+    assert (result.errors, result.bits) == (wrong.sum(), 4 * 5 * 56 * 2 * 2)
+
+
+def test_a_capture_without_the_links_pilot_carriers_is_refused(design):
+    with pytest.raises(PhasefixError, match=r"so it is no pilot carrier\. Check link\.pilot_carriers"):
+        run(load_design("ofdm-fd", {"link.pilot_carriers": 8}), simulate_capture(design, 518))
+
+
 def test_fxpmath_agrees_with_the_lanes():
     link = {"link.carriers": 8, "link.prefix": 0, "link.taps": 1, "link.burst_symbols": 3}
     design = load_design("ofdm-fd", link | {"tracker.pilot_passes": 1, "tracker.data_passes": 2})

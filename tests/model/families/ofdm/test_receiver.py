@@ -23,16 +23,24 @@ def received(design, snr_db, count, exact=True):
 
 @pytest.mark.parametrize("order", ["subtract-first", "derotate-first"])
 @pytest.mark.parametrize(
-    ("observation", "modulation"), [("measured", "bpsk"), ("measured", "qam16"), ("ideal", "qpsk")]
+    ("observation", "modulation", "pilots"),
+    [
+        ("measured", "bpsk", ()),
+        ("measured", "qam16", ()),
+        ("ideal", "qpsk", ()),
+        ("measured", "qpsk", (0, 12, 25, 38, 51)),
+        ("ideal", "qpsk", (0, 32)),
+    ],
 )
-def test_the_float_reading_is_the_reference(observation, modulation, order):
+def test_the_float_reading_is_the_reference(observation, modulation, pilots, order):
     keys = {"tracker.observation": observation, "tracker.order": order, "link.modulation": modulation}
-    design = load_design("ofdm-fd", keys)
+    design = load_design("ofdm-fd", keys | {"link.pilot_carriers": len(pilots)})
     link, ideal, (made, found) = design.link, observation == "ideal", received(design, 15, 2)
     step, noise = 2 * np.pi * 0.03 / 64, 10**-1.5
     noise = noise if ideal else (noise + 2 * step * 64 / 6) / 2
+    passes = (1, 1) if ideal else (3, 3)
     model = reference.Model(
-        5, 10, link.qam.points, step, noise, 0.1, (1, 1) if ideal else (3, 3), order == "subtract-first"
+        5, 10, link.qam.points, step, noise, 0.1, passes, order == "subtract-first", pilots
     )
     rx, own, sent, observed = (
         without_prefix(link, x) for x in (made.rx(15), made.own, made.sent, made.observed_phase(15))
@@ -78,6 +86,26 @@ def test_with_no_phase_noise_ber_lies_between_its_bounds():
     )
 
 
+def test_pilot_carriers_lift_qpsk_off_its_floor():
+    """Told each symbol's mean phase, a receiver has only the spill between carriers left, 15 dB down.
+
+    The union bound at that SNR, with QPSK's 3 dB less for a bit, is what it should beat.
+    """
+    keys = {"link.modulation": "qpsk"}
+    plain, aided = (
+        ber_curve(load_design("ofdm-fd", keys | {"link.pilot_carriers": n}), snr_db=[30], symbols=64 * 518)[0]
+        for n in (0, 8)
+    )
+    snr = 1 / (2 * 2 * np.pi * 0.03 / 6) / 2
+    assert aided.ber_high < two_branch_ber(snr) + 2 * two_branch_ber(2 * snr) < plain.ber_low
+    assert aided.bits == 64 * 5 * 56 * 2 * 2
+
+
+def test_pilot_carriers_make_no_bit_errors():
+    keys = {"link.pilot_carriers": 48, "link.beta_t": 0.0}
+    assert ber_curve(load_design("ofdm-fd", keys), snr_db=[60], symbols=4 * 518)[0].errors == 0
+
+
 @pytest.mark.parametrize("exact", [True, False])
 def test_the_ideal_filter_reaches_the_riccati_error(exact):
     design = load_design("ofdm-fd", {"tracker.observation": "ideal"})
@@ -119,6 +147,7 @@ def test_the_ideal_case_is_labelled():
         ({"link.prefix": 3}, "5 taps need a prefix of 4"),
         ({"link.prefix": 65}, "longer than the symbol"),
         ({"link.pilot_symbols": 7}, "no data"),
+        ({"link.pilot_carriers": 64}, "no carrier is left"),
         ({"link.carriers": 16}, "20 taps to estimate"),
         ({"link.burst_symbols": 1000}, "up to 32,768 samples"),
     ],
