@@ -13,7 +13,10 @@ from phasefix.metrics.ber_curve import BerPoint, ber_curve
 from phasefix.metrics.results import Baseline, Loss
 from phasefix.modulation.catalogue import LabelledPoints, constellation
 from phasefix.storage.writing import overwriting
+from phasefix.studies.bounds import CramerRaoBounds, cramer_rao_bounds
+from phasefix.studies.capture_cancellers import run_canceller
 from phasefix.studies.findings import Claim, Curve, Figure
+from phasefix.studies.mimo_estimators import run_estimator
 from phasefix.studies.study import Study, study
 from phasefix.tracking.run import RunResult, probe, run, simulate_capture
 from phasefix.tuning.headroom import RangeAnalysis, analyse_ranges

@@ -16,8 +16,12 @@ Array = NDArray[Any]  # complex, or real for a variance
 
 @dataclass(frozen=True)
 class Signals:
-    basis: Array  # [run, term, sample]; zeros come before it
+    basis: Array  # [run, term, sample]; it ends with `rx` but may start sooner, and zeros come before it
     rx: Array  # a whole number of shifts, less the wanted signal if that is decoded
+
+    def basis_from(self, lead: int) -> Array:
+        """Gives the basis from `lead` samples before `rx` starts."""
+        return np.pad(self.basis, [(0, 0), (0, 0), (lead, 0)])[..., -(lead + self.rx.shape[1]) :]
 
 
 @dataclass(frozen=True)
@@ -63,7 +67,7 @@ class Track:
 
 def windows(signals: Signals, model: Model) -> Iterator[tuple[Array, Array]]:
     """Yields Eq. (12) as `[run, term, bin]`, and the new samples of `rx`."""
-    basis = np.pad(signals.basis, [(0, 0), (0, 0), (model.taps, 0)])
+    basis = signals.basis_from(model.taps)
     for start in range(0, signals.rx.shape[1], model.shift):
         yield np.fft.fft(basis[..., start : start + model.window]), signals.rx[:, start : start + model.shift]
 

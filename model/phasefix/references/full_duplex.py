@@ -28,7 +28,8 @@ def ukf(signals: Signals, statistics: Statistics) -> Track:
     def correction(a: Reals, b: Reals, s: Samples, y: Samples) -> Reals:
         nonlocal p
         p = p + q
-        root = np.linalg.cholesky(spread * p)
+        variances, axes = np.linalg.eigh(p)  # Q is singular, so P can be too, and has no Cholesky factor
+        root = axes * np.sqrt(spread * np.maximum(variances, 0))[:, None]
         offsets = np.concatenate([np.zeros((frames, size, 1)), root, -root], axis=-1)
         phases = b[..., None] + offsets.reshape(*b.shape, -1)
         observed = np.einsum("fkl,fkli->fki", a * s[:, None], np.exp(1j * phases))

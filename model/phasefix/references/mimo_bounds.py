@@ -4,12 +4,13 @@ Both see a short window of known symbols, and count the phase steps between it a
 as Gaussian noise. Arrays start with a frame axis.
 """
 
+from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
 
 from phasefix.base.signal_math import Reals, Samples
-from phasefix.references.mimo import adjoint
+from phasefix.references.mimo import Signals, Statistics, Track, adjoint, receive
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,21 @@ def wls(window: Window, rx: Samples, start: Samples, cycles: int = 4) -> Reals:
             weighted = np.linalg.solve(covariance, (samples - mean + part)[..., None])[..., 0]
             channel[:, path] *= np.exp(1j * np.angle(np.vecdot(part, weighted)))[:, None]
     return np.angle(channel)
+
+
+def wls_receiver(signals: Signals, statistics: Statistics, window_symbols: int) -> Track:
+    """Receives with phases that WLS fits to the latest decisions. Each fit starts from the one before."""
+    symbols, samples = (
+        deque(x[:, : signals.training].swapaxes(0, 1), window_symbols) for x in (signals.known, signals.rx)
+    )
+
+    def correction(a: Reals, b: Reals, s: Samples, y: Samples) -> Reals:
+        symbols.append(s)
+        samples.append(y)
+        window = Window(np.stack(symbols, 1), statistics.noise_variance, statistics.step_variance, lead=1)
+        return np.angle(np.exp(1j * (wls(window, np.stack(samples, 1), a * np.exp(1j * b)) - b)))
+
+    return receive(signals, statistics, correction)
 
 
 def _stacked(terms: Samples) -> Samples:

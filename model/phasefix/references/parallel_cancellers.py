@@ -8,6 +8,7 @@ from phasefix.base.jit import compiled
 from phasefix.references.cascade import Array, Model, Signals, Track, overlap_save, windows
 
 NLMS_STEP = 1e-2
+LEAST_POWER = 1e-3  # that NLMS divides by, for each tap; in silence it would learn the noise
 
 
 def kalman(signals: Signals, model: Model, between_terms: bool) -> Track:
@@ -26,6 +27,12 @@ def nlms(signals: Signals, model: Model, step: float = NLMS_STEP) -> Track:
 def rls(signals: Signals, model: Model, forgetting: float) -> Track:
     """Runs recursive least squares. `forgetting` applies at every sample."""
     return _in_time(signals, model, 0.0, forgetting)
+
+
+def tuned_rls(signals: Signals, model: Model) -> Track:
+    """Runs RLS with the best forgetting factor for the model."""
+    interference_power = max(float(np.mean(np.abs(signals.rx) ** 2)) - model.noise_power, 0)
+    return rls(signals, model, best_forgetting(model, signals.basis.shape[1], interference_power))
 
 
 def best_forgetting(model: Model, terms: int, interference_power: float) -> float:
@@ -66,7 +73,7 @@ def _kalman(signals: Signals, model: Model, between_terms: bool) -> Iterator[tup
 
 
 def _in_time(signals: Signals, model: Model, step: float, forgetting: float) -> Track:
-    basis = np.pad(signals.basis, [(0, 0), (0, 0), (model.taps - 1, 0)])
+    basis = signals.basis_from(model.taps - 1)
     prior = np.repeat(_shares(signals, model), model.taps) * model.initial_variance / model.taps
     start = np.diag(prior / model.noise_power)
     runs = [
@@ -92,7 +99,7 @@ def _adapt(
             x[i] = basis[i // taps, n + taps - 1 - i % taps]
         errors[n] = rx[n] - np.sum(x * w)
         if step:
-            w += step * errors[n] / np.sum(x.real**2 + x.imag**2) * x.conj()
+            w += step * errors[n] / max(np.sum(x.real**2 + x.imag**2), LEAST_POWER * size) * x.conj()
         else:
             for i in range(size):
                 total = 0j

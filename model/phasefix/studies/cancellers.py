@@ -26,14 +26,6 @@ SUB_MATRIX, DIAGONAL, NLMS = "parallel, sub-matrix", "parallel, diagonal", "NLMS
 RLS, TUNED_RLS = "RLS", "RLS, best forgetting"
 ALGORITHMS = (EXACT, APPROXIMATED, FIXED, SUB_MATRIX, DIAGONAL, NLMS, RLS)
 
-
-def _tuned_rls(signals: Signals, model: Model) -> Track:
-    interference_power = max(float(np.mean(np.abs(signals.rx) ** 2)) - model.noise_power, 0)
-    return parallel.rls(
-        signals, model, parallel.best_forgetting(model, signals.basis.shape[1], interference_power)
-    )
-
-
 _REFERENCES: dict[str, Callable[[Signals, Model], Track]] = {
     EXACT: cascade.exact,
     APPROXIMATED: cascade.approximated,
@@ -41,7 +33,7 @@ _REFERENCES: dict[str, Callable[[Signals, Model], Track]] = {
     DIAGONAL: partial(parallel.kalman, between_terms=False),
     NLMS: parallel.nlms,
     RLS: lambda signals, model: parallel.rls(signals, model, model.channel_transition),
-    TUNED_RLS: _tuned_rls,
+    TUNED_RLS: parallel.tuned_rls,
 }
 
 

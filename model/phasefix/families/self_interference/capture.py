@@ -28,12 +28,8 @@ SHORTFALL_DB = 3  # against least squares on the calibration's stretch, beyond w
 
 
 def stream(link: SelfInterferenceLink, options: Options, capture: Recording) -> Stream:
-    _check(options, capture)
-    rx, own = capture.arrays["rx"], capture.arrays["own"]
-    nothing = Rows(len(rx), 1, lambda rows: np.zeros((rows.stop - rows.start, 1), complex))
-    wanted = capture.arrays.get("wanted", nothing)
-    decoded, plan = wanted if options.decode else nothing, options.for_capture()
-    found = calibrate(own, rx, decoded, plan)
+    own, rx, wanted, decoded = checked_arrays(options, capture)
+    found = calibrate(own, rx, decoded, plan := options.for_capture())
     # The first samples of `rx` come from before `own` begins. They pass as they are, and teach nothing.
     first = max(found.first_lag + plan.span, 0)
     plan = replace(plan, delay=found.first_lag - first)
@@ -41,7 +37,7 @@ def stream(link: SelfInterferenceLink, options: Options, capture: Recording) -> 
 
     def track(runner: Runner) -> Iterator[Fields]:
         runner.reset(1)
-        sent, end = _continued(own.times(1 / found.own_rms), plan.window), _LastQuarter(own, found)
+        sent, end = continued(own.times(1 / found.own_rms), plan.window), LastQuarter(own, found)
         size = plan.shift * max(CHUNK_SAMPLES // plan.shift, 1)
         for start, stop in pairwise([0, *range(first or size, len(rx), size), len(rx)]):
             received = (rx[start:stop].T - found.offset) / found.rx_rms
@@ -50,16 +46,19 @@ def stream(link: SelfInterferenceLink, options: Options, capture: Recording) -> 
             if start >= first:
                 part, part_plan = _stretch(sent, plan, start - first, size)
                 residual = cancel(runner, part_plan, mixing, part, received, removed, noise)
-            signals = {"received": received, "residual": residual, "wanted": arriving}
-            end.add(start, signals | {"unexplained": residual - removed, "unwanted": residual - arriving})
+            end.add(start, received, residual, arriving, removed)
             yield {"residual": residual[0] * found.rx_rms, "samples": stop}
         overrides = {f"tracker.{key}": getattr(plan, key) for key in CAPTURE_KEYS}
-        yield end.figures() | {"delay_samples": found.strongest_lag, "overrides": overrides}
+        causes = (
+            "The capture may be too short to converge, its channel may change, or words may be too short."
+        )
+        yield end.figures(causes) | {"overrides": overrides}
 
     return Stream(link, track, measured=planned_settings(link, options, plan, power=1))
 
 
-def _check(options: Options, capture: Recording) -> None:
+def checked_arrays(options: Options, capture: Recording) -> tuple[Rows, Rows, Rows, Rows]:
+    """Gives `own`, `rx`, the wanted signal, and what a decoder removes. The last two may be zeros."""
     check_columns(capture, lambda _: ("the number of antennas", 1))
     if "own" not in capture:
         raise PhasefixError("a canceller needs the node's own transmitted samples. Save them as `own`.")
@@ -72,6 +71,9 @@ def _check(options: Options, capture: Recording) -> None:
     for _, chunk in capture.chunks():
         levels.add(chunk)
     levels.check_clipping()
+    nothing = Rows(len(capture), 1, lambda rows: np.zeros((rows.stop - rows.start, 1), complex))
+    wanted = capture.arrays.get("wanted", nothing)
+    return capture.arrays["own"], capture.arrays["rx"], wanted, wanted if options.decode else nothing
 
 
 def _stretch(sent: Rows, plan: Plan, start: int, count: int) -> tuple[Samples, Plan]:
@@ -81,7 +83,7 @@ def _stretch(sent: Rows, plan: Plan, start: int, count: int) -> tuple[Samples, P
     return sent[first : needed + count + plan.window].T, replace(plan, delay=first - needed)
 
 
-class _LastQuarter:
+class LastQuarter:
     """Measures the last quarter of those samples of `rx` that the node's sending reaches.
 
     In silence there is nothing to cancel.
@@ -95,22 +97,27 @@ class _LastQuarter:
         self._match = 0j  # of the residual with `wanted`
         self._energies: dict[str, float] = defaultdict(float)
 
-    def add(self, start: int, signals: dict[str, Samples]) -> None:
-        """Takes in one chunk. `signals` are `[1, sample]`, from sample `start` of `rx`."""
+    def add(
+        self, start: int, received: Samples, residual: Samples, wanted: Samples, decoded: Samples
+    ) -> None:
+        """Takes in one chunk. The signals are `[1, sample]`, from sample `start` of `rx`."""
+        signals = {"received": received, "residual": residual, "wanted": wanted}
+        signals |= {"unexplained": residual - decoded, "unwanted": residual - wanted}
         first = start - self._lag
-        counted = self._active.among(range(max(first, self._first), first + signals["residual"].size)) - first
+        counted = self._active.among(range(max(first, self._first), first + residual.size)) - first
         self._count += len(counted)
-        self._match += np.vdot(signals["wanted"][0, counted], signals["residual"][0, counted])
+        self._match += np.vdot(wanted[0, counted], residual[0, counted])
         for name, samples in signals.items():
             self._energies[name] += energy(samples[0, counted])
 
-    def figures(self) -> Fields:
+    def figures(self, causes: str) -> Fields:
+        """Gives the figures. If they fall short, it warns and suggests `causes`."""
         power_db = {name: decibels(total / self._count) for name, total in self._energies.items()}
         short_db = power_db["unexplained"] - decibels(self._found.noise_spectrum.mean())
         if short_db > SHORTFALL_DB:
             warn(
                 f"the residual ends {short_db:.1f} dB above what least squares leaves on a short stretch. "
-                "The capture may be too short to converge, its channel may change, or words may be too short."
+                + causes
             )
         if self._energies["wanted"] and abs(self._match / self._energies["wanted"] - 1) > WANTED_TOLERANCE:
             warn(
@@ -120,10 +127,11 @@ class _LastQuarter:
         return {
             "cancellation_db": power_db["received"] - power_db["residual"],
             "srinr_db": power_db["wanted"] - power_db["unwanted"] if self._energies["wanted"] else None,
+            "delay_samples": self._found.strongest_lag,
         }
 
 
-def _continued(own: Rows, count: int) -> Rows:
+def continued(own: Rows, count: int) -> Rows:
     """Extends `own` by `count` samples, by linear prediction.
 
     The modelled taps reach a little ahead. An abrupt end would excite them outside the signal's band, where
