@@ -1,5 +1,6 @@
 """What a study is given, and what it yields."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import partial
@@ -34,11 +35,17 @@ class Curve:
             in `high`.
         low: The bottom of each point's 95% interval, or None if the curve has no intervals.
         high: The top of each point's 95% interval, or None if the curve has no intervals.
+        case: The link that the curve is for. It is empty unless the figure compares several.
+        receiver: The receiver, estimator or bound that the curve is for. If it is empty, the label names it.
+        is_bound: True for what receivers are judged against, such as a bound or the true value.
     """
 
     y: Reals
     low: Reals | None = None
     high: Reals | None = None
+    case: str = ""
+    receiver: str = ""
+    is_bound: bool = False
 
     @classmethod
     def of_errors(cls, frame_errors: Sequence[Integers], bits_per_frame: int) -> "Curve":
@@ -117,6 +124,7 @@ class Claim:
 bounded_claim = partial(Claim, is_bounded=True)
 Curves = dict[str, Curve]
 Findings = Iterator[Figure | Claim]
+ONE_CASE, CASE_LAST = "{receiver}", "{receiver}, {case}"  # layouts of a label
 
 
 def to_plain(finding: Figure | Claim) -> dict[str, Any]:
@@ -124,7 +132,7 @@ def to_plain(finding: Figure | Claim) -> dict[str, Any]:
     if isinstance(finding, Claim):
         return asdict(finding)
     rows = {
-        label: [values.tolist() for values in (curve.y, curve.low, curve.high) if values is not None]
+        label: {name: x.tolist() if isinstance(x, np.ndarray) else x for name, x in vars(curve).items()}
         for label, curve in finding.curves.items()
     }
     return vars(finding) | {"x": list(finding.x), "curves": rows}
@@ -133,13 +141,31 @@ def to_plain(finding: Figure | Claim) -> dict[str, Any]:
 def from_plain(plain: dict[str, Any]) -> Figure | Claim:
     if "curves" not in plain:
         return Claim(**plain)
-    found = {label: Curve(*np.array(rows)) for label, rows in plain["curves"].items()}
+    found = {
+        label: Curve(**row | {name: np.array(x) for name, x in row.items() if isinstance(x, list)})
+        for label, row in plain["curves"].items()
+    }
     return replace(Figure(**plain), curves=found)
 
 
 def curves(points: Sequence[Mapping[str, float]]) -> Curves:
     """Builds curves from each point's values by label."""
     return {label: Curve(np.array([point[label] for point in points])) for label in points[0]}
+
+
+def with_roles(found: Mapping[str, Curve], layout: str, *bounds: str, quantity: str = "") -> Curves:
+    """Gives each curve the case and the receiver that its label names, and marks the receivers in `bounds`.
+
+    `layout` is the form of the labels, such as "{receiver}, {case}". If a case is a bare number, `quantity`
+    says what of.
+    """
+    pattern, marked = layout.format(case="(?P<case>.+?)", receiver="(?P<receiver>.+?)"), {}
+    for label, curve in found.items():
+        match = re.fullmatch(pattern, label)
+        assert match, f"{label!r} is not of the form {layout!r}"
+        case, receiver = f"{quantity} {match.groupdict().get('case', '')}".strip(), match["receiver"]
+        marked[label] = replace(curve, case=case, receiver=receiver, is_bound=receiver in bounds)
+    return marked
 
 
 def phase_error(estimate: ArrayLike, channel: ArrayLike) -> Reals:

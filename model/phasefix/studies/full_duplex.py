@@ -1,6 +1,7 @@
 """Figs. 3-6 of the mmWave full-duplex paper: 2x2, packets of 40 symbols after 4 of training, no pilots."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import product
 from typing import Any
 
@@ -13,6 +14,7 @@ from phasefix.families.mimo.stimulus import MimoStimulus, whole_frames
 from phasefix.references.full_duplex import trace_bound, ukf
 from phasefix.references.mimo import Signals, Statistics, Track, ekf, untracked
 from phasefix.studies.findings import (
+    CASE_LAST,
     Claim,
     Curve,
     Curves,
@@ -22,6 +24,7 @@ from phasefix.studies.findings import (
     bounded_claim,
     curves,
     phase_error,
+    with_roles,
 )
 from phasefix.studies.mimo_receivers import DECIDED, ber_curves, design_for
 from phasefix.tracking.run import run
@@ -76,7 +79,8 @@ def _mse(effort: Effort) -> Findings:
                     point |= {f"{modulation} {kind}, {name}": value for kind, value in errors.items()}
                     point[f"pilots only, {name}"] = _errors(stretch, snr_db, untracked)["mean"]
                     point[f"trace(Q), {name}"] = trace_bound(2, 4, variance)
-    yield (figure := Figure(3, "Phase error at symbol 40, SIR 0 dB", "SNR (dB)", MSE, SNR_DB, curves(points)))
+    found = with_roles(curves(points), CASE_LAST, "trace(Q)", quantity="variance")
+    yield (figure := Figure(3, "Phase error at symbol 40, SIR 0 dB", "SNR (dB)", MSE, SNR_DB, found))
 
     def each(*labels: str, snr_db: float) -> str:
         return f"at {snr_db} dB, " + "; ".join(f"{label}: {figure.show(label, snr_db)}" for label in labels)
@@ -99,6 +103,7 @@ def _unscented(effort: Effort) -> Findings:
         for label, algorithm in (("EKF", ekf), ("UKF", ukf)):
             errors = curves([_errors(stretch, snr_db, algorithm) for snr_db in SNR_DB])
             found |= {f"{label} {kind}, {name}": errors[kind] for kind in ("mean", "median")}
+    found = with_roles(found, CASE_LAST, quantity="variance")
     yield (figure := Figure(4, "EKF against UKF, 8-QAM", "SNR (dB)", MSE, SNR_DB, found))
     mean, median = (figure.ratio_db(f"UKF {x}, 1e-4", f"EKF {x}, 1e-4", *SNR_DB) for x in ("mean", "median"))
     measured = f"1e-4, UKF over EKF at 10, 20 ... 50 dB, mean: {mean}; median: {median}"
@@ -116,6 +121,7 @@ def _residual(effort: Effort) -> Findings:
             found[f"SIR {sir_db} dB, {arith} mean"] = Curve(10 * np.log10(np.mean(powers, axis=1)))
             found[f"SIR {sir_db} dB, {arith} median"] = Curve(10 * np.log10(np.median(powers, axis=1)))
     title = "Residual self-interference, 64-QAM, variance 1e-4"
+    found = with_roles(found, "{case}, {receiver}")
     yield (figure := Figure(5, title, "SNR (dB)", "power (dB)", SNR_DB, found, log_y=False))
     for sir_db, level_db in paper_db.items():
         labels = [label for label in found if label.startswith(f"SIR {sir_db} dB")]
@@ -129,9 +135,9 @@ def _ber(effort: Effort) -> Findings:
     found, frames = {}, effort.frames(512, 10_000)
     for modulation, sir_db in product(("qam8", "qam64"), (0, 15)):
         keys = PACKET | {"modulation": modulation, "sir_db": sir_db}
-        found[f"{modulation}, SIR {sir_db} dB"] = ber_curves(
-            effort, frames, SNR_DB, [DECIDED], "fd-2x2", **keys
-        )[DECIDED]
+        curve = ber_curves(effort, frames, SNR_DB, [DECIDED], "fd-2x2", **keys)[DECIDED]
+        case = f"{modulation}, SIR {sir_db} dB"
+        found[case] = replace(curve, case=case, receiver=DECIDED)
     yield (figure := Figure(6, "Variance 1e-4", "SNR (dB)", "BER", SNR_DB, found))
     values = "; ".join(f"{label}: {figure.show(label, 30)}" for label in found)
     yield bounded_claim(6, "higher SIR gives lower BER, and 8-QAM beats 64-QAM", f"BER at 30 dB, {values}")

@@ -1,10 +1,11 @@
 """The MIMO paper: its estimators, then the BER curves of Figs. 8-14."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from phasefix.studies import mimo_estimation
-from phasefix.studies.findings import Claim, Curves, Effort, Figure, Findings, bounded_claim
+from phasefix.studies.findings import Claim, Curves, Effort, Figure, Findings, bounded_claim, with_roles
 from phasefix.studies.mimo_receivers import DECIDED, KNOWN, TRUE, UNTRACKED, ber_curves
 
 SNR_DB = range(0, 31, 5)
@@ -20,7 +21,7 @@ def _figure(
         frames = effort.frames(128, 4096) * (4 if "frame_symbols" in keys else 1)
         found = ber_curves(effort, frames, SNR_DB, receivers, "mimo-2x2", **{"modulation": "bpsk", **keys})
         curves |= {f"{case}: {receiver}": curve for receiver, curve in found.items()}
-    return Figure(number, title, "SNR (dB)", "BER", SNR_DB, curves)
+    return Figure(number, title, "SNR (dB)", "BER", SNR_DB, with_roles(curves, "{case}: {receiver}", KNOWN))
 
 
 def _each(figure: Figure, cases: Mapping[str, Any], receiver: str, *snrs_db: float) -> str:
@@ -93,7 +94,10 @@ def _doppler(effort: Effort) -> Findings:
         }
         for overhead, length in (("10%", 20), ("16.7%", 12))
     ]
-    yield (figure := _figure(effort, 14, "Overhead and Doppler rate", (DECIDED,), groups[0] | groups[1]))
+    figure = _figure(effort, 14, "Overhead and Doppler rate", (DECIDED,), groups[0] | groups[1])
+    yield replace(
+        figure, curves=with_roles(figure.curves, "{receiver}, {case}: " + DECIDED, quantity="Doppler")
+    )
     yield bounded_claim(
         14, "with 16.7% overhead, low Doppler is close to none", _each(figure, groups[1], DECIDED, 20)
     )

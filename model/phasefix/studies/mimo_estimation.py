@@ -10,6 +10,7 @@ from phasefix.families.mimo.stimulus import MimoStimulus, whole_frames
 from phasefix.references.mimo import Signals, Statistics, ekf, least_squares
 from phasefix.references.mimo_bounds import Window, bounds, wls
 from phasefix.studies.findings import (
+    CASE_LAST,
     Claim,
     Curves,
     Effort,
@@ -18,6 +19,7 @@ from phasefix.studies.findings import (
     bounded_claim,
     curves,
     phase_error,
+    with_roles,
 )
 
 SNR_DB = range(0, 51, 5)
@@ -45,9 +47,8 @@ def _single_antenna(_: Effort) -> Findings:
         return values
 
     x = range(1, 21)
-    yield (
-        figure := Figure(3, "One antenna at 10 dB", "training symbols", "rad^2", x, curves([*map(point, x)]))
-    )
+    found = with_roles(curves([*map(point, x)]), CASE_LAST, "CRLB", "posterior", quantity="variance")
+    yield (figure := Figure(3, "One antenna at 10 dB", "training symbols", "rad^2", x, found))
     ratios = figure.ratio_db("CRLB, 1e-3", "posterior, 1e-3", 2, 10, 20)
     yield bounded_claim(
         3, "the CRLB is close to the posterior bound, even at 1e-3", f"at 2, 10, 20 symbols: {ratios}"
@@ -88,6 +89,7 @@ def _data_aided(effort: Effort) -> Findings:
             )
         gains |= curves(gain_points)
         phases |= curves(phase_points)
+    gains, phases = (with_roles(found, CASE_LAST, "CRLB", quantity="variance") for found in (gains, phases))
     yield (gain_figure := Figure(4, "Data-aided channel estimate", "SNR (dB)", "MSE", SNR_DB, gains))
     floors = "; ".join(f"{name}: {gain_figure.show(f'CRLB, {name}', 40, 50)}" for name in VARIANCES)
     yield Claim(4, "the channel's bound has a floor set by the phase noise", f"at 40, 50 dB, {floors}")
@@ -120,6 +122,7 @@ def _decision_directed(effort: Effort) -> Findings:
     for name, variance in VARIANCES.items():
         stretch = _frames(effort, variance, TRACKED_SYMBOLS)
         found |= curves([_tracking_point(stretch, snr_db, name) for snr_db in SNR_DB])
+    found = with_roles(found, CASE_LAST, "CRLB", quantity="variance")
     true = {label: curve for label, curve in found.items() if "decisions" not in label}
     yield (figure := Figure(6, "Predicted phase, with true symbols", "SNR (dB)", "MSE (rad^2)", SNR_DB, true))
     floors = "; ".join(f"{name}: {figure.show(f'CRLB, {name}', 50)}" for name in VARIANCES)

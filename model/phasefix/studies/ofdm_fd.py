@@ -17,11 +17,24 @@ from phasefix.families.ofdm.stimulus import bursts, without_prefix
 from phasefix.receiver.loop_family import LoopFamily
 from phasefix.receiver.tally import Tally
 from phasefix.simulation.batch import Trial
-from phasefix.studies.findings import Claim, Curve, Curves, Effort, Figure, Findings, bounded_claim
+from phasefix.studies.findings import (
+    CASE_LAST,
+    ONE_CASE,
+    Claim,
+    Curve,
+    Curves,
+    Effort,
+    Figure,
+    Findings,
+    bounded_claim,
+    with_roles,
+)
 
 SNR_DB = range(0, 31, 5)
 BETA_T = (0.001, 0.003, 0.01, 0.03, 0.1)
 OBSERVATIONS = ("measured", "ideal")
+BOUNDS = "no self-interference", "no phase noise"
+PILOT_CARRIERS = 8
 
 
 @dataclass(frozen=True)
@@ -56,11 +69,13 @@ def _errors(effort: Effort, receiver: Receiver, snrs_db: Sequence[float]) -> tup
     return [tally.frame_errors for tally in tallies], design.ber_link.bits_per_frame
 
 
-def _ber_figure(effort: Effort, number: int, title: str, receivers: Mapping[str, Receiver]) -> Figure:
+def _ber_figure(
+    effort: Effort, number: int, title: str, receivers: Mapping[str, Receiver], layout: str = ONE_CASE
+) -> Figure:
     found = {
         label: Curve.of_errors(*_errors(effort, receiver, SNR_DB)) for label, receiver in receivers.items()
     }
-    return Figure(number, title, "SNR (dB)", "BER", SNR_DB, found)
+    return Figure(number, title, "SNR (dB)", "BER", SNR_DB, with_roles(found, layout, *BOUNDS))
 
 
 def _each(figure: Figure, x: float) -> str:
@@ -88,6 +103,7 @@ def _phase(effort: Effort) -> Findings:
             figures.append(
                 f"{observation}, {beta_t}: {np.median(rms):.3f} of {np.median(true.std(axis=1)):.2f} rad"
             )
+    found = with_roles(found, CASE_LAST, "true", quantity="beta T")
     yield Figure(
         4, "One burst at 20 dB, by beta T", "sample", "phase (rad)", range(true.shape[1]), found, False
     )
@@ -142,7 +158,7 @@ def _tracking(effort: Effort) -> Findings:
 
 def _levels(effort: Effort) -> Findings:
     receivers = {f"{o}, {beta_t}": _receiver(o, beta_t=beta_t) for o in OBSERVATIONS for beta_t in BETA_T}
-    yield (figure := _ber_figure(effort, 7, "By beta T", receivers))
+    yield (figure := _ber_figure(effort, 7, "By beta T", receivers, CASE_LAST))
     yield bounded_claim(7, "BER worsens markedly with the phase noise", f"at 15 dB, {_each(figure, 15)}")
 
     found = {}
@@ -153,7 +169,9 @@ def _levels(effort: Effort) -> Findings:
                 ..., SNR_DB.index(snr_db)
             ]
             found[f"{observation}, {snr_db} dB"] = Curve(*points.T)
-    yield (figure := Figure(8, "Against the phase noise", "beta T", "BER", BETA_T, found))
+    yield (
+        figure := Figure(8, "Against the phase noise", "beta T", "BER", BETA_T, with_roles(found, CASE_LAST))
+    )
     values = "; ".join(f"{label}: {figure.show(label, *BETA_T)}" for label in found)
     yield bounded_claim(
         8, "at 20 and 30 dB, BER hardly rises with the phase noise", f"at beta T {BETA_T}, {values}"
@@ -161,10 +179,13 @@ def _levels(effort: Effort) -> Findings:
 
 
 def _modulations(effort: Effort) -> Findings:
-    receivers = {
-        f"{o}, {m}": _receiver(o, modulation=m) for o in OBSERVATIONS for m in ("bpsk", "qpsk", "qam16")
-    }
-    yield (figure := _ber_figure(effort, 9, "By modulation, beta T 0.03", receivers))
+    modulations = "bpsk", "qpsk", "qam16"
+    receivers = {f"{o}, {m}": _receiver(o, modulation=m) for o in OBSERVATIONS for m in modulations}
+    for m in modulations:
+        receivers[f"{PILOT_CARRIERS} pilot carriers, {m}"] = _receiver(
+            modulation=m, pilot_carriers=PILOT_CARRIERS
+        )
+    yield (figure := _ber_figure(effort, 9, "By modulation, beta T 0.03", receivers, CASE_LAST))
     yield bounded_claim(9, "denser constellations suffer much more", f"at 30 dB, {_each(figure, 30)}")
 
 

@@ -56,16 +56,16 @@ def _four_panels(number: int, x_label: str, x: Sequence[float], found: Mapping[s
     return figures
 
 
-def _rates(found: Mapping[str, Errors], suffix: str = "") -> Curves:
+def _rates(found: Mapping[str, Errors], case: str = "", suffix: str = "") -> Curves:
     return {
-        label + suffix: Curve(np.array([rate_bits(srinr_db) for srinr_db in -_db(errors.residual)]))
+        label + suffix: Curve(np.array([*map(rate_bits, -_db(errors.residual))]), case=case, receiver=label)
         for label, errors in found.items()
     }
 
 
 def _rate_figure(effort: Effort, number: str, title: str, curves: Curves) -> Figure:
     x = _sinrs_db(effort)
-    capacity = {"capacity": Curve(np.full(len(x), rate_bits(SNR_DB)))}
+    capacity = {"capacity": Curve(np.full(len(x), rate_bits(SNR_DB)), is_bound=True)}
     return Figure(number, title, SINR, RATE, x, curves | capacity, False)
 
 
@@ -122,8 +122,10 @@ def _decoding(effort: Effort) -> Findings:
         ("a", "Static", RAW, (APPROXIMATED, RLS), "with decoding, only RLS is independent of the input SINR"),
         ("b", "Changing", RAW | VARYING, (APPROXIMATED, RLS, TUNED_RLS), "with decoding, Kalman beats RLS"),
     ):
-        curves = _rates(_against_sinr(effort, labels, keys))
-        curves |= _rates(_against_sinr(effort, labels, keys | {"tracker.decode": True}), ", decoding")
+        curves = _rates(_against_sinr(effort, labels, keys), "no decoding")
+        curves |= _rates(
+            _against_sinr(effort, labels, keys | {"tracker.decode": True}), "decoding", ", decoding"
+        )
         yield (figure := _rate_figure(effort, f"9{panel}", f"{title} channel, raw basis", curves))
         yield Claim(9, f"on a {title.lower()} channel {claim}", _listed(figure))
 

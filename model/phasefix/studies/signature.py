@@ -50,7 +50,10 @@ def _signature(effort: Effort) -> Findings:
     }
     curves = {
         f"{taps} {label}": Curve(
-            np.array([_deepest_db(effort, receivers[label], taps, x) for x in offsets_mhz])
+            np.array([_deepest_db(effort, receivers[label], taps, x) for x in offsets_mhz]),
+            case=f"{taps} taps",
+            receiver="yardstick" if "yardstick" in label else "radio-1x1",
+            is_bound="yardstick" in label,
         )
         for label, taps in product(receivers, TAPS)
     }

@@ -14,7 +14,17 @@ from phasefix.engines.lanes import Lanes
 from phasefix.families.xpic import stimulus as xpic_stimulus
 from phasefix.families.xpic.link import XpicLink
 from phasefix.simulation.batch import Trial
-from phasefix.studies.findings import Claim, Curve, Effort, Figure, Findings, bounded_claim
+from phasefix.studies.findings import (
+    CASE_LAST,
+    ONE_CASE,
+    Claim,
+    Curve,
+    Effort,
+    Figure,
+    Findings,
+    bounded_claim,
+    with_roles,
+)
 from phasefix.tracking.run import run, simulate_capture
 
 EBN0_DB = range(22, 31)
@@ -42,6 +52,7 @@ def _tuned(effort: Effort) -> Findings:
     curves["known phase"] = Curve(
         np.array([XpicLink().constellation.awgn_ber(x + SNR_OVER_EBN0_DB) for x in EBN0_DB])
     )
+    curves = with_roles(curves, ONE_CASE, "known phase")
     yield (figure := Figure(1, "Every tracker tuned to each point", "Eb/N0 (dB)", "BER", EBN0_DB, curves))
     ekf, pll = (figure.show(label, 24, 26, 28) for label in ("two-state", "PLL"))
     yield bounded_claim(
@@ -56,6 +67,7 @@ def _mistuned(effort: Effort) -> Findings:
     for label, xpd_db in product(("two-state", "PLL"), (15, 25)):
         settings = _design(label).settings(26 + SNR_OVER_EBN0_DB)
         curves[f"{label}, XPD {xpd_db} dB"] = _ber(effort, _design(label, xpd_db=xpd_db), settings)
+    curves = with_roles(curves, CASE_LAST)
     yield (figure := Figure(2, "Tuned for 26 dB and XPD 15 dB", "Eb/N0 (dB)", "BER", EBN0_DB, curves))
     ekf_15, ekf_25, pll_15, pll_25 = (figure.show(label, 24, 28) for label in curves)
     yield bounded_claim(
@@ -117,7 +129,7 @@ def _convergence(effort: Effort) -> Findings:
         paths = {"main": main, "cross": cross, "cross with an offset too": offset_cross}
         curves |= {f"{label}, {path}": Curve(error) for path, error in paths.items()}
     title = f"Frequency error at 28 dB, from an offset of {OFFSET_HZ / 1e3:g} kHz"
-    yield Figure(4, title, "symbol", "mean squared error, (rad/symbol)^2", x, curves)
+    yield Figure(4, title, "symbol", "mean squared error, (rad/symbol)^2", x, with_roles(curves, CASE_LAST))
     settled = {
         label: x[np.flatnonzero(np.r_[True, c.y[:-1] > 2 * c.y[-50:].mean()])[-1]]
         for label, c in curves.items()
@@ -133,7 +145,8 @@ def _frequency_errors(effort: Effort, design: Design, at: Sequence[int], cross_o
     assert isinstance(link, XpicLink)
     rates = [graph.next_state[graph.named(Op.STATE)[name]] for name in ("dtheta", "dphi")]
     offset_turns = np.array([[link.frequency_offset_hz], [cross_offset_hz]]) / link.symbol_rate
-    lanes, errors = Lanes(graph, design.settings(snr_db), rates, frames, exact=True), []
+    lanes = Lanes(graph, design.settings(snr_db), rates, frames, exact=True, inputs=xpic_stimulus.INPUTS)
+    errors = []
     for stretch in xpic_stimulus.stretches(link, effort.seed, range(frames), at[-1], stretch_symbols=at[0]):
         # The link offsets only the main carrier. Turning the reference back does as much for the cross one.
         inputs, symbols = stretch.inputs(snr_db), stretch.start + np.arange(stretch.symbols)[:, None]

@@ -25,7 +25,7 @@ def study(
     as_json: options.AsJson = False,
 ) -> None:
     """Repeat a paper's experiments, and put its claims beside the results."""
-    from phasefix_cli.plots.curves import plot_figure
+    from phasefix_cli.plots.study import plot_figure
 
     summary, earlier = out / f"{name}.json", re.compile(rf"{re.escape(name)}-fig\d+[a-z]?\.(csv|png)")
     check_outputs(

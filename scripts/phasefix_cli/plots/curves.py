@@ -1,4 +1,4 @@
-"""BER curves, loss against word length, and the figures of a study."""
+"""BER curves, and loss against word length."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,12 +6,10 @@ from typing import Any
 import numpy as np
 from matplotlib import colormaps, ticker
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
 from matplotlib.typing import ColorType
 
 from phasefix import BerPoint, Design, Loss, Sweep
 from phasefix.metrics.loss import metric_of
-from phasefix.studies import findings
 from phasefix_cli.plots.canvas import new_axes, png
 from phasefix_cli.records import row_label
 
@@ -74,21 +72,6 @@ def draw_losses(
     loss_db, low_db, high_db = np.array(figures, float)
     axes.errorbar(x, loss_db, np.abs([loss_db - low_db, high_db - loss_db]), capsize=3, label=label, **style)
     return np.nan_to_num([*low_db, *loss_db, *high_db]).tolist()
-
-
-def plot_figure(figure: findings.Figure, is_rough: bool) -> bytes:
-    axes = new_axes(f"Fig. {figure.number}: {figure.title}" + " (quick run: rough)" * is_rough)
-    axes.set(xlabel=figure.x_label, ylabel=figure.y_label, yscale="log" if figure.log_y else "linear")
-    for index, (label, curve) in enumerate(figure.curves.items()):
-        marker = "osv^D"[index % 5] if len(figure.x) < 30 else ""
-        style: dict[str, Any] = {"marker": marker, "markersize": 3.5, "ls": "--" if index >= 10 else "-"}
-        (line,) = axes.plot(figure.x, curve.y, color=f"C{index}", linewidth=1.2, label=label, **style)
-        if curve.low is not None and curve.high is not None:  # faint, and without stretching the axes
-            bars = [
-                [(x, low), (x, high)] for x, low, high in zip(figure.x, curve.low, curve.high, strict=True)
-            ]
-            axes.add_collection(LineCollection(bars, colors=line.get_color(), alpha=0.3), autolim=False)
-    return png(axes)
 
 
 def _ber_axes(design: Design, points: Sequence[BerPoint]) -> Axes:
