@@ -16,6 +16,7 @@ __all__ = [
     "Curve",
     "Design",
     "Figure",
+    "Finding",
     "Format",
     "LabelledPoints",
     "Loss",

@@ -18,6 +18,7 @@ from phasefix.studies.capture_cancellers import run_canceller
 from phasefix.studies.findings import Claim, Curve, Figure
 from phasefix.studies.mimo_estimators import run_estimator
 from phasefix.studies.study import Study, study
+from phasefix.tracking.findings.finding import Finding
 from phasefix.tracking.run import RunResult, probe, run, simulate_capture
 from phasefix.tuning.headroom import RangeAnalysis, analyse_ranges
 from phasefix.tuning.judge import CornerLoss
