@@ -3,6 +3,7 @@
 import gzip
 import shutil
 import struct
+import tarfile
 import wave
 import zipfile
 from pathlib import Path
@@ -55,6 +56,17 @@ def test_a_bad_iq_tar(elements, message):
         open_capture(iq_tar_of(COUNTS.astype("<i2"), **elements))
 
 
+@pytest.mark.parametrize(
+    ("name", "message"), [("notes.txt", "has 0 XML files"), ("notes.xml", "is not a RS_IQ")]
+)
+def test_another_kind_of_tar_archive(name, message):
+    Path(name).write_text("<notes/>")
+    with tarfile.open("lab.tar", "w") as archive:
+        archive.add(name)
+    with pytest.raises(PhasefixError, match=message):
+        open_capture("lab.tar", datatype="ci8")
+
+
 def pcm(width=2):
     words = COUNTS + 128 if width == 1 else COUNTS << 8 * (width - 1)
     with wave.open("lab.wav", "wb") as sound:
@@ -89,7 +101,8 @@ def test_wav_files_that_scipy_ships(name):
 @pytest.mark.parametrize(
     ("at", "data", "message"),
     [
-        (0, b"JUNK", "not a .wav file"),
+        (0, b"JUNK", "does not start as one does"),
+        (12, b"JUNK", "no format or no samples"),
         (20, b"\x07", "format 7"),
         (22, b"\x41", "1 to 64"),
         (32, b"\x08", "sizes in its header do not agree"),
@@ -175,6 +188,9 @@ def test_the_text_and_scalars_of_a_v4_file():
     assert np.array_equal(load_capture(path).rx, RX)
     with pytest.raises(PhasefixError, match="`by` is text"):
         open_capture(path, {"sent": "by"})
+    Path(path).write_bytes(Path(path).read_bytes() + b"?" * 40)
+    with pytest.raises(PhasefixError, match="no variable at byte"):
+        open_capture(path)
 
 
 def nested_v7():

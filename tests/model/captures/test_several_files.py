@@ -89,7 +89,7 @@ def test_a_collection_of_sigmf_1_0_lists_pairs():
     ("keys", "message"),
     [
         ({"streams": [{"name": "a", "hash": "00"}]}, "a.sigmf-meta does not match its hash"),
-        ({"streams": [{"name": "b"}]}, "b.sigmf-meta is missing"),
+        ({"streams": [{"name": "b", "hash": "00"}]}, "b.sigmf-meta is missing"),
         ({"streams": [{"name": "a"}] * 2}, "two recordings are called a"),
         ({"streams": [{"name": "a"}] * 1025}, "at most 1024"),
         ({}, "not valid at collection.core:streams"),

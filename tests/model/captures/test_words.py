@@ -177,6 +177,11 @@ def test_words_that_are_refused(before, after, options, message):
         rx(before + lines("{i:03x} {q:03x}\n") + after, **options)
 
 
+def test_a_header_with_no_words_is_refused():
+    with pytest.raises(PhasefixError, match="no rows of words"):
+        rx("I,Q\n", **HEX)
+
+
 def test_a_last_word_that_is_cut_is_warned_of():
     with pytest.warns(PhasefixWarning, match="may be cut off: line 74 stops at 'ff'"):
         rx(lines("{i:03x} {q:03x}\n") + "001 ff", **HEX)
