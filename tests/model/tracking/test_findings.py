@@ -36,6 +36,7 @@ FAULTS = {  # `rx`, then the first finding's kind, place and words
     "dc": (RX + 0.2, "dc", None, r"offset of (about )?0\.2"),
     "echo": (np.convolve(RX, [1, 0.25j, -0.1])[: len(N)], "echo", None, "(-12|about -11) dB, 1 symbol late"),
     "image": (RX + 0.8 * RX.conj(), "image", None, "-2 dB"),
+    "mild image": (RX + 0.25j * RX.conj(), "image", None, "-12 dB"),
     "offset": (RX * np.exp(0.02j * np.pi * N), "offset", None, r"0\.01 turn.*250 kHz.*`dtheta`"),
 }
 
@@ -121,7 +122,8 @@ def test_what_is_no_known_fault_gets_no_finding():
     assert not tracked(rx=RX + 0.05, sent=SENT).findings  # which makes no error
     assert not tracked(snr_db=13, rx=RX + 4 * NOISE, sent=SENT).findings
     assert not tracked(rx=RX, sent=np.random.default_rng(0).permutation(SENT)).findings
-    assert not tracked(rx=RX / 2, sent=SENT).findings  # which has its own warning
+    good = simulate_capture(design_of(), len(N), snr_db=25).arrays()
+    assert not tracked(**good | {"rx": good["rx"] / 2}).findings  # a wrong scale has its own warning
 
 
 def test_a_dropout_in_a_repeated_pattern_is_not_taken_for_a_lag():

@@ -100,6 +100,8 @@ def _dropout(
         return None
     powers = np.abs(subject.read("rx", first, last)) ** 2
     power, is_one_carrier = powers.mean(), not subject.is_radio and not subject.is_mimo
+    # For one frame, a MIMO channel can cancel the pilots, and the node's own signal can drown the rest.
+    may_be_hidden = subject.is_mimo and ("own" in subject.capture or not subject.has_sent)
     if not power:
         evidence = "`rx` is zero there"
     elif power < WEAK * subject.usual_power:
@@ -111,7 +113,7 @@ def _dropout(
     elif (
         after
         and after.is_like(before)
-        and "own" not in subject.capture  # which can drown the wanted signal for a frame
+        and not may_be_hidden
         and (abs(after.match) > CLOSE_MATCH or length > MANY_STEPS * aligner.spacing)
     ):
         evidence = f"`rx` matches `{subject.reference_name}` after that, but not there"

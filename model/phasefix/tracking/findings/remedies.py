@@ -39,7 +39,8 @@ def for_slip(subject: Subject, recovers: bool) -> str:
 def for_impairment(subject: Subject, kind: str, gain: float, delay: int) -> str:
     if kind in OPTIONS:
         keys = [f"tracker.{OPTIONS[kind]}=true"]
-        keys += ["tracker.taps=3"] * (kind == "image" and gain > STRONG_IMAGE and not subject.is_radio)
+        if kind == "image" and gain > STRONG_IMAGE and not subject.is_radio:
+            keys.append("tracker.taps=3")
     else:  # the filter that undoes an echo has to reach twice as far
         taps = 4 * abs(delay) * subject.capture.samples_per_symbol + 1
         has_taps = getattr(subject.design.options, "taps", USUAL_TAPS)

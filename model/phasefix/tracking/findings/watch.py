@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,9 +12,22 @@ from phasefix.tracking.findings.spans import BLOCK_SYMBOLS, Span, Spans
 from phasefix.tracking.findings.subject import Subject
 
 LOST_ERROR = 0.5  # of the symbols' power; a turn of 41 degrees gives as much
-COHERENT = 0.6  # the least share of the results' power that a turned copy of the symbols must explain
 SAME_POWER = 2  # beyond this ratio, a wrong scale or a fade is the cause of any slip
-PILOT_BLOCKS = 3  # that make a span if there are only pilots, one of which may be wrong by chance
+
+
+class SlipRule(NamedTuple):
+    quarters: float  # how far a block may be from a whole number of quarter turns
+    coherence: float  # the least share of its power that a turned copy of the symbols must explain
+    blocks: int  # the fewest in a slip
+
+
+# Noise can turn a single pilot, and a bad MIMO channel can turn a stream as it breaks down.
+SLIP_RULES = {  # by whether the link is MIMO, and whether the capture has `sent`
+    (False, True): SlipRule(1 / 2, 0.6, 1),
+    (False, False): SlipRule(1 / 3, 0.6, 3),
+    (True, True): SlipRule(1 / 6, 0.9, 2),
+    (True, False): SlipRule(1 / 6, 0.9, 3),
+}
 
 
 @dataclass
@@ -33,6 +47,7 @@ class Watch:
         gap = 2 * max(BLOCK_SYMBOLS, 0 if subject.has_sent else subject.link.pilot_spacing)
         self._lost = Spans(2 * gap)
         self._turned: dict[int, Spans] = defaultdict(lambda: Spans(gap))
+        self._slip = SLIP_RULES[subject.is_mimo, subject.has_sent]
         self.first_locked: int | None = None
         windows = dict.fromkeys(subject.steady_window(near) for near in (len(subject), len(subject) // 2))
         self.excerpts = [Excerpt(window) for window in windows]
@@ -60,7 +75,7 @@ class Watch:
 
     def turned(self) -> list[tuple[int, Span]]:
         """Lists the stretches in which a stream is turned, each with its number of quarter turns."""
-        fewest = 1 if self.subject.has_sent else PILOT_BLOCKS
+        fewest = self._slip.blocks
         return [(n, span) for n, spans in self._turned.items() for span in spans.of_at_least(fewest)]
 
     def _compare(self, start: int, soft: Samples) -> None:
@@ -76,10 +91,9 @@ class Watch:
             return
         starts = start + BLOCK_SYMBOLS * np.arange(len(match))
         self._lost.add(starts[is_lost.any(axis=1)])
-        is_turned = is_lost & (np.abs(match) ** 2 > COHERENT * wanted * got)
-        is_turned &= (got > wanted / SAME_POWER) & (got < wanted * SAME_POWER)
         quarters = np.round(turned_by := np.angle(match) / (np.pi / 2))
-        if not self.subject.has_sent:  # noise takes a single pilot past the edge of its cell too often
-            is_turned &= np.abs(turned_by - quarters) < 1 / 3
+        is_turned = is_lost & (np.abs(turned_by - quarters) < self._slip.quarters)
+        is_turned &= np.abs(match) ** 2 > self._slip.coherence * wanted * got
+        is_turned &= (got > wanted / SAME_POWER) & (got < wanted * SAME_POWER)
         for n in (1, 2, 3):
             self._turned[n].add(starts[(is_turned & (quarters % 4 == n)).any(axis=1)])
