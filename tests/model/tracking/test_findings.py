@@ -169,6 +169,14 @@ def test_a_radio_is_told_only_of_what_it_has_not_dealt_with():
     assert re.search("10 symbols late.*tracker.taps=41", finding.text)
 
 
+def test_a_radios_pilots_show_a_silence():
+    good = simulate_capture(design := design_of("radio-1x1"), 12_000, snr_db=25)
+    rx = good.rx.copy()
+    rx[2 * 8000 : 2 * 8400] /= 20
+    first = tracked(design, rx=rx, known=good.known).findings[0]
+    assert (first.kind, first.symbol) == ("dropout", pytest.approx(8000, abs=120))
+
+
 @pytest.mark.parametrize("lag", [5, -5])
 def test_the_remedy_for_a_mimo_lag_keeps_the_frames_whole(lag):
     design = load_design("mimo-2x2")

@@ -117,7 +117,10 @@ class Aligner:
         total, lowest, highest = 0.0, 0.0, 0.0
         first, last, has_begun = start, start, False
         for symbols, steps in self._agreements(start, stop, alignment):
-            sums = total + np.cumsum(2 * (steps * np.conj(alignment.match)).real - strength**2)
+            ratios = 2 * (steps * np.conj(alignment.match)).real - strength**2
+            if self.spacing > 1:  # two pilots in silence end even a poor match
+                ratios[steps == 0] = -fall / 1.5
+            sums = total + np.cumsum(ratios)
             total = sums[-1]
             if not has_begun:
                 risen = sums - np.minimum(np.minimum.accumulate(sums), lowest) > RISE
