@@ -123,7 +123,8 @@ def test_what_is_no_known_fault_gets_no_finding():
     assert not tracked(snr_db=13, rx=RX + 4 * NOISE, sent=SENT).findings
     assert not tracked(rx=RX, sent=np.random.default_rng(0).permutation(SENT)).findings
     good = simulate_capture(design_of(), len(N), snr_db=25).arrays()
-    assert not tracked(**good | {"rx": good["rx"] / 2}).findings  # a wrong scale has its own warning
+    for scale in (0.4, 3, 100):  # a wrong scale has its own warning
+        assert not tracked(**good | {"rx": good["rx"] * scale}).findings
 
 
 def test_a_dropout_in_a_repeated_pattern_is_not_taken_for_a_lag():
