@@ -5,8 +5,10 @@ and the loops stay on it, so a change does not disturb them. Only a slicer's inp
 symbol's grid*, where that symbol's own cells fill -1 to 1.
 """
 
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 
+from phasefix.datapath.format import Format
 from phasefix.datapath.recorder import Datapath, Pure
 from phasefix.datapath.values import Complex, Real, select
 from phasefix.modulation.catalogue import qam_of_bits
@@ -31,37 +33,57 @@ PORT_NOTES = {
 class AdaptiveSlicer:
     """Holds one symbol's order, and decides by it."""
 
-    bits_per_symbol: Real
+    rank: Real  # among the orders that the core can decide, so that no table has rows for any other
     highest: GridQam
 
     @classmethod
     def of(cls, dp: Datapath, highest: GridQam) -> "AdaptiveSlicer":
         """Declares the input that gives each beat's order."""
         asked = dp.input(ORDER_PORT, dp.structural(_ORDER_WORD))
-        return cls(dp.lookup(asked, Pure(_decidable, (highest.bits_per_symbol,)), 0, "order"), highest)
+        return cls(dp.lookup(asked, Pure(_rank, (highest,)), 0, "rank"), highest)
 
     def delayed(self, name: str, symbols: int) -> "AdaptiveSlicer":
         """Gives the slicer of an earlier symbol. Those before the first count as QPSK."""
         if not symbols:
             return self
-        dp = self.bits_per_symbol.datapath
-        older = dp.state(name, dp.structural(_ORDER_WORD), 2, symbols)
-        dp.store(older, self.bits_per_symbol)
-        return replace(self, bits_per_symbol=older)
+        older = self._state(name, symbols)
+        older.datapath.store(older, self.rank)
+        return replace(self, rank=older)
+
+    def held(self, name: str, is_taken: Real) -> "AdaptiveSlicer":
+        """Gives the slicer of the last earlier symbol at which `is_taken` was 1."""
+        older = self._state(name, 1)
+        older.datapath.store(older, select(is_taken, self.rank, older))
+        return replace(self, rank=older)
+
+    def table(self, entry: Callable[..., float], *args: Hashable, frac_bits: int, name: str) -> Real:
+        """Looks up `entry(*args, qam)` for this symbol's constellation."""
+        return self.rank.datapath.lookup(
+            self.rank, Pure(_entry, (self.highest, entry, args)), frac_bits, name
+        )
+
+    def bits_per_symbol(self) -> Real:
+        return self.rank.datapath.structural(_ORDER_WORD)(self.table(_bits, frac_bits=0, name="order"))
 
     def stretch(self, pilot: Real | None = None) -> Real:
         """Gives the factor from the core's grid to the symbol's. A `pilot` stays on the core's."""
-        dp = self.bits_per_symbol.datapath
-        factor = dp.lookup(self.bits_per_symbol, Pure(stretch, (self.highest,)), STRETCH_FRAC_BITS, "stretch")
+        factor = self.table(_stretch, self.highest, frac_bits=STRETCH_FRAC_BITS, name="stretch")
         return factor if pilot is None else select(pilot, 1, factor)
 
     def on_symbols_grid(self, stretched: Complex, name: str = "slicer") -> Complex:
-        return qam_slicer(stretched, self.bits_per_symbol, self._axis_bits, name)
+        choices = tuple((qam.bits_per_symbol, 1.0) for qam in _orders(self.highest))
+        return qam_slicer(stretched, self.rank, self._axis_bits, name, choices)
 
     def on_cores_grid(self, stretched: Complex, name: str = "slicer") -> Complex:
         """Gives the same point without the stretch, which its tables take away at no cost in time."""
-        factors = tuple(1 / stretch(self.highest, bits) for bits in range(16))
-        return qam_slicer(stretched, self.bits_per_symbol, self._axis_bits, name, factors, LEVEL_FRAC_BITS)
+        choices = tuple(
+            (qam.bits_per_symbol, 1 / _stretch(self.highest, qam)) for qam in _orders(self.highest)
+        )
+        return qam_slicer(stretched, self.rank, self._axis_bits, name, choices, LEVEL_FRAC_BITS)
+
+    def _state(self, name: str, symbols: int) -> Real:
+        dp, bits = self.rank.datapath, max((len(_orders(self.highest)) - 1).bit_length(), 1)
+        return dp.state(name, dp.structural(Format(False, bits, 0)), 0, symbols)
 
     @property
     def _axis_bits(self) -> int:
@@ -69,13 +91,26 @@ class AdaptiveSlicer:
 
 
 def stretch(highest: GridQam, bits_per_symbol: float) -> float:
-    return order_of(highest, bits_per_symbol).grid_scale / highest.grid_scale
+    return _stretch(highest, _orders(highest)[_rank(highest, bits_per_symbol)])
 
 
-def order_of(highest: GridQam, bits_per_symbol: float) -> GridQam:
-    """Gives the constellation that a core decides when a beat asks for this many bits."""
-    return qam_of_bits(_decidable(highest.bits_per_symbol, bits_per_symbol))
+def _orders(highest: GridQam) -> list[GridQam]:
+    return [qam_of_bits(bits) for bits in (2, *range(4, highest.bits_per_symbol + 1))]
 
 
-def _decidable(most_bits: int, bits: float) -> int:
-    return 2 if bits < 4 else min(int(bits), most_bits)
+def _rank(highest: GridQam, bits: float) -> int:
+    """Gives the place in `_orders` of what a core decides when a beat asks for this many bits."""
+    return max(min(int(bits), highest.bits_per_symbol) - 3, 0)
+
+
+def _entry(highest: GridQam, entry: Callable[..., float], args: tuple[Hashable, ...], rank: float) -> float:
+    orders = _orders(highest)
+    return entry(*args, orders[min(int(rank), len(orders) - 1)])
+
+
+def _bits(qam: GridQam) -> float:
+    return qam.bits_per_symbol
+
+
+def _stretch(highest: GridQam, qam: GridQam) -> float:
+    return qam.grid_scale / highest.grid_scale

@@ -65,24 +65,25 @@ def level_format(qam: GridQam) -> Format:
 
 def qam_slicer(
     soft: Complex,
-    bits_per_symbol: Real,
+    order: Real,
     bits_per_axis: int,
     name: str = "slicer",
-    factors: tuple[float, ...] = (),
+    choices: tuple[tuple[int, float], ...] = (),
     frac_bits: int = 0,
 ) -> Complex:
     """Decides the nearest point of any constellation whose grid has up to `bits_per_axis`.
 
     Odd orders from 5 bits up are crosses. A sample's larger part picks the arm, and both are clipped to that.
-    Any `factors` multiply each order's points, which are then rounded to `frac_bits`.
+    `order` counts a symbol's bits, or else picks one of the `choices`. Each of those is such a count, and a
+    factor that multiplies its points before they are rounded to `frac_bits`.
     """
     dp = soft.re.datapath
     cell = dp.structural(Format(True, bits_per_axis, bits_per_axis - 1, Rounding.FLOOR))
 
     def level(part: Real, label: str, is_real: bool) -> tuple[Real, ...]:
-        address = (bits_per_symbol << 1) + cell(part)
+        address = (order << 1) + cell(part)
         tables = {
-            f"{way}_{label}": Pure(_arm_level, (bits_per_axis, is_real, edge, factors))
+            f"{way}_{label}": Pure(_arm_level, (bits_per_axis, is_real, edge, choices))
             for way, edge in (("along", EDGE), ("across", CORNER))
         }
         return tuple(dp.lookup(address, x, frac_bits or bits_per_axis, name) for name, x in tables.items())
@@ -106,7 +107,6 @@ class Slicer:
             return qam_slicer(soft, self.order, self.qam.bits_per_axis, name)
         return slicer(soft, self.order, name=name)
 
-    @property
     def bits_per_symbol(self) -> Real:
         return self.order if needs_qam_slicer(self.qam) else self.order + self.order
 
@@ -124,15 +124,20 @@ def order_setting(qam: GridQam) -> dict[str, float]:
 
 
 def _arm_level(
-    most_axis_bits: int, is_real: bool, cross_edge: float, factors: tuple[float, ...], address: float
+    most_axis_bits: int,
+    is_real: bool,
+    cross_edge: float,
+    choices: tuple[tuple[int, float], ...],
+    address: float,
 ) -> float:
     """Gives the level of one cell. An order that the grid cannot hold acts as the nearest that it can."""
     order, offset = divmod(address + 1, 2)
-    bits = min(max(int(order), 1), 2 * most_axis_bits)
+    bits, factor = choices[min(int(order), len(choices) - 1)] if choices else (int(order), 1)
+    bits = min(max(bits, 1), 2 * most_axis_bits)
     spacing, edge = 2 / 2 ** (bits - bits // 2), 1.0
     if bits % 2:
         edge = cross_edge if bits >= 5 else 1 if is_real else 0.5
-    outermost, factor = edge - spacing / 2, factors[bits] if factors else 1
+    outermost = edge - spacing / 2
     return factor * min(max((offset // spacing + 0.5) * spacing - 1, -outermost), outermost)
 
 

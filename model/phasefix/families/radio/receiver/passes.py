@@ -114,7 +114,7 @@ def _second_pass(
         angles = {
             (k, i): dp.q.smooth_angle(of_path((k, i), phases), f"angle_{k}_{i}") for k, i in held.filtered
         }
-        seen, order = detect(dp, held, angles, is_last=True), held.slicer.bits_per_symbol
+        seen, order = detect(dp, held, angles, is_last=True), held.slicer.bits_per_symbol()
     vector_output(dp, "soft", seen.soft)
     vector_output(dp, "decision", seen.decisions)
     for (k, i), angle in angles.items():

@@ -4,10 +4,10 @@ import math
 from dataclasses import dataclass
 
 from phasefix.datapath.logic import all_of, any_of, larger, unless
-from phasefix.datapath.recorder import Datapath, Pure
+from phasefix.datapath.recorder import Datapath
 from phasefix.datapath.values import Real, select, times
 from phasefix.datapath.vectors import Vector
-from phasefix.modulation.adaptive import AdaptiveSlicer, order_of
+from phasefix.modulation.adaptive import AdaptiveSlicer
 from phasefix.modulation.qam import GridQam
 from phasefix.receiver.lock import outside
 
@@ -49,19 +49,19 @@ def tolerance(
     dp: Datapath, slicer: AdaptiveSlicer, tells_order: Real, median: Real, streams: int
 ) -> Tolerance:
     """Gives the limits for the order of the last symbol at which `tells_order` was 1."""
-    order = dp.state("data_order", dp.structural("fxp-u4/0"))
-    dp.store(order, select(tells_order, slicer.bits_per_symbol, order))
+    order, highest = slicer.held("data_order", tells_order), slicer.highest
     least = dp.setting("least_tolerance", dp.q.tolerance)
     narrowest, widest = (
-        larger(dp.lookup(order, Pure(_spacings, (slicer.highest, count)), TOLERANCE_BITS, name), least)
+        larger(order.table(_spacings, highest, count, frac_bits=TOLERANCE_BITS, name=name), least)
         for name, count in (("narrowest", NARROWEST_SPACINGS), ("widest", WIDEST_SPACINGS))
     )
     wanted = dp.structural(f"fxp-u{TOLERANCE_BITS + 1}/{TOLERANCE_BITS} floor")(
         times(median, TWICE_MEDIANS[streams]) >> 1
     )
     is_too_noisy = widest < wanted
-    miss = dp.q.tolerance(select(is_too_noisy, widest, larger(wanted, narrowest)))
-    worst_mse = dp.lookup(order, Pure(_worst_mse, (slicer.highest,)), MSE_BITS, "worst_mse")
+    allowed = dp.structural(f"fxp-u{TOLERANCE_BITS}/{TOLERANCE_BITS} wrap")(wanted)  # under 1 where it counts
+    miss = dp.q.tolerance(select(is_too_noisy, widest, larger(allowed, narrowest)))
+    worst_mse = order.table(_worst_mse, highest, frac_bits=MSE_BITS, name="worst_mse")
     shown = dp.delay("pilot_tolerance", miss, 1)
     dp.status("pilot_tolerance", shown)
     return Tolerance(
@@ -72,10 +72,9 @@ def tolerance(
     )
 
 
-def _spacings(highest: GridQam, count: float, bits: float) -> float:
-    spacing = order_of(highest, bits).least_distance
-    return min(count * spacing, WIDEST_PILOT_SHARE * math.sqrt(0.5)) * highest.grid_scale
+def _spacings(highest: GridQam, count: float, qam: GridQam) -> float:
+    return min(count * qam.least_distance, WIDEST_PILOT_SHARE * math.sqrt(0.5)) * highest.grid_scale
 
 
-def _worst_mse(highest: GridQam, bits: float) -> float:
-    return WORST_CELL_SHARE * (order_of(highest, bits).least_distance * highest.grid_scale) ** 2 / 6
+def _worst_mse(highest: GridQam, qam: GridQam) -> float:
+    return WORST_CELL_SHARE * (qam.least_distance * highest.grid_scale) ** 2 / 6

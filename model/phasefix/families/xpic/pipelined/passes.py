@@ -103,9 +103,9 @@ def _second_pass(
     dp.output("phase", theta)
     dp.output("cross_phase", phi)
     if isinstance(slicer, AdaptiveSlicer):
-        dp.output(ORDER_PORT, slicer.bits_per_symbol)
+        dp.output(ORDER_PORT, slicer.bits_per_symbol())
     if options.soft_bits:
-        shows_noise, bits = all_of(held.pilot, locked), slicer.bits_per_symbol
+        shows_noise, bits = all_of(held.pilot, locked), slicer.bits_per_symbol()
         output_soft_bits(
             soft, decision, bits, shows_noise, link.qam, options.llr_limit, options.adaptive_modulation
         )
