@@ -58,6 +58,7 @@ class Exercise(NamedTuple, Generic[LinkT]):
     link: LinkT
     symbols: int
     settings: Mapping[str, float]
+    snr_db: float | None = None  # if it is not the co-simulation's own
 
 
 class Family(ABC, Generic[LinkT, OptionsT]):

@@ -42,12 +42,10 @@ def stress_segments(design: Design, symbols: int, snr_db: float | None, seed: in
     A family's exercises come before the edge cases, as far as there is room.
     """
     exercises, bench_link = [], design.family.bench_link(design.link)
-    for number, (there, length, changes) in enumerate(design.family.exercises(design.link)):
+    for number, (there, length, changes, own_snr_db) in enumerate(design.family.exercises(design.link)):
         if symbols - length >= PLAIN_SYMBOLS:
-            segment, symbols = (
-                _link_segment(design, there, length, snr_db, seed + 2 + number),
-                symbols - length,
-            )
+            symbols, there_snr_db = symbols - length, snr_db if own_snr_db is None else own_snr_db
+            segment = _link_segment(design, there, length, there_snr_db, seed + 2 + number)
             exercises.append(replace(segment, settings={**segment.settings, **changes}))
     edge_cases = min(max(symbols - PLAIN_SYMBOLS, 0) // STRETCH_SYMBOLS, MOST_EDGE_CASES)
     symbols -= edge_cases * STRETCH_SYMBOLS

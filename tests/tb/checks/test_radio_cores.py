@@ -12,7 +12,7 @@ from phasefix.families.radio.trials import watched_taps
 from phasefix.tracking.scaling import prepare
 from phasefix_tb import cosim
 from phasefix_tb.stimulus.edge_search import STRETCH_SYMBOLS
-from phasefix_tb.stimulus.segments import default_symbols, stress_segments
+from phasefix_tb.stimulus.segments import DEFAULT_SYMBOLS, PLAIN_SYMBOLS, default_symbols, stress_segments
 from support.presets import LONG_TESTS, RADIO_PRESETS, cases, every_change_of_order
 
 SIMULATORS = ["icarus", "verilator"]
@@ -66,7 +66,7 @@ def test_the_measured_capture(verilator, raw_capture, symbols):
 def test_the_default_stimulus_trains_every_tap_and_locks_at_every_order():
     design = load_design("radio-1x1")
     graph, taps = watched_taps(design.graph, design.options)
-    segments = stress_segments(design, 7000, None, 0)
+    segments = stress_segments(design, 7800, None, 0)
     assert segments[-1].inputs.shape[1] == STRETCH_SYMBOLS
     orders = set()
     for segment in (segments[1], *segments[5:9]):
@@ -80,12 +80,28 @@ def test_the_default_stimulus_trains_every_tap_and_locks_at_every_order():
     assert orders == {2, *range(4, 11)}
 
 
-def test_the_default_stimulus_makes_a_cold_start_give_up_and_another_succeed():
+@pytest.fixture(scope="module")
+def exercised():
     design = load_design("radio-1x1")
+    symbols = default_symbols(design) - DEFAULT_SYMBOLS + PLAIN_SYMBOLS  # which leaves out the edge cases
+    return design, stress_segments(design, symbols, None, 0)
+
+
+def test_the_default_stimulus_makes_a_cold_start_give_up_and_another_succeed(exercised):
+    design, segments = exercised
     watched = [design.graph.named(Op.STATE)[name] for name in ("gives_up", "is_cold")]
     ends = set()
-    for segment in stress_segments(design, default_symbols(design), None, 0):
+    for segment in segments:
         gave_up, is_cold = Lanes(design.graph, segment.settings, watched).run(segment.inputs[..., None])
         starts = segment.inputs[list(design.graph.named(Op.INPUT)).index("start")].any()
         ends |= {"gave up"} if gave_up.any() else {"succeeded"} if not (starts or is_cold[-1]) else set()
     assert ends == {"gave up", "succeeded"}
+
+
+def test_the_default_stimulus_takes_every_tap_word_to_both_of_its_limits(exercised):
+    design, segments = exercised
+    words = [node for node in design.graph.nodes if node.quantiser == "tap" and design.graph.is_counted(node)]
+    runs = (Lanes(design.graph, x.settings, words).run_raw(x.inputs[..., None]) for x in segments)
+    raws = np.hstack(list(runs))
+    assert len(words) == 2 * design.options.updated_taps
+    assert {(word.min(), word.max()) for word in raws} == {(words[0].low, words[0].high)}

@@ -8,6 +8,8 @@ from phasefix.receiver.family import Exercise
 
 USUAL_OFFSET, WILD_OFFSET = 0.01, 0.055  # of the symbol rate; two of the second can saturate a frequency
 BRIEF_PREAMBLE, QUICKEST_PACE = 240, 2**-4 - 2**-PACE_BITS
+SYMBOLS_PER_ORDER = 40
+OVERDRIVEN_SNR_DB = -20  # a step grows with the input, and only full-scale input throws a tap to its limits
 LENIENT = {"check_interval": 16, "least_tolerance": 0.9}  # so that rough taps count as lock
 
 
@@ -25,19 +27,19 @@ def exercises(link: RadioLink) -> list[Exercise[RadioLink]]:
 def _orders_and_loads(link: RadioLink) -> list[Exercise[RadioLink]]:
     """Trains briefly, and then steps through the orders while software loads a tap."""
     orders = [f"qam{2**bits}" for bits in (2, *range(4, link.qam.bits_per_symbol + 1))]
-    schedule = tuple((BRIEF_PREAMBLE + 15 * n, name) for n, name in enumerate(orders))
+    schedule = tuple((BRIEF_PREAMBLE + SYMBOLS_PER_ORDER * n, name) for n, name in enumerate(orders))
     changes = {"preamble_symbols": BRIEF_PREAMBLE, "pilot_spacing": 16, "schedule": schedule}
     load = LENIENT | {"load_tap": 1, "new_tap_re": 0.01, "new_tap_im": -0.02, "chosen_group": 1}
     places = ({"chosen_filter": n % link.streams**2, "chosen_lane": n} for n in range(4))
-    return [
-        Exercise(hurried(link).model_copy(update=changes), BRIEF_PREAMBLE + 200, load | x) for x in places
-    ]
+    symbols = schedule[-1][0] + 100  # the last order must come through the second pass too
+    return [Exercise(hurried(link).model_copy(update=changes), symbols, load | x) for x in places]
 
 
 def _divergences(link: RadioLink) -> list[Exercise[RadioLink]]:
     wild_taps = {"log_step_scale": 8, "load_tap": 1, "new_tap_re": 3.999, "new_tap_im": -3.999}
     wild_phases = {"log_phase_noise": 20, "log_rate_noise": 20, "symbol_energy": 2**-10}
-    return [Exercise(hurried(link), 400, changes) for changes in (wild_taps, wild_phases)]
+    overdriven = Exercise(hurried(link), 1000, {"log_step_scale": 8}, OVERDRIVEN_SNR_DB)
+    return [*(Exercise(hurried(link), 400, changes) for changes in (wild_taps, wild_phases)), overdriven]
 
 
 def _cold_starts(link: RadioLink) -> list[Exercise[RadioLink]]:
