@@ -27,8 +27,8 @@ class MultiplierTree:
         )
         if first_cycle:
             self.m.d.sync += clock.eq(loaded(clock, self.running, Mux(restarts, 0, clock + 1)))
-        else:  # the first round after a reset has no round before it to restart the count
-            self.m.d.sync += clock.eq(Mux(self.running & ~restarts & ~self._beat.rst, clock + 1, 0))
+        else:  # no round comes before the first, but a reset is always followed by a clock of rest
+            self.m.d.sync += clock.eq(Mux(self.running & ~restarts, clock + 1, 0))
         return clock
 
     def register(self, name: str, value: Value) -> Signal:

@@ -26,7 +26,7 @@ class FoldedBlock:
         step, finished = Signal(self._cycles, name="step"), Signal(name="step_finished")
         m.d.comb += [arrives.eq(beat.enable(cycle) & beat.reached(cycle)), start.eq(arrives & due)]
         m.d.sync += [
-            count.eq(Mux(rst, 0, loaded(count, arrives, Mux(due, 1, count + 1)))),
+            count.eq(loaded(count, arrives, Mux(due, 1, count + 1))),  # a reset reaches it through `due`
             due.eq(rst | loaded(due, arrives, ~due & (count == period - 1))),
             step.eq(Mux(rst, 0, Cat(start, step[:-1]))),
             finished.eq(~rst & step[-1]),
