@@ -90,7 +90,7 @@ def cosim(
         design: The design whose model is the reference.
         simulator: "verilator" or "icarus".
         symbols: The number of beats to compare. By default it is the whole capture or vector file, or else
-            8,000, or about 20,000 for a radio, or a million in a soak.
+            8,000, or about 23,000 for a radio, or a million in a soak.
         capture: Samples to use as the stimulus. A capture of over 100,000 symbols is always run as a soak.
         vectors: The path of a vector file to replay. It holds its own samples and settings, so it cannot be
             combined with `capture`, `snr_db` or `soak`.

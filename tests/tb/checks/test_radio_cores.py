@@ -66,7 +66,7 @@ def test_the_measured_capture(verilator, raw_capture, symbols):
 def test_the_default_stimulus_trains_every_tap_and_locks_at_every_order():
     design = load_design("radio-1x1")
     graph, taps = watched_taps(design.graph, design.options)
-    segments = stress_segments(design, 7800, None, 0)
+    segments = stress_segments(design, 7000, None, 0)
     assert segments[-1].inputs.shape[1] == STRETCH_SYMBOLS
     orders = set()
     for segment in (segments[1], *segments[5:9]):
@@ -105,3 +105,12 @@ def test_the_default_stimulus_takes_every_tap_word_to_both_of_its_limits(exercis
     raws = np.hstack(list(runs))
     assert len(words) == 2 * design.options.updated_taps
     assert {(word.min(), word.max()) for word in raws} == {(words[0].low, words[0].high)}
+
+
+def test_the_default_stimulus_reads_every_entry_of_the_slicers(exercised):
+    design, segments = exercised
+    tables = [node for node in design.graph.nodes if node.op is Op.LOOKUP and "slicer_0" in node.block]
+    addresses = [table.args[0] for table in tables]
+    runs = (Lanes(design.graph, x.settings, addresses).run_raw(x.inputs[..., None]) for x in segments)
+    cells = [len(np.unique(read)) for read in np.hstack(list(runs))]
+    assert cells == [8 * 32] * 8  # eight orders of 32 cells, in four tables for each pass

@@ -8,7 +8,7 @@ from phasefix.receiver.family import Exercise
 
 USUAL_OFFSET, WILD_OFFSET = 0.01, 0.055  # of the symbol rate; two of the second can saturate a frequency
 BRIEF_PREAMBLE, QUICKEST_PACE = 240, 2**-4 - 2**-PACE_BITS
-SYMBOLS_PER_ORDER = 40
+SCATTERED_SYMBOLS, SCATTERED_SNR_DB = 500, 0  # for each order
 OVERDRIVEN_SNR_DB = -20  # a step grows with the input, and only full-scale input throws a tap to its limits
 LENIENT = {"check_interval": 16, "least_tolerance": 0.9}  # so that rough taps count as lock
 
@@ -21,13 +21,18 @@ def hurried(link: RadioLink) -> RadioLink:
 
 
 def exercises(link: RadioLink) -> list[Exercise[RadioLink]]:
-    return [*_orders_and_loads(link), *_divergences(link), *_cold_starts(link), *_runaway_searches(link)]
+    kinds = _orders_and_loads, _divergences, _cold_starts, _runaway_searches, _scatter
+    return [exercise for kind in kinds for exercise in kind(link)]
+
+
+def _every_order(link: RadioLink, first_symbol: int, symbols_each: int) -> tuple[tuple[int, str], ...]:
+    orders = (2, *range(4, link.qam.bits_per_symbol + 1))
+    return tuple((first_symbol + symbols_each * n, f"qam{2**bits}") for n, bits in enumerate(orders))
 
 
 def _orders_and_loads(link: RadioLink) -> list[Exercise[RadioLink]]:
     """Trains briefly, and then steps through the orders while software loads a tap."""
-    orders = [f"qam{2**bits}" for bits in (2, *range(4, link.qam.bits_per_symbol + 1))]
-    schedule = tuple((BRIEF_PREAMBLE + SYMBOLS_PER_ORDER * n, name) for n, name in enumerate(orders))
+    schedule = _every_order(link, BRIEF_PREAMBLE, 15)
     changes = {"preamble_symbols": BRIEF_PREAMBLE, "pilot_spacing": 16, "schedule": schedule}
     load = LENIENT | {"load_tap": 1, "new_tap_re": 0.01, "new_tap_im": -0.02, "chosen_group": 1}
     places = ({"chosen_filter": n % link.streams**2, "chosen_lane": n} for n in range(4))
@@ -55,3 +60,11 @@ def _runaway_searches(link: RadioLink) -> list[Exercise[RadioLink]]:
     """Keeps the first frequency search going, on offsets that a frequency's word may not hold."""
     changes = {"preamble_symbols": SHORTEST_TIMETABLE, "frequency_offset_hz": WILD_OFFSET * link.symbol_rate}
     return [Exercise(link.model_copy(update=changes), 600, {"training_pace": 0})] * 3
+
+
+def _scatter(link: RadioLink) -> list[Exercise[RadioLink]]:
+    """Sends noise through a cold start's first taps, so that it falls in every cell of every order."""
+    schedule = _every_order(link, 0, SCATTERED_SYMBOLS)
+    cold = link.model_copy(update={"preamble_symbols": 0, "schedule": schedule})
+    still = LENIENT | {"log_step_scale": -16, "training_pace": 0}
+    return [Exercise(cold, SCATTERED_SYMBOLS * len(schedule), still, SCATTERED_SNR_DB)]
