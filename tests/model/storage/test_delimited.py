@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from phasefix.base.errors import PhasefixError, PhasefixWarning
-from phasefix.storage.delimited.table import open_table
+from phasefix.storage.delimited.source import Source
+from phasefix.storage.delimited.table import table_in
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -17,7 +18,7 @@ def read(tmp_path):
     def read(content, columns=None):
         path = tmp_path / "table.csv"
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        table = open_table(path, "capture")
+        table = table_in(Source(path, "capture"))
         return table.names, np.concatenate(list(table.chunks(columns or range(table.width))))
 
     return read
@@ -133,9 +134,9 @@ def test_decimal_commas_may_first_appear_far_down(read):
 def test_a_long_table_comes_in_blocks_and_keeps_its_line_numbers(tmp_path):
     values, path = np.random.default_rng(1).standard_normal((20_000, 2)), tmp_path / "long.txt"
     np.savetxt(path, values, header="i,q")
-    chunks = list(open_table(path, "capture").chunks([0, 1]))
+    chunks = list(table_in(Source(path, "capture")).chunks([0, 1]))
     assert max(map(len, chunks)) < 6000
     np.testing.assert_array_equal(np.concatenate(chunks), values)
     path.write_text(path.read_text() + "1.5 x\n")
     with pytest.raises(PhasefixError, match="line 20002: 'x' in column 2"):
-        list(open_table(path, "capture").chunks([0, 1]))
+        list(table_in(Source(path, "capture")).chunks([0, 1]))

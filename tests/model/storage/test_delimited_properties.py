@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 
 from phasefix.base.errors import PhasefixError, PhasefixWarning
 from phasefix.storage.delimited.cells import number, plain_numbers
-from phasefix.storage.delimited.table import open_table
+from phasefix.storage.delimited.source import Source
+from phasefix.storage.delimited.table import table_in
 from support.saved_text import BAD_CELLS, JUNK, mangled, seeded, styles
 
 NAMES = ("i", "q", "ref")
@@ -28,7 +29,7 @@ def tables(draw, fewest_rows=1):
 
 def read(data):
     Path("table.csv").write_bytes(data)
-    table = open_table(Path("table.csv"), "capture")
+    table = table_in(Source(Path("table.csv"), "capture"))
     return table.names, np.concatenate(list(table.chunks(range(table.width))))
 
 

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import compress
-from pathlib import Path
 
 import numpy as np
 
@@ -206,12 +205,8 @@ class DelimitedTable:
         return np.array(values, np.complex128)
 
 
-def open_table(path: Path, kind: str) -> DelimitedTable:
-    """Reads only the file's start. `kind` says in messages what the file is for."""
-    return table_in(Source(path, kind))
-
-
 def table_in(source: Source) -> DelimitedTable:
+    """Reads only the source's start."""
     return DelimitedTable(source, find_layout(source, first_lines(source)))
 
 
