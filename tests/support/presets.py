@@ -30,9 +30,9 @@ MIMO_PRESETS = ["mimo-2x2", "mimo-4x4", "mimo-2x2-reduced", "mimo-4x4-reduced", 
 RADIO_PRESETS = ["radio-1x1", "radio-xpic", "radio-2x2", "radio-4x4"]
 
 
-def every_change_of_order(first, each):
-    """A schedule that goes from each order up to 1024-QAM to each other one, with `each` symbols between."""
-    names = ["qpsk", *(f"qam{2**bits}" for bits in range(4, 11))]
+def every_change_of_order(first, each, most_bits=10):
+    """A schedule that goes from each order to each other one, with `each` symbols between."""
+    names = ["qpsk", *(f"qam{2**bits}" for bits in range(4, most_bits + 1))]
     walk = []
     for n, name in enumerate(names):  # there and back to each later order, and then on to the next
         walk += [x for later in names[n + 2 :] for x in (name, later)] + [name]

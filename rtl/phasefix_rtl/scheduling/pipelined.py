@@ -5,7 +5,7 @@ a loop through it may take `d * clocks_per_symbol` cycles.
 """
 
 import math
-from collections.abc import Collection, Container
+from collections.abc import Callable, Collection, Container
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import count
@@ -14,6 +14,7 @@ from phasefix import PhasefixError
 from phasefix.datapath.graph import MEMORIES, Graph, Node, Op
 from phasefix.designs.design import Hardware
 from phasefix_rtl.scheduling.filters import first_cycle_for, lanes_of, place_dot
+from phasefix_rtl.scheduling.loops import loop_slack
 from phasefix_rtl.scheduling.products import WIRING, Sum, sums_of_products
 from phasefix_rtl.scheduling.sharing import (
     ParallelUnit,
@@ -178,6 +179,11 @@ class _Pipeline:
         limits = (same_lag, math.inf)[: 1 + may_add_lag]
         if any(self.try_sharing(sums, multipliers, last) for last in limits for sums in ways):
             return
+        # Where many loops compete for the turns, serve the tightest first, whatever lag that adds.
+        if may_add_lag and any(
+            self.closes(x, multipliers) and self.give_turns(self.loop_slack) for x in ways
+        ):
+            return
         raise PhasefixError(
             f"this design's loops have no time to share {multipliers} multipliers. Raise that number, "
             "hardware.clocks_per_symbol, hardware.logic_depth, or a pipelined tracker's tracker.loop_delay."
@@ -197,7 +203,7 @@ class _Pipeline:
         def works(own: Collection[Node]) -> bool:
             shared, left = split(own)
             is_enough = fewest_multipliers(shared, self.cycles) <= left
-            return is_enough and closes(own) and self.give_turns() and self.last() <= last
+            return is_enough and closes(own) and self.give_turns(self.path_slack) and self.last() <= last
 
         def is_slowed(node: Node) -> bool:
             shared, own = all_shared.place(node, self.slots, False), self.slots[node]
@@ -220,14 +226,30 @@ class _Pipeline:
             return False
         return any(map(works, (thinned(slowed, slowed), slowed, urgent)))
 
-    def give_turns(self) -> bool:
+    def give_turns(self, slack_now: Callable[[], dict[Node, float]]) -> bool:
         """Gives the sums their turns, the most urgent first, and says if the loops still close."""
         for most_slack in (0, self.cycles, 4 * self.cycles, math.inf):
-            slack = self.slack(self.last())
+            slack = slack_now()
             self.place_all({node for node in self.turns.terms if slack[node] <= most_slack})
             if not self.settle():
                 return False
         return True
+
+    def path_slack(self) -> dict[Node, float]:
+        return self.slack(self.last())
+
+    def loop_slack(self) -> dict[Node, float]:
+        """Gives the cycles by which each shared sum could be late, if states and results may move too."""
+        slots = self.slots
+        waits = {
+            (arg, node): max(slot.start - slots[arg].registered, 0)
+            for node, slot in slots.items()
+            if not node.slow and node not in self.turns.replaced
+            for arg in self.turns.operands(node)
+        }
+        for state, value in self.stores.items():
+            waits[value, state] = max(self.store_cycle(state) - slots[value].ready, 0)
+        return loop_slack(waits, list(self.turns.terms))
 
     def slack(self, last: float) -> dict[Node, float]:
         """Gives the cycles by which each node could be late, before it delays a state or passes `last`."""

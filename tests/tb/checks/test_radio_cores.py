@@ -42,7 +42,8 @@ def test_stalls_resets_and_extreme_input(preset, simulator):
 )
 def test_acquisition_an_interruption_and_every_change_of_order(preset, simulator):
     event = {"link.event_symbol": 1200, "link.interruption_symbols": 200, "link.frequency_offset_hz": 1e5}
-    schedule = [[0, "qam16"], *every_change_of_order(2200, 5)]
+    most_bits = load_design(preset).link.constellation.bits_per_symbol
+    schedule = [[0, "qam16"], *every_change_of_order(2200, 5, most_bits)]
     design = design_of(preset, HURRIED | event | {"link.schedule": schedule})
     result = cosim(design, simulator, capture=simulate_capture(design, 2500, snr_db=45))
     assert (result.passed, result.symbols) == (True, 2500)
