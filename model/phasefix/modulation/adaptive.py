@@ -71,18 +71,18 @@ class AdaptiveSlicer:
         return factor if pilot is None else select(pilot, 1, factor)
 
     def on_symbols_grid(self, stretched: Complex, name: str = "slicer") -> Complex:
-        choices = tuple((qam.bits_per_symbol, 1.0) for qam in _orders(self.highest))
+        choices = tuple((qam.bits_per_symbol, 1.0) for qam in decidable_orders(self.highest))
         return qam_slicer(stretched, self.rank, self._axis_bits, name, choices)
 
     def on_cores_grid(self, stretched: Complex, name: str = "slicer") -> Complex:
         """Gives the same point without the stretch, which its tables take away at no cost in time."""
         choices = tuple(
-            (qam.bits_per_symbol, 1 / _stretch(self.highest, qam)) for qam in _orders(self.highest)
+            (qam.bits_per_symbol, 1 / _stretch(self.highest, qam)) for qam in decidable_orders(self.highest)
         )
         return qam_slicer(stretched, self.rank, self._axis_bits, name, choices, LEVEL_FRAC_BITS)
 
     def _state(self, name: str, symbols: int) -> Real:
-        dp, bits = self.rank.datapath, max((len(_orders(self.highest)) - 1).bit_length(), 1)
+        dp, bits = self.rank.datapath, max((len(decidable_orders(self.highest)) - 1).bit_length(), 1)
         return dp.state(name, dp.structural(Format(False, bits, 0)), 0, symbols)
 
     @property
@@ -91,20 +91,21 @@ class AdaptiveSlicer:
 
 
 def stretch(highest: GridQam, bits_per_symbol: float) -> float:
-    return _stretch(highest, _orders(highest)[_rank(highest, bits_per_symbol)])
+    return _stretch(highest, decidable_orders(highest)[_rank(highest, bits_per_symbol)])
 
 
-def _orders(highest: GridQam) -> list[GridQam]:
+def decidable_orders(highest: GridQam) -> list[GridQam]:
+    """Lists the constellations of a core with this highest order, from QPSK up."""
     return [qam_of_bits(bits) for bits in (2, *range(4, highest.bits_per_symbol + 1))]
 
 
 def _rank(highest: GridQam, bits: float) -> int:
-    """Gives the place in `_orders` of what a core decides when a beat asks for this many bits."""
+    """Gives the place in `decidable_orders` of what a core decides when a beat asks for this many bits."""
     return max(min(int(bits), highest.bits_per_symbol) - 3, 0)
 
 
 def _entry(highest: GridQam, entry: Callable[..., float], args: tuple[Hashable, ...], rank: float) -> float:
-    orders = _orders(highest)
+    orders = decidable_orders(highest)
     return entry(*args, orders[min(int(rank), len(orders) - 1)])
 
 

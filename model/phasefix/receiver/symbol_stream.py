@@ -5,6 +5,7 @@ import numpy as np
 from phasefix.base.errors import PhasefixError
 from phasefix.base.signal_math import Integers, Reals, Samples
 from phasefix.captures.recording import Arrays
+from phasefix.modulation.adaptive import decidable_orders
 from phasefix.modulation.catalogue import qam_of_bits
 from phasefix.receiver.capture_checks import check_symbols
 from phasefix.receiver.link import BerLink
@@ -23,7 +24,7 @@ def check_chunk(link: BerLink, chunk: Arrays, known: Samples, start: int, place:
     if "order" not in chunk:
         check_symbols(link, chunk.get("sent"), known, start, place)
         return
-    order, decided = chunk["order"][:, 0], [4, *(2**n for n in range(4, link.qam.bits_per_symbol + 1))]
+    order, decided = chunk["order"][:, 0], [2**qam.bits_per_symbol for qam in decidable_orders(link.qam)]
     if (strange := ~np.isin(order, decided)).any():
         raise PhasefixError(
             f"`order` is {order[strange][0].real:g} {place} {start + strange.argmax()}. It counts a "

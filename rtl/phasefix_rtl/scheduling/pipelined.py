@@ -242,8 +242,8 @@ class _Pipeline:
         """Gives the cycles by which each shared sum could be late, if states and results may move too."""
         slots = self.slots
         waits = {
-            (arg, node): max(slot.start - slots[arg].registered, 0)
-            for node, slot in slots.items()
+            (arg, node): self.wait(arg, node)
+            for node in slots
             if not node.slow and node not in self.turns.replaced
             for arg in self.turns.operands(node)
         }
@@ -257,10 +257,14 @@ class _Pipeline:
         slack = {node: last - slot.registered for node, slot in slots.items()}
         for state, value in self.stores.items():
             slack[value] = min(slack[value], self.store_cycle(state) - slots[value].ready)
-        for node, slot in reversed(slots.items()):
+        for node in reversed(slots):
             for arg in () if node.slow else self.turns.operands(node):
-                slack[arg] = min(slack[arg], slack[node] + max(slot.start - slots[arg].registered, 0))
+                slack[arg] = min(slack[arg], slack[node] + self.wait(arg, node))
         return slack
+
+    def wait(self, value: Node, reader: Node) -> int:
+        """Gives the cycles for which a value lies in registers before this node reads it."""
+        return max(self.slots[reader].start - self.slots[value].registered, 0)
 
     def store_cycle(self, state: Node) -> int:
         return self.starts[state] - 1 + state.delay * self.cycles

@@ -4,6 +4,7 @@ from phasefix.families.radio.link import RadioLink
 from phasefix.families.radio.receiver.cold_start import PATIENCE_BITS
 from phasefix.families.radio.receiver.settings import SHORTEST_TIMETABLE
 from phasefix.families.radio.receiver.training import LAST_STAGE, PACE_BITS
+from phasefix.modulation.adaptive import decidable_orders
 from phasefix.receiver.family import Exercise
 
 USUAL_OFFSET, WILD_OFFSET = 0.01, 0.055  # of the symbol rate; two of the second can saturate a frequency
@@ -26,7 +27,7 @@ def exercises(link: RadioLink) -> list[Exercise[RadioLink]]:
 
 
 def _every_order(link: RadioLink, first_symbol: int, symbols_each: int) -> tuple[tuple[int, str], ...]:
-    orders = (2, *range(4, link.qam.bits_per_symbol + 1))
+    orders = (qam.bits_per_symbol for qam in decidable_orders(link.qam))
     return tuple((first_symbol + symbols_each * n, f"qam{2**bits}") for n, bits in enumerate(orders))
 
 
