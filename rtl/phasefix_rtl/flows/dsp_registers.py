@@ -4,15 +4,12 @@ Yosys does that for the 7 series, but on ECP5 it leaves them in the fabric. One 
 wire to a DSP, the product and the wire back. In a core with many DSPs, some are far from their logic.
 """
 
-import re
 from collections import defaultdict
-from collections.abc import Iterator
 from typing import Any
 
+from phasefix_rtl.flows.netlist import DSP, Bit, Cell, dsp_pins, port_bits
 from phasefix_rtl.hdl.delay_line import ROUND_ENABLE
 
-Cell = dict[str, Any]
-Bit = int | str  # a net's number, or a constant
 MOST_LEVELS = 2  # of logic, ahead of an operand's register that is moved
 LEVELS = {"LUT4": 1, "TRELLIS_DPR16X4": 1, "PFUMX": 0, "L6MUX21": 0, "CCU2C": 3, "DP16KD": 3}
 # The DSPs of a block share few control pins, so an operand register must not keep a reset of its own.
@@ -27,7 +24,7 @@ def pack_dsp_registers(module: dict[str, Any]) -> int:
     """
     netlist, before = _Netlist(module), len(module["cells"])
     for name, dsp in list(module["cells"].items()):
-        if dsp["type"] == "MULT18X18D" and not netlist.pack_operands(name, dsp):
+        if dsp["type"] == DSP and not netlist.pack_operands(name, dsp):
             netlist.pack_product(dsp)
     return before - len(module["cells"])
 
@@ -42,15 +39,15 @@ class _Netlist:
         for name, cell in self.cells.items():
             if _is_plain_register(cell):
                 self.registers[cell["connections"]["Q"][0]] = name
-            self.drivers |= dict.fromkeys(_bits(cell, "output"), cell)
-            for bit in _bits(cell, "input"):
+            self.drivers |= dict.fromkeys(port_bits(cell, "output"), cell)
+            for bit in port_bits(cell, "input"):
                 self.readers[bit].append(name)
         for port in module["ports"].values():
             for bit in port["bits"]:
                 self.readers[bit].append(None)
 
     def pack_operands(self, name: str, dsp: Cell) -> bool:
-        pins = {pin: bit for pin, bit in _pins(dsp, "[AB]").items() if isinstance(bit, int)}
+        pins = {pin: bit for pin, bit in dsp_pins(dsp, "[AB]").items() if isinstance(bit, int)}
         if not all(bit in self.registers for bit in pins.values()):
             return False
         registers = {pin: self.cells[self.registers[bit]]["connections"] for pin, bit in pins.items()}
@@ -74,11 +71,11 @@ class _Netlist:
             return True
         left = levels - LEVELS[cell["type"]]
         return left >= 0 and all(
-            self.is_shallow(x, left) for x in cell["connections"].get("RAD", _bits(cell, "input"))
+            self.is_shallow(x, left) for x in cell["connections"].get("RAD", port_bits(cell, "input"))
         )
 
     def pack_product(self, dsp: Cell) -> None:
-        readers = {pin: self.readers[bit] for pin, bit in _pins(dsp, "P").items() if self.readers[bit]}
+        readers = {pin: self.readers[bit] for pin, bit in dsp_pins(dsp, "P").items() if self.readers[bit]}
         names = {
             pin: found[0] for pin, found in readers.items() if len(found) == 1 and found[0] in self.cells
         }
@@ -99,16 +96,6 @@ def _is_plain_register(cell: Cell) -> bool:
     wanted = {"CEMUX": "CE", "CLKMUX": "CLK", "LSRMUX": "LSR", "REGSET": "RESET"}
     is_like = cell["type"] == "TRELLIS_FF" and wanted.items() <= cell["parameters"].items()
     return is_like and cell["connections"]["LSR"] == ["0"]
-
-
-def _bits(cell: Cell, direction: str) -> Iterator[Bit]:
-    for pin, bits in cell["connections"].items():
-        if cell["port_directions"][pin] == direction:
-            yield from bits
-
-
-def _pins(dsp: Cell, letters: str) -> dict[str, Bit]:
-    return {pin: bits[0] for pin, bits in dsp["connections"].items() if re.fullmatch(rf"{letters}\d+", pin)}
 
 
 def _use_registers(dsp: Cell, stages: tuple[str, ...], like: dict[str, list[Bit]]) -> None:

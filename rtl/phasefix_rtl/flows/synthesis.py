@@ -3,32 +3,22 @@
 import importlib.util
 import json
 import math
-import os
 import re
 import statistics
-import sys
-import time
-from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from threading import Event
-from typing import Any, NamedTuple
-
-from platformdirs import user_cache_dir
+from typing import Any
 
 from phasefix import Design, PhasefixError
 from phasefix.base.errors import unknown_name
 from phasefix.base.jobs import Progress, no_progress, worker_count
-from phasefix.storage.partial_files import locked
-from phasefix.storage.writing import make_folder
 from phasefix_rtl.export.verilog import top_name, verilog_text
 from phasefix_rtl.flows.dsp_registers import WITHOUT_RESETS, pack_dsp_registers
-from phasefix_rtl.flows.tools import complaints, run_tool, scratch_folder
+from phasefix_rtl.flows.routing import Routing, route_all
+from phasefix_rtl.flows.tools import scratch_folder
+from phasefix_rtl.flows.yowasp import compile_once, run_yowasp
 from phasefix_rtl.hdl.core import Core
-
-ROUTER_GOAL_MHZ = 150
-_PLACED = re.compile(r"Max frequency for clock 'clk': ([\d.]+) MHz")  # the first is the placer's
 
 
 @dataclass(frozen=True)
@@ -151,11 +141,10 @@ def synth(
             )
     core, top, chip, workers = Core.of(design), top_name(design), TARGETS[target], worker_count(workers)
     seeds = seeds if chip.device else ()
-    # The tools are WebAssembly and have a /tmp of their own, so they get only names in their working folder.
     with scratch_folder() as folder:
         progress("Synthesising", 0, 1 + len(seeds))
         (folder / "core.v").write_text(verilog_text(core, top))
-        _compile_once("yosys", folder)
+        compile_once("yosys", folder)
         area = _map(folder, top, chip, packs_dsps=design.hardware.dsp_registers and target == "ecp5")
         ran_out = tuple(
             f"it needs {area[name]:,} {_RESOURCES[name]}, and the {chip.device} has {most:,}"
@@ -171,7 +160,7 @@ def synth(
         if ran_out or not seeds:
             return result
         limit_s = math.inf if route_minutes is None else 60 * route_minutes
-        return _with_timing(result, _route_all(folder, seeds, workers, progress, limit_s))
+        return _with_timing(result, route_all(folder, result.dsps, seeds, workers, progress, limit_s))
 
 
 def _map(folder: Path, top: str, chip: Target, packs_dsps: bool) -> dict[str, int]:
@@ -184,13 +173,13 @@ def _map(folder: Path, top: str, chip: Target, packs_dsps: bool) -> dict[str, in
         f"{'; '.join(steps)}; tee -q -o cells.json stat -json; blackbox =A:whitebox; write_json netlist.json"
     )
     to_verilog = "opt_clean -purge; splitnets; write_verilog -noattr netlist.v"
-    _run("yosys", ["-q", "-p", script if packs_dsps else f"{script}; {to_verilog}"], folder, "yosys")
+    run_yowasp("yosys", ["-q", "-p", script if packs_dsps else f"{script}; {to_verilog}"], folder, "yosys")
     area = _area(chip, json.loads((folder / "cells.json").read_text())["design"]["num_cells_by_type"])
     if packs_dsps:
         netlist = json.loads((folder / "netlist.json").read_text())
         area["ffs"] -= pack_dsp_registers(netlist["modules"][top])
         (folder / "netlist.json").write_text(json.dumps(netlist))
-        _run("yosys", ["-q", "-p", f"read_json netlist.json; {to_verilog}"], folder, "yosys")
+        run_yowasp("yosys", ["-q", "-p", f"read_json netlist.json; {to_verilog}"], folder, "yosys")
     return area
 
 
@@ -201,59 +190,7 @@ def _area(chip: Target, cells: Mapping[str, int]) -> dict[str, int]:
     return {resource: used(sizes) for resource, sizes in chip.cells.items()}
 
 
-class _Routing(NamedTuple):
-    luts: int
-    fmax_mhz: float
-    critical_path: tuple[tuple[str, float], ...]
-
-
-def _route(folder: Path, seed: int, limit_s: float, abandoned: Event) -> _Routing:
-    log, deadline = folder / f"route{seed}.log", math.inf
-
-    def give_up() -> None:
-        nonlocal deadline
-        if abandoned.is_set():
-            raise InterruptedError
-        if deadline == math.inf > limit_s and _PLACED.search(log.read_text()):
-            deadline = time.monotonic() + limit_s
-        if time.monotonic() >= deadline:
-            raise TimeoutError
-
-    arguments = (
-        "--85k --speed 8 --package CABGA381 --out-of-context --json netlist.json "
-        f"--placer static --freq {ROUTER_GOAL_MHZ} "
-        f"--timing-allow-fail --seed {seed} --report route{seed}.json"
-    )
-    try:
-        _run("nextpnr_ecp5", arguments.split(), folder, log.stem, give_up)
-    except TimeoutError:  # there is no report, so the log has to serve
-        text = log.read_text()
-        return _Routing(
-            int(re.findall(r"TRELLIS_COMB: +(\d+)/", text)[0]), float(_PLACED.findall(text)[0]), ()
-        )
-    report = json.loads((folder / f"route{seed}.json").read_text())
-    (steps,) = (x["path"] for x in report["critical_paths"] if x["from"] == x["to"] == "posedge clk")
-    luts = report["utilization"]["TRELLIS_COMB"]["used"]
-    return _Routing(luts, report["fmax"]["clk"]["achieved"], _named_steps(steps))
-
-
-def _route_all(
-    folder: Path, seeds: Sequence[int], workers: int, progress: Progress, limit_s: float
-) -> list[_Routing]:
-    abandoned, reports = Event(), []
-    _compile_once("nextpnr_ecp5", folder)
-    with ThreadPoolExecutor(workers) as pool:
-        try:
-            progress("Placing and routing", 1, 1 + len(seeds))
-            for report in pool.map(lambda x: _route(folder, x, limit_s, abandoned), dict.fromkeys(seeds)):
-                reports.append(report)
-                progress("Placing and routing", 1 + len(reports), 1 + len(seeds))
-        finally:
-            abandoned.set()
-    return reports
-
-
-def _with_timing(area: Synthesis, routings: Sequence[_Routing]) -> Synthesis:
+def _with_timing(area: Synthesis, routings: Sequence[Routing]) -> Synthesis:
     fmax_mhz = tuple(routing.fmax_mhz for routing in routings)
     median = routings[fmax_mhz.index(statistics.median_low(fmax_mhz))]
     return replace(
@@ -265,39 +202,3 @@ def _with_timing(area: Synthesis, routings: Sequence[_Routing]) -> Synthesis:
         critical_path=median.critical_path,
         placed_only=not all(routing.critical_path for routing in routings),
     )
-
-
-def _named_steps(steps: Sequence[dict[str, Any]]) -> tuple[tuple[str, float], ...]:
-    """Gives the named nets along a path, with their times.
-
-    Nets that synthesis made up have a `$` in their names, and are left out.
-    """
-    named, time_ns = {}, 0.0
-    for step in steps:
-        time_ns += step["delay"]
-        name = re.sub(r"\[\d+\]$", "", step.get("net", "$"))
-        if not re.search(r"\$|(^|\.)_\d+_$", name):
-            named[name] = round(time_ns, 2)
-    return (*named.items(), ("(set up)", round(time_ns, 2)))
-
-
-def _compile_once(tool: str, folder: Path) -> None:
-    """Runs a tool once under a lock.
-
-    A tool compiles itself into a cache on its first run. Two at once would corrupt that cache.
-    """
-    cache = Path(os.environ.get("YOWASP_CACHE_DIR", user_cache_dir("YoWASP", appauthor=False)))
-    with locked(make_folder(cache)):
-        _run(tool, ["--version"], folder, tool)
-
-
-def _run(
-    tool: str, arguments: Sequence[str], folder: Path, label: str, poll: Callable[[], None] = lambda: None
-) -> None:
-    log = folder / f"{label}.log"
-    launch = f"import sys, yowasp_{tool} as p; sys.exit(p.run_{tool}(sys.argv[1:]))"
-    environment = {**os.environ, "TMPDIR": str(folder)}  # a tool that is killed leaves its own /tmp behind
-    if status := run_tool(
-        [sys.executable, "-P", "-c", launch, *arguments], environment, folder, log, poll=poll
-    ):
-        raise PhasefixError(f"{tool.replace('_', '-')} failed. {complaints(log, status)}")

@@ -16,6 +16,7 @@ from phasefix_cli.main import main
 from phasefix_rtl import estimate_area, synth
 from phasefix_rtl.export.verilog import verilog_text
 from phasefix_rtl.flows import synthesis
+from phasefix_rtl.flows.routing import Routing
 from phasefix_rtl.hdl.core import Core
 from phasefix_tb.checks.netlist import simulate_gates, simulate_netlist
 from phasefix_tb.stimulus.segments import Segment, model_vectors
@@ -70,7 +71,7 @@ def test_the_rate_of_a_core_in_a_loop_counts_its_beats():
     area = synthesis.Synthesis(
         "ecp5", None, 1, 1, 1, 0, cycles_per_symbol=50, beats_per_symbol=beats, ran_out=()
     )
-    routed = synthesis._with_timing(area, [synthesis._Routing(1, 100.0, ())])
+    routed = synthesis._with_timing(area, [Routing(1, 100.0, ())])
     assert routed.symbol_rate_mbd == pytest.approx(100 / 50 * 56 / 128)
 
 
