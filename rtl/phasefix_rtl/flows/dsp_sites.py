@@ -1,7 +1,7 @@
 """Chooses a site for each multiplier of an ECP5 netlist, from a trial placement.
 
-The placer gives out the DSP sites one at a time. In a core with many multipliers, the last ones get sites on
-the far side of the chip. Their long wires are slow, and crowd out the others.
+In a core with many multipliers, the placer puts some on the far side of the chip from their logic. Their long
+wires are slow, and crowd out the others.
 """
 
 import re

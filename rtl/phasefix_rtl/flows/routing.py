@@ -52,7 +52,7 @@ def route_all(
 
 
 def _with_dsp_sites(folder: Path, seed: int, poll: Callable[[], None]) -> str:
-    """Makes a trial placement. It names a copy of the netlist with each multiplier fixed near its logic."""
+    """Writes a copy of the netlist with each multiplier fixed near its logic, and gives that file's name."""
     trial, sited = f"trial{seed}", f"sited{seed}.json"
     _nextpnr(folder, seed, f"--json netlist.json --no-route --write {trial}.json", trial, poll)
     (placed,) = json.loads((folder / f"{trial}.json").read_text())["modules"].values()
