@@ -21,6 +21,7 @@ SENT = _rng.choice([-3, -1, 1, 3], (len(N), 2)) @ [1, 1j] / 10**0.5
 NOISE = _rng.normal(0, (10**-2.5 / 2) ** 0.5, (len(N), 2)) @ [1, 1j]
 RX = SENT * np.exp(1j * np.cumsum(_rng.normal(0, 1e-3, len(N)))) + NOISE
 TURNING = np.exp(2e-3j * np.pi * N)
+MIMO_CHANNEL = np.array([[1, 0.8j], [0.6j, 1.1]])
 
 FAULTS = {  # `rx`, then the first finding's kind, place and words
     "slip": (RX * np.where(N >= 14_000, 1j, 1), "slip", 14_000, "a quarter turn"),
@@ -49,6 +50,11 @@ def design_of(preset="xpic-2state", *keys):
 def tracked(design=None, snr_db=25, capture=None, **arrays):
     with warnings.catch_warnings(action="ignore", category=PhasefixWarning):
         return run(design or design_of(), capture or Capture(**arrays), snr_db=snr_db)
+
+
+def mimo_frames():
+    sent = simulate_capture(load_design("mimo-2x2"), 5000).sent
+    return sent, sent @ MIMO_CHANNEL + NOISE[: sent.size].reshape(sent.shape)
 
 
 def kinds(result):
@@ -187,6 +193,39 @@ def test_the_remedy_for_a_mimo_lag_keeps_the_frames_whole(lag):
     np.savez("lab.npz", rx=rx, sent=good.sent[cut:])
     mended = open_capture(Path("lab.npz"), rx_lag=int(re.search(r"--rx-lag (\d+)", finding.text)[1]))
     assert tracked(design, 30, mended).errors == 0
+
+
+@pytest.mark.parametrize(
+    ("end", "degrees", "words"),
+    [("receivers", 90, "a quarter turn"), ("receiver", -130, "1[23]. degrees"), ("transmitter", 180, "half")],
+)
+def test_a_jump_in_any_mimo_oscillator_is_placed_to_the_symbol(end, degrees, words):
+    """It comes so late in its frame that the tracker is never steadily turned."""
+    sent, rx = mimo_frames()
+    turn = np.where(np.arange(len(sent)) >= 2930, np.exp(1j * np.radians(degrees)), 1)[:, None]
+    first_only = turn ** np.array([1, 0])
+    jumped = {
+        "receivers": rx * turn,
+        "receiver": rx * first_only,
+        "transmitter": rx + (sent * (first_only - 1)) @ MIMO_CHANNEL,
+    }
+    first = tracked(load_design("mimo-2x2"), 25, rx=jumped[end], sent=sent).findings[0]
+    assert (first.kind, first.symbol) == ("slip", 2930)
+    assert re.search(f"jumps by about {words}", first.text)
+
+
+def test_a_slip_of_the_trackers_own_is_not_called_a_jump():
+    quick_turn = np.exp(0.5j * np.pi * np.clip((N - 14_000) / 40, 0, 1))
+    (finding,) = tracked(rx=RX * quick_turn, sent=SENT).findings
+    assert (finding.kind, "jumps" in finding.text) == ("slip", False)
+
+
+@pytest.mark.parametrize(("gain", "expected"), [(0.15, []), (0, ["dropout"])])
+def test_a_weak_mimo_frame_is_a_dropout_only_if_its_symbols_are_gone(gain, expected):
+    sent, rx = mimo_frames()
+    rx[2000:3000] += sent[2000:3000] @ (gain * np.ones((2, 2)) - MIMO_CHANNEL)  # weak, and of rank one
+    result = tracked(load_design("mimo-2x2"), 25, rx=rx, sent=sent)
+    assert (result.errors > 100, kinds(result)) == (True, expected)
 
 
 def test_the_block_size_hardly_moves_a_finding(monkeypatch):

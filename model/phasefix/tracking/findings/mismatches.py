@@ -9,12 +9,14 @@ from phasefix.captures.recording import CHUNK_SAMPLES
 from phasefix.tracking.findings import remedies
 from phasefix.tracking.findings.alignment import Aligner, Alignment, Piece
 from phasefix.tracking.findings.finding import Finding, symbols_text
+from phasefix.tracking.findings.short_fits import KnownRows
 from phasefix.tracking.findings.spans import BLOCK_SYMBOLS, Span
-from phasefix.tracking.findings.subject import Subject
+from phasefix.tracking.findings.subject import WINDOW_SYMBOLS, Subject
 
 WEAK = 0.25  # of the usual power
 NOISE_KURTOSIS, KURTOSIS_SYMBOLS = 1.75, 256  # noise has 2, and QAM at most 1.4
 CLOSE_MATCH, MANY_STEPS, FEWEST_STEPS = 0.7, 256, 3
+LEFT_SHARE = 0.25  # of the power, that a fit leaves where the symbols are; noise leaves two thirds
 
 
 def pieces_around(subject: Subject, aligner: Aligner, lost: Sequence[Span]) -> list[Piece]:
@@ -104,6 +106,8 @@ def _dropout(
     may_be_hidden = subject.is_mimo and ("own" in subject.capture or not subject.has_sent)
     if not power:
         evidence = "`rx` is zero there"
+    elif subject.is_mimo and _has_the_symbols(subject, gap):  # that frame only has a bad channel
+        return None
     elif power < WEAK * subject.usual_power:
         evidence = f"the power of `rx` is {decibels(subject.usual_power / power):.0f} dB down"
     elif (
@@ -122,3 +126,15 @@ def _dropout(
     start = 0 if gap.start <= aligner.spacing else gap.start
     text = f"There is no signal from symbol {start:,} to {gap.stop:,}: {evidence}."
     return Finding("dropout", f"{text} {remedies.for_dropout(subject, start, gap.stop)}", start)
+
+
+def _has_the_symbols(subject: Subject, gap: Piece) -> bool:
+    """Says whether short fits of the symbols explain most of `rx`, however weak it is."""
+    rows = KnownRows.of(subject, gap.start, min(gap.stop, gap.start + WINDOW_SYMBOLS))
+    if not subject.has_sent or "own" in subject.capture or len(rows.symbols) < rows.fit_rows:
+        return False
+    rows = rows._replace(rx=rows.rx - rows.rx.mean(axis=0))
+    _, left = rows.fits(rows.fit_rows)
+    return bool(
+        np.median(left) < LEFT_SHARE * rows.fit_rows * np.median(np.sum(np.abs(rows.rx) ** 2, axis=1))
+    )

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import fft
 
 from phasefix.base.errors import PhasefixError, PhasefixWarning
-from phasefix.base.signal_math import Reals, Samples, energy
+from phasefix.base.signal_math import Reals, Samples
 from phasefix.captures.recording import Recording
 from phasefix.datapath.format import MAX_WORD_BITS
 from phasefix.designs.design import Design
@@ -18,7 +18,7 @@ from phasefix.tracking.findings.subject import Subject
 
 PADDING = 8
 ALIAS = 0.95  # of the highest peak; evenly spaced pilots give several that are as high
-LEAST_TURNS = 1e-4  # for each symbol
+LEAST_TURNS = 0.4  # in the window that is measured; phase noise alone can give less
 TRIAL_SYMBOLS = 8192  # after the preamble
 HEADROOM = 1.2
 MENDED = 1 / 3  # of the error's power
@@ -38,7 +38,7 @@ def offset(subject: Subject) -> Finding | None:
     window = subject.steady_window(0)
     rx, symbols = subject.read("rx", 0, window.stop), subject.reference(0, window.stop)
     turns = np.array([_strongest_frequency(x, symbols) for x in rx.T])
-    if abs(largest := float(turns[np.abs(turns).argmax()])) < LEAST_TURNS:
+    if abs(largest := float(turns[np.abs(turns).argmax()])) < LEAST_TURNS / len(window):
         return None
     frame = subject.link.frame_symbols if subject.is_mimo else 1
     head = subject.capture.first(math.ceil((subject.preamble + TRIAL_SYMBOLS) / frame) * frame)
@@ -89,4 +89,6 @@ def _error_energy(subject: Subject, design: Design, head: Recording) -> float:
             return math.nan
         soft = np.concatenate([fields["soft"] for fields in stream.track(runner)])
     truth = subject.reference(0, len(head))
-    return energy(((soft.reshape(truth.shape) - truth) * (truth != 0))[subject.preamble :])
+    errors = np.abs((soft.reshape(truth.shape) - truth) * (truth != 0))[subject.preamble :]
+    # Without a limit, the few frames that have a bad MIMO channel would outweigh the rest.
+    return float(np.sum(np.minimum(errors, subject.link.constellation.least_distance) ** 2))

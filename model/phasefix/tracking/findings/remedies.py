@@ -28,11 +28,13 @@ def for_lag(subject: Subject, lag: int) -> str:
     return f"Give --rx-lag {lag}."
 
 
-def for_slip(subject: Subject, recovers: bool) -> str:
+def for_slip(subject: Subject, recovers: bool, has_jumped: bool = False) -> str:
     if not subject.link.pilot_spacing and "known" not in subject.capture:
         return "Only pilots can put that right, so set link.pilot_spacing."
     if not recovers and getattr(subject.design.options, "pilots", None) == "decision":
         return "The preset xpic-pipelined recovers from a slip, and so does --set tracker.pilots=force."
+    if has_jumped:
+        return "No setting mends that, so look for the cause of a phase hit in the oscillators."
     return "Unless the carrier itself jumped there, check that the link's phase noise is the capture's."
 
 

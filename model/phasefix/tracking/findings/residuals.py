@@ -29,8 +29,7 @@ class Fit(NamedTuple):
 def fitted(subject: Subject, window: range, symbols: Samples, receiver: int, error_power: float) -> Fit:
     """Examines one receiver. `symbols` are those of `window`, in which the tracker had `error_power`."""
     rx = subject.read("rx", window.start, window.stop)[:, receiver]
-    others = [subject.read(x, window.start, window.stop) for x in ("cross", "own") if x in subject.capture]
-    sources = np.hstack([symbols, *others])
+    sources = np.hstack([symbols, *subject.interferers(window.start, window.stop)])
     carriers = np.exp(1j * math.tau * np.outer(np.arange(len(rx)), frequencies(rx, sources)))
     reach = PULSE_SYMBOLS * subject.is_radio
     paths = np.hstack([np.roll(sources, n, axis=0) * carriers for n in range(-reach, reach + 1)])

@@ -68,6 +68,10 @@ class Subject:
     def reference(self, start: int, stop: int) -> Samples:
         return self.read(self.reference_name, start, stop)
 
+    def interferers(self, start: int, stop: int) -> list[Samples]:
+        """Reads the other arrays whose signals reach `rx`."""
+        return [self.read(name, start, stop) for name in ("cross", "own") if name in self.capture]
+
     def steady_window(self, near: int) -> range:
         """Chooses a stretch near a symbol, in which the channel does not start afresh."""
         if self.is_mimo:
