@@ -90,7 +90,8 @@ def cosim(
         design: The design whose model is the reference.
         simulator: "verilator" or "icarus".
         symbols: The number of beats to compare. By default it is the whole capture or vector file, or else
-            8,000, or about 23,000 for a radio, or a million in a soak.
+            8,000. A pipelined XPIC or MIMO core gets about 14,000, a radio about 23,000, and a soak a
+            million.
         capture: Samples to use as the stimulus. A capture of over 100,000 symbols is always run as a soak.
         vectors: The path of a vector file to replay. It holds its own samples and settings, so it cannot be
             combined with `capture`, `snr_db` or `soak`.

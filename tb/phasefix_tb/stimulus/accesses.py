@@ -1,6 +1,7 @@
 """What the bench writes to a core's registers, and what the model says that it must read back."""
 
 import random
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
@@ -21,6 +22,7 @@ def plan_accesses(core: Core, vectors: Vectors, seed: int) -> list[Accesses]:
     capture, writes them all: the core may have been made for another link.
     """
     watch, rng, parts, plans = Watch(core.graph), random.Random(seed), stretches(vectors.beats), []
+    counters, times_filled = [r for r in core.registers if r.kind == "counter"], Counter[Register]()
     for index, beats in enumerate(parts):
         restarts = core.hardware.control and index > 0 and index % 2 == 0
         held = _settings(core, parts[index - 1][-1]) if restarts else {}
@@ -36,7 +38,12 @@ def plan_accesses(core: Core, vectors: Vectors, seed: int) -> list[Accesses]:
         rng.shuffle(after)
         if index == 1:  # after the link and full scale, when many counters have something to clear
             after += _every_write(core.registers, settings, rng)
+            after += _clearings(counters, rng)
             after += _refusals(core.registers, rng)
+        else:  # a counter is left for the reset to clear once, and the next time a write clears it
+            filled = [r for r in counters if min(_allowed(core, r, history))]
+            times_filled.update(filled)
+            after += _clearings([r for r in filled if times_filled[r] == 2], rng)
         plans.append(Accesses(restarts=restarts, before=before, during=_changes(core, beats), after=after))
     return plans
 
@@ -91,14 +98,16 @@ def _allowed(core: Core, register: Register, history: History) -> list[int]:
 def _every_write(
     registers: Sequence[Register], settings: dict[Register, int], rng: random.Random
 ) -> Iterator[Access]:
-    """Inverts and restores each byte of each setting by itself, and then clears each counter."""
+    """Inverts and restores each byte of each setting by itself."""
     words = dict(settings)
     for byte in 2 * [*range(WORD_BYTES)]:
         for register, word in words.items():
             yield _write(register, ~word % (1 << WORD_BITS), 1 << byte)
             words[register] = register.word((word ^ 0xFF << 8 * byte) << register.first_bit)
         yield from (_read(register, [word]) for register, word in words.items())
-    counters = [register for register in registers if register.kind == "counter"]
+
+
+def _clearings(counters: Sequence[Register], rng: random.Random) -> Iterator[Access]:
     yield from (_write(register, rng.getrandbits(WORD_BITS)) for register in counters)
     yield from (_read(register, [0]) for register in counters)
 

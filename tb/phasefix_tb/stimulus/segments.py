@@ -14,12 +14,13 @@ from phasefix.families.mimo.link import MAX_TRAINING_SYMBOLS
 from phasefix.receiver.link import Link
 from phasefix_rtl.buses.layout import Interface, pack
 from phasefix_tb.exchange.vectors import Beat, Vectors
-from phasefix_tb.stimulus.edge_search import STRETCH_SYMBOLS, edge_case_stretches
+from phasefix_tb.stimulus.edge_search import LONG_STRETCH_SYMBOLS, STRETCH_SYMBOLS, edge_case_stretches
 
 DEFAULT_SYMBOLS = 8000
 PLAIN_SYMBOLS = 3000  # before any go to edge cases; enough for two whole MIMO frames
 LONGEST_TRAINING = MAX_TRAINING_SYMBOLS  # a link cannot make less of a frame than its training
 MOST_EDGE_CASES = 256  # stretches; the search holds all that it tries in memory
+LONG_EDGE_CASES = 3
 
 
 @dataclass(frozen=True)
@@ -32,8 +33,14 @@ class Segment:
 
 
 def default_symbols(design: Design) -> int:
-    """Gives the length of a co-simulation. A family's exercises come on top, so they cost no edge cases."""
-    return DEFAULT_SYMBOLS + sum(exercise.symbols for exercise in design.family.exercises(design.link))
+    """Gives the length of a co-simulation. Exercises and long edge cases come on top of the rest."""
+    exercises = sum(exercise.symbols for exercise in design.family.exercises(design.link))
+    return DEFAULT_SYMBOLS + exercises + _most_long_edge_cases(design.graph) * LONG_STRETCH_SYMBOLS
+
+
+def _most_long_edge_cases(graph: Graph) -> int:
+    """Only a core that has a delay line which outlasts a short edge case needs any."""
+    return LONG_EDGE_CASES * any(state.delay > STRETCH_SYMBOLS for state in graph.named(Op.STATE).values())
 
 
 def stress_segments(design: Design, symbols: int, snr_db: float | None, seed: int) -> list[Segment]:
@@ -47,6 +54,9 @@ def stress_segments(design: Design, symbols: int, snr_db: float | None, seed: in
             symbols, there_snr_db = symbols - length, snr_db if own_snr_db is None else own_snr_db
             segment = _link_segment(design, there, length, there_snr_db, seed + 2 + number)
             exercises.append(replace(segment, settings={**segment.settings, **changes}))
+    room = max(symbols - DEFAULT_SYMBOLS, 0) // LONG_STRETCH_SYMBOLS
+    long_cases = min(room, _most_long_edge_cases(design.graph))
+    symbols -= long_cases * LONG_STRETCH_SYMBOLS
     edge_cases = min(max(symbols - PLAIN_SYMBOLS, 0) // STRETCH_SYMBOLS, MOST_EDGE_CASES)
     symbols -= edge_cases * STRETCH_SYMBOLS
     rng, short = np.random.default_rng(seed), symbols // 20
@@ -64,8 +74,9 @@ def stress_segments(design: Design, symbols: int, snr_db: float | None, seed: in
         Segment(named(uniform(settings, 1, rng)), uniform(ports, short, rng)),
         _link_segment(design, bench_link, short, snr_db, seed + 1),
         *exercises,
-        *(Segment(*found) for found in edge_case_stretches(design.graph, link.settings, edge_cases, rng)),
     ]
+    found = edge_case_stretches(design.graph, link.settings, edge_cases, rng, long_cases)
+    segments += (Segment(*stretch) for stretch in found)
     if design.hardware.control:  # whose settings can change in mid-stream
         segments[3:5] = [replace(segment, resets=False) for segment in segments[3:5]]
     return [segment for segment in segments if segment.inputs.size]
