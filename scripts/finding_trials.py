@@ -164,7 +164,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--family", choices=FAMILIES, default="xpic")
     parser.add_argument("--captures", type=int, default=200, help="with a fault, and as many without")
-    parser.add_argument("--first-seed", type=int, default=10_000)
+    parser.add_argument("--first-seed", type=int, default=30_000)
     parser.add_argument("--only-known", action="store_true", help="leave `sent` out of the captures")
     asked = parser.parse_args()
     seeds = range(asked.first_seed, asked.first_seed + asked.captures)
