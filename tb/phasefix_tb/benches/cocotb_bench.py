@@ -14,7 +14,7 @@ from cocotb.triggers import First, RisingEdge, Timer
 
 from phasefix_rtl.buses.layout import port_table
 from phasefix_tb.benches.lite_master import Breach, LiteMaster, level
-from phasefix_tb.exchange.job import Access, Job, Mismatch, Report, Stalls, first_difference, stretches
+from phasefix_tb.exchange.job import Access, Job, Mismatch, Report, Reset, Stalls, first_difference, stretches
 from phasefix_tb.exchange.vectors import Beat, Vectors, read_vectors
 
 CLOCK_NS = 10
@@ -56,7 +56,7 @@ class Bench:
         return self.report
 
     async def exercise(self) -> None:
-        dut, last, reset_clocks = self.dut, None, iter(self.job.reset_clocks)
+        dut, last, resets = self.dut, None, iter(self.job.resets)
         self.check_ports()
         for name, (direction, _) in self.ports.items():
             if direction == "in" and name != "clk":
@@ -66,7 +66,7 @@ class Bench:
             if last is None:
                 await self.reset()
             else:
-                await self.interrupt(last, next(reset_clocks), accesses.restarts)
+                await self.interrupt(last, next(resets), accesses.restarts)
             await self.registers.perform(accesses.before)
             await self.exchange(beats, accesses.during)
             await self.expect_silence()
@@ -93,17 +93,18 @@ class Bench:
         self.registers.offer_all(None)
         self.report.resets += 1
 
-    async def interrupt(self, beat: Beat, clocks: int, restarts: bool) -> None:
+    async def interrupt(self, beat: Beat, reset: Reset, restarts: bool) -> None:
         """Resets the core while it works on `beat` and on register accesses, unless a restart follows."""
         dut, rng = self.dut, self.random
-        access_clocks = min(rng.randint(0, ACCESS_CLOCKS), clocks)
+        access_clocks = min(rng.randint(0, ACCESS_CLOCKS), reset.clocks)
         self.drive(beat.input)
         await RisingEdge(dut.clk)
         self.report.interrupted["symbol_in_flight"] += level(dut, "s_axis_tready")
         if restarts:
             self.drive(None)
             return
-        await self.wait(clocks - access_clocks)
+        dut.m_axis_tready.value = reset.takes_results
+        await self.wait(reset.clocks - access_clocks)
         self.registers.offer_all(Access(name="first setting", address=4, word=rng.getrandbits(32)))
         await self.wait(access_clocks)
         await self.reset()

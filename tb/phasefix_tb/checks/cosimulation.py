@@ -186,7 +186,7 @@ def make_job(simulator: str, core: Core, top: str, vectors: Vectors, stalls: Sta
         cycles_per_symbol=core.schedule.cycles,
         lag_symbols=core.lag_symbols,
         accesses=plan_accesses(core, vectors, seed),
-        reset_clocks=plan_resets(core, vectors, seed),
+        resets=plan_resets(core, vectors, seed),
         stalls=stalls,
         seed=seed,
         has_debug_state=core.hardware.debug_state,

@@ -58,13 +58,20 @@ class Accesses(BaseModel):
     after: list[Access]
 
 
+class Reset(BaseModel):
+    """Says when a reset lands. Until then, the last symbol of the stretch before it is offered again."""
+
+    clocks: int  # the edges between the one that first takes that symbol and the reset's own
+    takes_results: bool = False  # so that the core goes on taking it
+
+
 class Job(BaseModel):
     simulator: str
     top: str
     cycles_per_symbol: int  # sets the length of stalls and time-outs
     lag_symbols: int  # beats that must follow a symbol before its result comes out
     accesses: list[Accesses]  # for each stretch
-    reset_clocks: list[int]  # for each reset but the first: from taking the symbol that it cuts short
+    resets: list[Reset]  # all but the first
     stalls: Stalls
     seed: int
     has_debug_state: bool = True

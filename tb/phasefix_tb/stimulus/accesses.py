@@ -23,11 +23,13 @@ def plan_accesses(core: Core, vectors: Vectors, seed: int) -> list[Accesses]:
     """
     watch, rng, parts, plans = Watch(core.graph), random.Random(seed), stretches(vectors.beats), []
     counters, times_filled = [r for r in core.registers if r.kind == "counter"], Counter[Register]()
+    # A pipeline's later counts are known only to within a range, which could hide one that outlives a reset.
+    read_at_once = ("status", "control", *["counter"] * isinstance(core.schedule, PipelineSchedule))
     for index, beats in enumerate(parts):
         restarts = core.hardware.control and index > 0 and index % 2 == 0
         held = _settings(core, parts[index - 1][-1]) if restarts else {}
         before = [_write(core.registers[-1], RESTART)] if restarts else []
-        before += (_read(r, [_initial(r)]) for r in core.registers if r.kind in ("status", "control"))
+        before += (_read(r, [_initial(r)]) for r in core.registers if r.kind in read_at_once)
         before += (_read(r, [word]) for r, word in held.items())
         wanted = _settings(core, beats[0]).items()
         before += (_write(r, word) for r, word in wanted if word != held.get(r, r.reset) or len(parts) == 1)

@@ -43,7 +43,8 @@ def edge_case_stretches(
         return []
     short = _Search(Watch(graph), usual, rng, _SHORT)
     stretches = short.best(count)
-    return stretches + short.for_what_is_left(_LONG).best(long_count) if long_count else stretches
+    # The long ones go first, since only a later reset shows that it clears what they have filled.
+    return short.for_what_is_left(_LONG).best(long_count) + stretches if long_count else stretches
 
 
 class _Search:

@@ -26,7 +26,7 @@ def filled_counters(plan):
 
 def test_long_edge_cases_overflow_what_grows_slowly(plans):
     """`p11` takes a step in 20 symbols, and needs at least 64 steps to reach its limit."""
-    short, long = (set().union(*map(filled_counters, part)) for part in (plans[:-3], plans[-3:]))
+    short, long = (set().union(*map(filled_counters, part)) for part in (plans[:5] + plans[8:], plans[5:8]))
     assert "saturations_p11" in long - short
 
 
