@@ -39,6 +39,10 @@ def test_a_trace_in_any_style_gives_its_points(points, style, unit, descending):
     name, unit_hz = unit if style.header and points[0][0] <= 1000 else ("Hz", 1)
     rows = cells(points)[:: -1 if descending else 1]
     PATH.write_bytes(style.saved(style.lines([f"Offset ({name})", "L (dBc/Hz)"], rows)))
+    if points[0][0] > points[-1][0] / 2 and not style.header:  # under an octave, in no unit
+        with pytest.raises(PhasefixError, match="absolute frequency"):
+            read_trace(PATH)
+        return
     trace = read_trace(PATH)
     assert list(zip(trace.offset_hz / unit_hz, trace.level_dbc, strict=True)) == points
 

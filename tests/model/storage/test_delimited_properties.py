@@ -42,6 +42,14 @@ def test_a_table_in_any_style_gives_its_numbers(rows, style):
     assert found == names or not style.header
 
 
+@pytest.mark.parametrize(
+    ("text", "numbers"),
+    [("0,10 100,00", [0.1, 100]), ("1 000,5\t2 000,5", [1000.5, 2000.5]), ("1 000,0.5", [1000, 0.5])],
+)
+def test_a_space_may_divide_columns_or_thousands(text, numbers):
+    assert read(f"{text}\n".encode())[1].tolist() == [numbers]
+
+
 @seeded(200)
 @given(tables(fewest_rows=3), styles, st.data())
 def test_one_damaged_row_is_refused_with_its_line(rows, style, data):

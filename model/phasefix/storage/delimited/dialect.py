@@ -16,14 +16,17 @@ def find_delimiter(lines: Sequence[str]) -> str:
         return hint[1]
     some, text = lines[:: len(lines) // 100 + 1], "".join(lines)
 
-    def digits(delimiter: str) -> int:
+    def merit(delimiter: str) -> tuple[int, bool]:
         rows = [row for row in rows_of(some, 1, delimiter) if not row.comment]
         if delimiter == SPACES:  # which would also find the numbers in titles and notes
             rows = [row for row in rows if not re.search(r"[;|]|, |^\s*[^\W\d].*[,\t]", row.text)]
-        return sum(sum(map(str.isdigit, cell)) for row in rows for cell in row.cells if is_number(cell))
+        numbers = [cell for row in rows for cell in row.cells if is_number(cell)]
+        # Spaces between thousands come with decimal commas, so `0,10 100,00` holds two numbers.
+        is_odd = delimiter == "," and any(re.search(r"\d \d", cell) for cell in numbers)
+        return sum(sum(map(str.isdigit, cell)) for cell in numbers), not is_odd
 
     # A semicolon that is absent stands for one column, whose commas are decimal.
-    return max((mark for mark in DELIMITERS if mark in text or mark in ",;"), key=digits)
+    return max((mark for mark in DELIMITERS if mark in text or mark in ",;"), key=merit)
 
 
 def find_decimal(source: Source, rows: Sequence[Row], columns: Sequence[int], delimiter: str) -> str:
