@@ -77,7 +77,7 @@ def pipeline(m: Module, ports: Ports, graph: Graph, plan: PipelineSchedule, sett
         ports["s_axis_tready"].eq(~rst & room & idle),
         accept.eq(ports["s_axis_tvalid"] & ports["s_axis_tready"]),
     ]
-    pulses = logic.overflow_pulses(rst)
+    pulses = logic.overflow_pulses(rst, plan)
     for line in logic.lines:
         line.finish()
     beat.finish()
@@ -181,11 +181,11 @@ class _MovingLogic(Logic):
             self.read(node, cycle) if source(node).op is Op.CONSTANT else self.kept(source(node), cycle, True)
         )
 
-    def overflow_pulses(self, rst: Value) -> dict[str, Value]:
+    def overflow_pulses(self, rst: Value, plan: PipelineSchedule) -> dict[str, Value]:
         m = self.module(("overflows",), OVERFLOWS)
         pulses = {name: pulse for block in self.folded.values() for name, pulse in block.overflows.items()}
         for name, nodes in self.overflows_by_quantiser().items():
-            cycle = max(self.slots[node].ready for node in nodes) + 1
+            cycle = plan.overflow_cycle(nodes)
             flags = (
                 self.line(m, f"{name}_{index}", self.overflows[node], self.slots[node].ready, False).at(cycle)
                 for index, node in enumerate(nodes)

@@ -58,6 +58,10 @@ class PipelineSchedule:
         """Gives the cycle in which `state`'s next value is read, counted from the symbol that made it."""
         return self.slots[state].ready - 1 + state.delay * self.cycles
 
+    def overflow_cycle(self, quantisers: Collection[Node]) -> int:
+        """Gives the cycle in which the overflow flags of these quantisers are passed to their one counter."""
+        return max(self.slots[node].ready for node in quantisers) + 1
+
 
 def pipeline_schedule(graph: Graph, hardware: Hardware) -> PipelineSchedule:
     """Schedules a pipelined core, with at most `hardware.multipliers` outside its slow blocks and filters."""

@@ -24,7 +24,8 @@ def plan_accesses(core: Core, vectors: Vectors, seed: int) -> list[Accesses]:
     watch, rng, parts, plans = Watch(core.graph), random.Random(seed), stretches(vectors.beats), []
     counters, times_filled = [r for r in core.registers if r.kind == "counter"], Counter[Register]()
     # A pipeline's later counts are known only to within a range, which could hide one that outlives a reset.
-    read_at_once = ("status", "control", *["counter"] * isinstance(core.schedule, PipelineSchedule))
+    is_pipelined = isinstance(core.schedule, PipelineSchedule)
+    read_at_once = ("status", "control", "counter") if is_pipelined else ("status", "control")
     for index, beats in enumerate(parts):
         restarts = core.hardware.control and index > 0 and index % 2 == 0
         held = _settings(core, parts[index - 1][-1]) if restarts else {}

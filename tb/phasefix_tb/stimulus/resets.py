@@ -61,8 +61,8 @@ def _aimed_at_stages(core: Core, parts: Sequence[Sequence[Beat]]) -> Iterator[Re
     watch, plan = Watch(core.graph), core.schedule
     assert isinstance(plan, PipelineSchedule)
     groups = {name: [watch.quantisers[row] for row in rows] for name, rows in watch.counted.items()}
-    waiting = {  # the cycle in which each is told; a slow block has its own timing
-        name: max(plan.slots[node].ready for node in nodes) + 1
+    waiting = {  # a slow block has its own timing
+        name: plan.overflow_cycle(nodes)
         for name, nodes in groups.items()
         if not any(node.slow for node in nodes)
     }
